@@ -1,0 +1,45 @@
+from typing import final
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kmrs._problem import Problem
+from kmrs._result import StopReason
+from kmrs._run import Request
+
+__all__ = ["VERSION", "Found", "assign", "available_threads", "check", "means", "search"]
+
+VERSION: str
+
+@final
+class Found:
+    """The end of a search, with centers in the engine's coordinates."""
+
+    @property
+    def centers(self) -> NDArray[np.float64]: ...
+    @property
+    def history(self) -> list[tuple[float, int, float]]: ...
+    @property
+    def generations(self) -> int: ...
+    @property
+    def stopped_by(self) -> StopReason: ...
+    @property
+    def distinct_rows(self) -> int | None:
+        """The number of distinct rows, if it is at most k."""
+
+def search(problem: Problem, request: Request) -> tuple[Found | None, BaseException | None]:
+    """Return what was found, and the exception of a callback or signal that ended the search."""
+
+def assign(
+    problem: Problem, centers: NDArray[np.float64]
+) -> tuple[NDArray[np.uint32], float, int | None]:
+    """Return the labels, the objective, and the costliest row unless all cost nothing."""
+
+def check(problem: Problem) -> None:
+    """Raise a ValueError that names the first value that cannot be clustered."""
+
+def means(problem: Problem, labels: NDArray[np.uint32], k: int) -> NDArray[np.float64]:
+    """Return the weighted mean of the rows with each label, or NaN where there is none."""
+
+def available_threads() -> int:
+    """Return how many CPUs the affinity mask and the container's quota allow."""

@@ -1,0 +1,67 @@
+"""Checks of the scalar options that all searches share."""
+
+import math
+import numbers
+import os
+import secrets
+from collections.abc import Sequence
+
+import numpy as np
+
+from kmrs import _core
+
+_THREAD_VARIABLES = ("RAYON_NUM_THREADS", "OMP_NUM_THREADS")
+_MOST_THREADS = 1024
+_LARGEST_INTEGER = 2**64 - 1
+
+
+def integer(name: str, value: object, least: int, most: int = _LARGEST_INTEGER) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    if int(value) > most:
+        raise ValueError(f"{name} must be at most {most}, not {value}")
+    return int(value)
+
+
+def optional_integer(name: str, value: object, least: int) -> int | None:
+    return None if value is None else integer(name, value, least)
+
+
+def choice(name: str, value: object, allowed: Sequence[str | None]) -> None:
+    if not (value is None or isinstance(value, str)) or value not in allowed:
+        raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(map(repr, allowed))}")
+
+
+def switch(name: str, value: object, default: bool) -> bool:
+    if value is not None and not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True, False or None, not {value!r}")
+    return default if value is None else bool(value)
+
+
+def budget(seconds: object) -> float | None:
+    if seconds is None:
+        return None
+    if isinstance(seconds, bool) or not isinstance(seconds, numbers.Real):
+        raise TypeError(f"seconds must be a number, not {seconds!r}")
+    if not 0 <= float(seconds) < math.inf:
+        raise ValueError(f"seconds must be finite and not negative, not {seconds}")
+    return float(seconds)
+
+
+def seed_or_fresh(seed: object) -> int:
+    # 32 bits are short enough to copy by hand, and fit every other library's seed.
+    return secrets.randbits(32) if seed is None else integer("seed", seed, 0)
+
+
+def thread_count(threads: object) -> int:
+    if threads is not None:
+        return integer("threads", threads, 1, _MOST_THREADS)
+    limits = [_core.available_threads()]
+    for variable in _THREAD_VARIABLES:
+        # OpenMP lists a count for each level of nesting, outermost first.
+        text = os.environ.get(variable, "").split(",")[0].strip()
+        if text.isdecimal() and int(text) > 0:
+            limits.append(int(text))
+    return min(limits)

@@ -1,0 +1,139 @@
+"""The course of every search: call the engine, deal with how it ended, build the result."""
+
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from kmrs import _core, _options
+from kmrs._arrays import Doubles
+from kmrs._problem import Problem
+from kmrs._result import HISTORY_TYPE, Result, StopReason
+
+# Labeling with fewer multiplications a thread than this takes a fraction of a second.
+_QUICK_LABELING = 1e9
+
+
+class Progress(NamedTuple):
+    """What a callback is told after each generation."""
+
+    seconds: float
+    generation: int
+    objective: float
+
+
+Callback = Callable[[Progress], object]
+
+
+@dataclass(frozen=True)
+class Method:
+    """A search, as the engine reads it. `count` is the number of starts or of generations."""
+
+    name: str
+    count: int | None = None
+    iterations: int = 0
+    population: int | None = None
+    mutates: bool = False
+    searches_locally: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    k: int
+    method: Method
+    draws_random_rows: bool
+    start: Doubles | None
+    seed: int
+    elapsed: float
+    seconds: float | None
+    callback: Callable[[float, int, float], object] | None
+
+
+class _DeferredKeyboardInterrupt(KeyboardInterrupt):
+    """Labels the rows when `result` is first read, because doing so now would delay the stop."""
+
+    def __init__(self, conclude: Callable[[], Result]) -> None:
+        super().__init__()
+        self._conclude = conclude
+
+    @cached_property
+    def result(self) -> Result:
+        return self._conclude()
+
+    def __reduce__(self) -> tuple[type[KeyboardInterrupt], tuple[()]]:
+        return KeyboardInterrupt, ()
+
+
+def run(
+    problem: Problem,
+    k: int,
+    method: Method,
+    *,
+    started: float,
+    start: Doubles | None,
+    draws_random_rows: bool,
+    seconds: float | None,
+    seed: int | None,
+    callback: Callback | None,
+) -> Result:
+    """Run a search that was called at the `time.perf_counter` reading `started`."""
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable, not {callback!r}")
+    seconds, seed = _options.budget(seconds), _options.seed_or_fresh(seed)
+    report = None if callback is None else lambda *record: callback(Progress(*record))
+    found = None
+    try:
+        counted = problem.without_weightless_rows()
+        if k > len(counted.rows):
+            kind = "rows" if len(counted.rows) == len(problem.rows) else "rows with a weight"
+            raise ValueError(f"k = {k} is more than the number of {kind}, {len(counted.rows)}")
+        elapsed = time.perf_counter() - started
+        request = Request(k, method, draws_random_rows, start, seed, elapsed, seconds, report)
+        found, raised = _core.search(counted, request)
+        if raised is not None:
+            raise raised
+        assert found is not None
+        result = _conclude(problem, found, found.stopped_by, started, seed)
+    except KeyboardInterrupt as interrupt:
+        if found is None:
+            vars(interrupt)["result"] = None
+            raise
+        conclude = partial(_conclude, problem, found, "interrupt", started, seed)
+        if problem.rows.size * (k + 32) > _QUICK_LABELING * problem.threads:
+            raise _DeferredKeyboardInterrupt(conclude) from None
+        vars(interrupt)["result"] = conclude()
+        raise
+    if found.distinct_rows is not None and found.distinct_rows < k:
+        warnings.warn(
+            f"the number of distinct rows is {found.distinct_rows}, fewer than k = {k}, "
+            "so the spare centers are repeats and their clusters are empty",
+            stacklevel=3,
+        )
+    return result
+
+
+def _conclude(
+    problem: Problem, found: _core.Found, stopped_by: StopReason, started: float, seed: int
+) -> Result:
+    centers, labels, objective = problem.settle(found)
+    wide_labels = labels.astype(np.int64)
+    elapsed = time.perf_counter() - started
+    history = np.array([*found.history, (elapsed, found.generations, objective)], HISTORY_TYPE)
+    # The search's running sums may be a rounding error below the true objective.
+    history["objective"] = np.maximum(history["objective"], objective)
+    return Result(
+        centers=centers,
+        labels=wide_labels,
+        objective=objective,
+        history=history,
+        generations=found.generations,
+        elapsed=elapsed,
+        seed=seed,
+        threads=problem.threads,
+        stopped_by=stopped_by,
+        _space=problem.space,
+    )

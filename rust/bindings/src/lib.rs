@@ -1,0 +1,189 @@
+//! `kmrs._core`: arrays in, arrays out. `python/kmrs/_core.pyi` describes the interface.
+
+mod arguments;
+mod supervisor;
+
+use std::time::Duration;
+
+use kmrs_core::search::{Method, Outcome, Settings, StopReason};
+use kmrs_core::{Centers, Control, Matrix, Real, Seeding};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::exceptions::PyBaseException;
+use pyo3::prelude::*;
+
+use crate::arguments::{MethodArgument, Rows, SpaceArgument, matrix, slice};
+use crate::supervisor::{guarded, supervise};
+
+/// A pass with fewer multiplications than this is over before threads have started.
+const SMALL_PASS: usize = 1 << 21;
+
+/// The rows, their weights and their metric, and the threads that may work on them.
+#[derive(FromPyObject)]
+struct Problem<'py> {
+    rows: Rows<'py>,
+    weights: Option<PyReadonlyArray1<'py, f64>>,
+    space: SpaceArgument<'py>,
+    threads: usize,
+}
+
+#[derive(FromPyObject)]
+struct Request<'py> {
+    k: usize,
+    method: MethodArgument,
+    draws_random_rows: bool,
+    start: Option<PyReadonlyArray2<'py, f64>>,
+    seed: u64,
+    elapsed: f64,
+    seconds: Option<f64>,
+    callback: Option<Py<PyAny>>,
+}
+
+#[pyclass(frozen, get_all, module = "kmrs._core")]
+struct Found {
+    centers: Py<PyArray2<f64>>,
+    history: Vec<(f64, u64, f64)>,
+    generations: u64,
+    stopped_by: &'static str,
+    distinct_rows: Option<usize>,
+}
+
+type Labeled<'py> = (Bound<'py, PyArray1<u32>>, f64, Option<usize>);
+type Searched = (Option<Found>, Option<Py<PyBaseException>>);
+
+/// Evaluates an expression on the problem's rows, in whichever precision they are.
+macro_rules! on_rows {
+    ($problem:ident, $rows:ident => $body:expr) => {
+        match &$problem.rows {
+            Rows::Single(array) => {
+                let $rows = matrix(array)?;
+                $body
+            }
+            Rows::Double(array) => {
+                let $rows = matrix(array)?;
+                $body
+            }
+        }
+    };
+}
+
+#[pyfunction]
+fn search(py: Python<'_>, problem: Problem<'_>, request: Request<'_>) -> PyResult<Searched> {
+    on_rows!(problem, rows => problem.search(py, rows, &request))
+}
+
+#[pyfunction]
+fn assign<'py>(
+    problem: Problem<'py>,
+    centers: PyReadonlyArray2<'py, f64>,
+) -> PyResult<Labeled<'py>> {
+    on_rows!(problem, rows => problem.assign(centers.py(), &rows, &matrix(&centers)?))
+}
+
+#[pyfunction]
+fn check(py: Python<'_>, problem: Problem<'_>) -> PyResult<()> {
+    let (space, weights) = (problem.space.resolve()?, slice(problem.weights.as_ref())?);
+    on_rows!(problem, rows => py.detach(|| guarded(|| space.check("X", &rows, weights))))
+}
+
+#[pyfunction]
+fn means<'py>(
+    problem: Problem<'py>,
+    labels: PyReadonlyArray1<'py, u32>,
+    k: usize,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let (py, weights, labels) = (labels.py(), slice(problem.weights.as_ref())?, labels.as_slice()?);
+    let means = on_rows!(problem, rows => py.detach(|| guarded(|| Ok(kmrs_core::means(&rows, weights, labels, k)))))?;
+    to_array(py, &means)
+}
+
+#[pyfunction]
+fn available_threads() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+impl Problem<'_> {
+    fn search<T: Real>(
+        &self,
+        py: Python<'_>,
+        rows: Matrix<T>,
+        request: &Request<'_>,
+    ) -> PyResult<Searched> {
+        let Request { k, seed, elapsed, seconds, .. } = *request;
+        let duration =
+            |seconds| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::from_secs(1 << 40));
+        let control = Control::new(duration(elapsed), seconds.map(duration));
+        let (space, weights) = (self.space.resolve()?, slice(self.weights.as_ref())?);
+        let start = request.start.as_ref().map(matrix).transpose()?;
+        let method = request.method.resolve()?;
+        let start_name = if matches!(method, Method::Agglomeration) { "centers" } else { "init" };
+        let seeding =
+            if request.draws_random_rows { Seeding::RandomRows } else { Seeding::PlusPlus };
+
+        let (outcome, raised) =
+            supervise(py, self.threads, &control, request.callback.as_ref(), |observer| {
+                let data = space.prepare(rows, weights, &control.without_deadline())?;
+                let start =
+                    start.map(|start| space.prepare_centers(start_name, &start)).transpose()?;
+                let settings = Settings { k, method, seeding, start, seed };
+                kmrs_core::search::run(&data, &settings, &control, observer)
+            });
+        let outcome = if raised.is_some() { outcome.ok() } else { Some(outcome?) };
+        let found = outcome.map(|outcome| Found::new(py, outcome)).transpose()?;
+        Ok((found, raised.map(|error| error.into_value(py))))
+    }
+
+    fn assign<'py, T: Real>(
+        &self,
+        py: Python<'py>,
+        rows: &Matrix<T>,
+        centers: &Matrix<f64>,
+    ) -> PyResult<Labeled<'py>> {
+        let (space, weights) = (self.space.resolve()?, slice(self.weights.as_ref())?);
+        let control = Control::unlimited();
+        let work = || space.assign(rows, weights, centers, &control);
+        let assignment = if rows.values().len() * (centers.len() + 32) < SMALL_PASS {
+            py.detach(|| guarded(work))?
+        } else {
+            match supervise(py, self.threads, &control, None, |_| work()) {
+                (_, Some(raised)) => return Err(raised),
+                (assignment, None) => assignment?,
+            }
+        };
+        Ok((assignment.labels.into_pyarray(py), assignment.objective, assignment.costliest))
+    }
+}
+
+impl Found {
+    fn new(py: Python<'_>, outcome: Outcome) -> PyResult<Self> {
+        let Outcome { centers, history, generations, stopped_by, distinct_rows } = outcome;
+        Ok(Self {
+            centers: to_array(py, &centers)?.unbind(),
+            history: history
+                .iter()
+                .map(|record| (record.seconds, record.generation, record.objective))
+                .collect(),
+            generations,
+            stopped_by: match stopped_by {
+                StopReason::Seconds => "seconds",
+                StopReason::Generations => "generations",
+                StopReason::Converged => "converged",
+                StopReason::Callback => "callback",
+                StopReason::Interrupt => "interrupt",
+            },
+            distinct_rows,
+        })
+    }
+}
+
+fn to_array<'py>(py: Python<'py>, centers: &Centers) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    PyArray1::from_slice(py, centers.values()).reshape([centers.len(), centers.columns()])
+}
+
+#[pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::{Found, assign, available_threads, check, means, search};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

@@ -1,0 +1,99 @@
+//! Runs the engine on its own threads while the calling thread looks after Python.
+//!
+//! Signals are only delivered to Python's main thread, and callbacks belong on the caller's. So
+//! the caller waits without the GIL, wakes to do both, and cancels the engine through its flag.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
+use std::time::Duration;
+
+use kmrs_core::search::{Observer, Record};
+use kmrs_core::{Control, Error, with_pool};
+use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+
+const SIGNAL_INTERVAL: Duration = Duration::from_millis(25);
+
+/// A generation's record, and where to send the callback's answer.
+type Question = (Record, SyncSender<bool>);
+
+/// What the work returned, and the exception of a signal handler or callback that cut it short.
+pub type Supervised<R> = (PyResult<R>, Option<PyErr>);
+
+pub fn supervise<R: Send>(
+    py: Python<'_>,
+    threads: usize,
+    control: &Control,
+    callback: Option<&Py<PyAny>>,
+    work: impl FnOnce(Option<&Observer>) -> kmrs_core::Result<R> + Send,
+) -> Supervised<R> {
+    let mut result = None;
+    let raised = py.detach(|| {
+        let (questions, inbox) = mpsc::channel();
+        let result = &mut result;
+        // The sender is dropped when the work ends, which is what ends the wait.
+        let work = move || {
+            let observer = |record| ask(&questions, record);
+            *result = Some(guarded(|| work(callback.map(|_| &observer as &Observer))));
+        };
+        with_pool(threads, work, || wait(&inbox, control, callback))
+    });
+    match raised {
+        Ok(raised) => (result.unwrap_or_else(|| Err(to_python(Error::Stopped))), raised),
+        Err(error) => (Err(to_python(error)), None),
+    }
+}
+
+/// Runs `work`, and turns its error or panic into an ordinary exception.
+pub fn guarded<R>(work: impl FnOnce() -> kmrs_core::Result<R>) -> PyResult<R> {
+    match catch_unwind(AssertUnwindSafe(work)) {
+        Ok(result) => result.map_err(to_python),
+        Err(panic) => {
+            let text = panic.downcast_ref::<String>().map(String::as_str);
+            let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("unknown cause");
+            Err(PyRuntimeError::new_err(format!("internal error in kmrs: {text}")))
+        }
+    }
+}
+
+fn to_python(error: Error) -> PyErr {
+    match error {
+        Error::Threads(_) | Error::Stopped => PyRuntimeError::new_err(error.to_string()),
+        _ => PyValueError::new_err(error.to_string()),
+    }
+}
+
+fn ask(questions: &Sender<Question>, record: Record) -> bool {
+    let (answer, reply) = mpsc::sync_channel(1);
+    questions.send((record, answer)).is_ok() && reply.recv().unwrap_or(false)
+}
+
+fn wait(
+    inbox: &Receiver<Question>,
+    control: &Control,
+    callback: Option<&Py<PyAny>>,
+) -> Option<PyErr> {
+    let mut raised = None;
+    loop {
+        let question = match inbox.recv_timeout(SIGNAL_INTERVAL) {
+            Err(RecvTimeoutError::Disconnected) => return raised,
+            _ if raised.is_some() => continue,
+            question => question.ok(),
+        };
+        let stops = Python::attach(|py| {
+            py.check_signals()?;
+            let (Some((record, _)), Some(callback)) = (&question, callback) else {
+                return Ok(false);
+            };
+            callback.call1(py, (record.seconds, record.generation, record.objective))?.is_truthy(py)
+        });
+        match (stops, question) {
+            (Err(error), _) => {
+                control.cancel();
+                raised = Some(error);
+            }
+            (Ok(stops), Some((_, answer))) => _ = answer.send(stops),
+            (Ok(_), None) => {}
+        }
+    }
+}

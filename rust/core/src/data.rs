@@ -1,0 +1,77 @@
+//! The rows to be clustered, with everything that is fixed during a search.
+
+use std::borrow::Cow;
+use std::collections::HashSet;
+
+use crate::kernels::Frame;
+use crate::matrix::{Centers, Matrix, Real};
+use crate::metric::Metric;
+
+/// Finite rows with positive weights, and the metric that they are clustered in.
+#[derive(Debug, Clone)]
+pub struct Data<'a, T: Real> {
+    pub(crate) rows: Matrix<'a, T>,
+    pub(crate) weights: Option<Cow<'a, [f64]>>,
+    pub(crate) metric: Metric,
+    pub(crate) frame: Frame,
+}
+
+impl<'a, T: Real> Data<'a, T> {
+    /// Panics if there is no row, or if the weights do not match the rows.
+    pub fn new(rows: Matrix<'a, T>, weights: Option<Cow<'a, [f64]>>, metric: Metric) -> Self {
+        assert!(!rows.is_empty());
+        assert!(weights.as_ref().is_none_or(|weights| weights.len() == rows.len()));
+        let frame = Frame::around(&rows);
+        Self { rows, weights, metric, frame }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    #[inline(always)]
+    pub(crate) fn columns(&self) -> usize {
+        self.rows.columns()
+    }
+
+    #[inline(always)]
+    pub(crate) fn row(&self, index: u32) -> &[T] {
+        self.rows.row(index as usize)
+    }
+
+    #[inline(always)]
+    pub(crate) fn weight(&self, index: u32) -> f64 {
+        self.weights.as_ref().map_or(1.0, |weights| weights[index as usize])
+    }
+
+    /// The unweighted cost of serving a row from `center`.
+    #[inline(always)]
+    pub(crate) fn cost(&self, index: u32, center: &[f64]) -> f64 {
+        self.metric.cost(self.row(index), center)
+    }
+
+    /// The frame's distance, rounded up, at which a row has this cost.
+    #[inline(always)]
+    pub(crate) fn frame_distance(&self, cost: f64) -> f32 {
+        self.frame.distance_into(self.metric.distance(cost))
+    }
+
+    /// All distinct rows in order of appearance, unless there are more than `limit`.
+    pub(crate) fn distinct_rows(&self, limit: usize) -> Option<Centers> {
+        let (mut seen, mut firsts) = (HashSet::new(), Vec::new());
+        let mut key = Vec::new();
+        for (index, row) in self.rows.iter().enumerate() {
+            key.clear();
+            // Adding zero turns -0.0 into 0.0.
+            key.extend(row.iter().map(|&value| (value.into() + 0.0).to_bits()));
+            if !seen.contains(&key) {
+                if firsts.len() == limit {
+                    return None;
+                }
+                seen.insert(key.clone());
+                firsts.push(index);
+            }
+        }
+        Some(self.rows.select(firsts))
+    }
+}

@@ -1,0 +1,33 @@
+//! What can be wrong with a call, in words that a user can act on.
+
+/// The reason why a call gave no result.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub enum Error {
+    #[error("{name} contains {} at row {row}, column {column}", if value.is_nan() { "NaN" } else { "infinity" })]
+    NotFinite { name: &'static str, value: f64, row: usize, column: usize },
+
+    #[error(
+        "{name} has the value {value:e} at row {row}, column {column}: sums of squares of this \
+         size overflow, so rescale the data"
+    )]
+    Overflow { name: &'static str, value: f64, row: usize, column: usize },
+
+    #[error(
+        "the rows of X differ by at most {0:e}: squares of this size underflow, so rescale the data"
+    )]
+    Underflow(f64),
+
+    #[error("row {row} of {name} is all zeros, so its cosine distance is undefined")]
+    ZeroRow { name: &'static str, row: usize },
+
+    #[error("X has {0} rows, and the limit is 4294967295")]
+    TooManyRows(usize),
+
+    #[error("could not start threads: {0}")]
+    Threads(String),
+
+    #[error("stopped before there was a result")]
+    Stopped,
+}
+
+pub type Result<T> = std::result::Result<T, Error>;

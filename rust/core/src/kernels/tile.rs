@@ -1,0 +1,200 @@
+//! Sixteen rows side by side, and their distances to centers.
+
+use fearless_simd::{f32x4, f32x16, f64x4, prelude::*, u32x16};
+
+use super::{Frame, Table};
+use crate::matrix::{Matrix, Real};
+
+/// The rows in a tile.
+pub const LANES: usize = 16;
+
+/// One value for each row of a tile.
+pub type Lanes = [f32; LANES];
+
+/// Centers whose sums are in flight at once: enough to hide the latency of a multiply-add.
+const CENTERS_AT_ONCE: usize = 4;
+
+/// How differences add up to a distance. Before [`Norm::root`], the sum is called a power.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Norm {
+    L1,
+    L2,
+}
+
+impl Norm {
+    #[inline(always)]
+    pub fn root<S: Simd>(self, power: f32x16<S>) -> f32x16<S> {
+        match self {
+            Self::L1 => power,
+            Self::L2 => power.sqrt(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn power(self, distance: f32) -> f32 {
+        match self {
+            Self::L1 => distance,
+            Self::L2 => distance * distance,
+        }
+    }
+
+    /// The powers of the distances from each lane of `columns` to each of `points`.
+    #[inline(always)]
+    pub fn powers<S: Simd, const N: usize>(
+        self,
+        simd: S,
+        columns: &[Lanes],
+        mut points: [&[f32]; N],
+    ) -> [f32x16<S>; N] {
+        // Equal lengths let the compiler drop the bounds checks below.
+        for point in &mut points {
+            *point = &point[..columns.len()];
+        }
+        let mut sums = [f32x16::splat(simd, 0.0); N];
+        for (column, lanes) in columns.iter().enumerate() {
+            let values = f32x16::load_array_ref(simd, lanes);
+            for (sum, point) in sums.iter_mut().zip(points) {
+                let difference = values - point[column];
+                *sum = match self {
+                    Self::L1 => *sum + difference.abs(),
+                    Self::L2 => difference.mul_add(difference, *sum),
+                };
+            }
+        }
+        sums
+    }
+}
+
+/// For each lane, the nearest center and the two smallest distances.
+#[derive(Clone, Copy)]
+pub struct Ranking<S: Simd> {
+    pub nearest: u32x16<S>,
+    pub first: f32x16<S>,
+    pub second: f32x16<S>,
+}
+
+impl<S: Simd> Ranking<S> {
+    #[inline(always)]
+    fn enter(&mut self, simd: S, center: u32, power: f32x16<S>) {
+        self.nearest = power.simd_lt(self.first).select(u32x16::splat(simd, center), self.nearest);
+        self.second = self.second.min(power.max(self.first));
+        self.first = self.first.min(power);
+    }
+}
+
+/// Up to [`LANES`] rows in a [`Frame`]'s coordinates, stored column by column.
+#[derive(Debug, Clone, Default)]
+pub struct Tile {
+    columns: Vec<Lanes>,
+}
+
+impl Tile {
+    /// Loads the rows with the given `indices`, as [`padded`] makes them.
+    #[inline(always)]
+    pub fn load<S: Simd, T: Real>(
+        &mut self,
+        simd: S,
+        frame: &Frame,
+        matrix: &Matrix<T>,
+        indices: &[u32; LANES],
+    ) {
+        self.columns.resize(matrix.columns(), [0.0; LANES]);
+        let (blocks, rest) = self.columns.as_chunks_mut::<4>();
+        let (origin_blocks, origin_rest) = frame.origin().as_chunks::<4>();
+        if !blocks.is_empty() {
+            for (quarter, indices) in indices.as_chunks::<4>().0.iter().enumerate() {
+                let rows = indices.map(|index| matrix.row(index as usize).as_chunks::<4>().0);
+                for (block, (columns, origin)) in blocks.iter_mut().zip(origin_blocks).enumerate() {
+                    let origin = f64x4::load_array_ref(simd, origin);
+                    let mut square = [f32x4::splat(simd, 0.0); 4];
+                    for (line, row) in square.iter_mut().zip(rows) {
+                        *line = frame.convert(simd, row[block], origin);
+                    }
+                    for (column, line) in columns.iter_mut().zip(transpose(square)) {
+                        line.store_slice(&mut column[4 * quarter..][..4]);
+                    }
+                }
+            }
+        }
+        let (values, stride) = (matrix.values(), matrix.columns());
+        for (column, (lanes, &origin)) in (4 * blocks.len()..).zip(rest.iter_mut().zip(origin_rest))
+        {
+            let origin = f64x4::splat(simd, origin);
+            let value = |index: u32| values[index as usize * stride + column];
+            for (lanes, &[a, b, c, d]) in
+                lanes.as_chunks_mut::<4>().0.iter_mut().zip(indices.as_chunks::<4>().0)
+            {
+                let four = [value(a), value(b), value(c), value(d)];
+                frame.convert(simd, four, origin).store_array(lanes);
+            }
+        }
+    }
+
+    /// Each lane's distance to `point`.
+    #[inline(always)]
+    pub fn distances<S: Simd>(&self, simd: S, norm: Norm, point: &[f32]) -> f32x16<S> {
+        let [power] = norm.powers(simd, &self.columns, [point]);
+        norm.root(power)
+    }
+
+    /// Ranks the `candidates` among the points of `table`. Missing ranks are infinitely far.
+    #[inline(always)]
+    pub fn rank<S: Simd>(&self, simd: S, table: &Table, candidates: &[u32]) -> Ranking<S> {
+        // Naming the norm makes a branch-free copy of the loop for each.
+        match table.norm() {
+            Norm::L1 => self.rank_by(simd, Norm::L1, table, candidates),
+            Norm::L2 => self.rank_by(simd, Norm::L2, table, candidates),
+        }
+    }
+
+    #[inline(always)]
+    fn rank_by<S: Simd>(
+        &self,
+        simd: S,
+        norm: Norm,
+        table: &Table,
+        candidates: &[u32],
+    ) -> Ranking<S> {
+        let far = f32x16::splat(simd, f32::INFINITY);
+        let mut ranking = Ranking { nearest: u32x16::splat(simd, 0), first: far, second: far };
+        let (groups, rest) = candidates.as_chunks::<CENTERS_AT_ONCE>();
+        for group in groups {
+            let points = group.map(|center| table.point(center as usize));
+            for (&center, power) in group.iter().zip(norm.powers(simd, &self.columns, points)) {
+                ranking.enter(simd, center, power);
+            }
+        }
+        for &center in rest {
+            let [power] = norm.powers(simd, &self.columns, [table.point(center as usize)]);
+            ranking.enter(simd, center, power);
+        }
+        Ranking { first: norm.root(ranking.first), second: norm.root(ranking.second), ..ranking }
+    }
+}
+
+#[inline(always)]
+fn transpose<S: Simd>([a, b, c, d]: [f32x4<S>; 4]) -> [f32x4<S>; 4] {
+    let ((ac_low, ac_high), (bd_low, bd_high)) = (a.interleave(c), b.interleave(d));
+    let ((first, second), (third, fourth)) =
+        (ac_low.interleave(bd_low), ac_high.interleave(bd_high));
+    [first, second, third, fourth]
+}
+
+/// One to sixteen indices, with the first repeated in the lanes that are left.
+#[inline(always)]
+pub fn padded(indices: &[u32]) -> [u32; LANES] {
+    match indices.first_chunk() {
+        Some(&whole) => whole,
+        None => std::array::from_fn(|lane| *indices.get(lane).unwrap_or(&indices[0])),
+    }
+}
+
+/// The positions of the ones in a lane mask, lowest first.
+#[inline(always)]
+pub fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let position = (mask != 0).then(|| mask.trailing_zeros() as usize);
+        mask &= mask.wrapping_sub(1);
+        position
+    })
+}

@@ -1,0 +1,136 @@
+//! The nearest of a fixed set of centers, for any rows.
+
+use fearless_simd::{Level, dispatch, prelude::*};
+
+use crate::control::Control;
+use crate::error::Result;
+use crate::kernels::{Frame, LANES, Table, Tile, Tolerance, padded};
+use crate::matrix::{Centers, Matrix, Real};
+use crate::metric::Metric;
+use crate::parallel;
+
+/// Gives each row the center of least [`Metric::cost`], and the lowest index among equals.
+pub struct Labeler<'c> {
+    centers: &'c Centers,
+    metric: Metric,
+    level: Level,
+    frame: Frame,
+    table: Table,
+    everyone: Vec<u32>,
+}
+
+impl<'c> Labeler<'c> {
+    pub fn new(centers: &'c Centers, metric: Metric) -> Self {
+        let frame = Frame::around(centers);
+        let table = Table::new(&frame, metric.norm(), centers.iter());
+        let everyone = (0..centers.len() as u32).collect();
+        Self { centers, metric, level: Level::new(), frame, table, everyone }
+    }
+
+    /// Uses the given instruction set instead of the best one.
+    pub fn at_level(self, level: Level) -> Self {
+        Self { level, ..self }
+    }
+
+    /// The rows in a piece of work that takes well under a millisecond, if k allows.
+    pub(crate) fn block_size(&self) -> usize {
+        let work_per_row = (self.centers.columns() + 4) * (self.centers.len() + 16);
+        ((1 << 22) / work_per_row).next_multiple_of(LANES).clamp(LANES, 1 << 13)
+    }
+
+    /// The label of every row.
+    pub fn labels<T: Real>(&self, rows: &Matrix<T>, control: &Control) -> Result<Vec<u32>> {
+        let mut labels = vec![0; rows.len()];
+        let outcomes = parallel::map_blocks(&mut labels, self.block_size(), |range, labels| {
+            control.check()?;
+            self.label_in_place(&rows.slice(range), labels);
+            Ok(())
+        });
+        outcomes.into_iter().collect::<Result<()>>().map(|()| labels)
+    }
+
+    /// Writes the labels of all rows on the present thread, and returns their costs.
+    pub(crate) fn label_with_costs<T: Real>(
+        &self,
+        rows: &Matrix<T>,
+        labels: &mut [u32],
+    ) -> Vec<f64> {
+        self.label_in_place(rows, labels);
+        let mut costs = vec![0.0; labels.len()];
+        dispatch!(self.level, _ => {
+            for ((cost, row), &label) in costs.iter_mut().zip(rows.iter()).zip(&*labels) {
+                *cost = self.metric.cost(row, self.centers.row(label as usize));
+            }
+        });
+        costs
+    }
+
+    fn label_in_place<T: Real>(&self, rows: &Matrix<T>, labels: &mut [u32]) {
+        labels.iter_mut().zip(0..).for_each(|(label, row)| *label = row);
+        self.replace_with_labels(rows, labels);
+    }
+
+    /// Replaces each row index in `entries` with that row's label.
+    pub(crate) fn replace_with_labels<T: Real>(&self, rows: &Matrix<T>, entries: &mut [u32]) {
+        dispatch!(self.level, simd => self.label_tiles(simd, rows, entries));
+    }
+
+    #[inline(always)]
+    fn label_tiles<S: Simd, T: Real>(&self, simd: S, rows: &Matrix<T>, entries: &mut [u32]) {
+        let origin = vec![0.0; rows.columns()];
+        let mut tile = Tile::default();
+        for entries in entries.chunks_mut(LANES) {
+            tile.load(simd, &self.frame, rows, &padded(entries));
+            let ranking = tile.rank(simd, &self.table, &self.everyone);
+            let magnitude = tile.distances(simd, self.metric.norm(), &origin);
+            let sure = Tolerance::new(magnitude, rows.columns())
+                .surely_less(ranking.first, ranking.second);
+            for (lane, (entry, label)) in
+                entries.iter_mut().zip(ranking.nearest.to_array()).enumerate()
+            {
+                *entry = if sure >> lane & 1 == 1 {
+                    label
+                } else {
+                    let row = rows.row(*entry as usize);
+                    self.metric.cheapest(row, self.centers.iter().enumerate()).0 as u32
+                };
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::{Case, cases, levels, plain_labels, seeded};
+
+    fn check<T: Real>(case: &Case) {
+        let data = case.data::<T>();
+        let centers = data.rows.select(1..=case.k);
+        let expected = plain_labels(&data, &centers);
+        for level in levels() {
+            let labeler = Labeler::new(&centers, data.metric).at_level(level);
+            assert_eq!(labeler.labels(&data.rows, &Control::unlimited()).unwrap(), expected);
+        }
+    }
+
+    proptest! {
+        #![proptest_config(seeded(200))]
+
+        #[test]
+        fn every_level_gives_the_plain_labels(case in cases()) {
+            check::<f32>(&case);
+            check::<f64>(&case);
+        }
+    }
+
+    #[test]
+    fn rows_that_overflow_single_precision_are_labeled_exactly() {
+        let centers = Centers::new(vec![0.0, 1.0, 2.0], 1);
+        let rows = Matrix::new(vec![1e15, -1e15, 1.2], 1);
+        let labels = Labeler::new(&centers, Metric::Euclidean).labels(&rows, &Control::unlimited());
+        assert_eq!(labels.unwrap(), [2, 0, 1]);
+    }
+}

@@ -1,0 +1,47 @@
+//! The engine of kmrs: k-means by genetic search over incremental partitions.
+//!
+//! The layers, each of which uses only those before it:
+//!
+//! 1. [`kernels`]: SIMD distances in single precision, and exact ones to settle near-ties.
+//! 2. `partition`: a solution that can be changed locally, and changed back.
+//! 3. `operators`: seeding, agglomeration, crossovers and local search.
+//! 4. [`search`]: whole runs, with budgets and a history.
+//!
+//! [`Space`] turns the user's rows and metric into the [`Data`] that these work on, and labels rows.
+
+mod control;
+mod data;
+mod error;
+pub mod kernels;
+mod labeler;
+mod matrix;
+mod metric;
+mod operators;
+mod parallel;
+mod partition;
+pub mod search;
+mod space;
+mod summary;
+#[cfg(test)]
+mod testing;
+
+pub use control::Control;
+pub use data::Data;
+pub use error::{Error, Result};
+pub use labeler::Labeler;
+pub use matrix::{Centers, Matrix, Real};
+pub use metric::Metric;
+pub use operators::crossover::Crossover;
+pub use operators::seeding::Seeding;
+pub use parallel::with_pool;
+pub use space::{Assignment, Space, means};
+
+#[macro_export]
+macro_rules! knob {
+    ($name:literal, $default:expr) => {{
+        static V: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| {
+            std::env::var($name).ok().and_then(|v| v.parse().ok()).unwrap_or($default as f64)
+        });
+        *V
+    }};
+}

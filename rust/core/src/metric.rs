@@ -1,0 +1,151 @@
+//! A metric is a cost together with the rule that places a cluster's center.
+
+use crate::kernels::{Norm, exact};
+use crate::matrix::Real;
+
+/// The metrics that the engine searches in. [`crate::Space`] maps the user's onto these.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Metric {
+    /// Squared distance, with means as centers.
+    Euclidean,
+    /// Squared distance, with means scaled to unit length as centers.
+    Spherical,
+    /// L1 distance, with weighted medians as centers.
+    Manhattan,
+}
+
+impl Metric {
+    /// The norm whose order is the order of costs.
+    #[inline(always)]
+    pub fn norm(self) -> Norm {
+        match self {
+            Self::Euclidean | Self::Spherical => Norm::L2,
+            Self::Manhattan => Norm::L1,
+        }
+    }
+
+    /// The cost of serving `row` from `center`. This value is the judge of every near-tie.
+    #[inline(always)]
+    pub fn cost<T: Real>(self, row: &[T], center: &[f64]) -> f64 {
+        match self.norm() {
+            Norm::L2 => {
+                exact::sum_of_differences(row, center, |difference| difference * difference)
+            }
+            Norm::L1 => exact::sum_of_differences(row, center, f64::abs),
+        }
+    }
+
+    /// The distance at which a row has this cost. Distances obey the triangle inequality.
+    #[inline(always)]
+    pub fn distance(self, cost: f64) -> f64 {
+        match self.norm() {
+            Norm::L2 => cost.sqrt(),
+            Norm::L1 => cost,
+        }
+    }
+
+    /// The cost of a row at this distance.
+    #[inline(always)]
+    pub fn cost_at(self, distance: f64) -> f64 {
+        match self.norm() {
+            Norm::L2 => distance * distance,
+            Norm::L1 => distance,
+        }
+    }
+
+    /// What turns a sum of costs into the user's objective: 1 - cos is half a squared distance.
+    pub(crate) fn objective_scale(self) -> f64 {
+        if self == Self::Spherical { 0.5 } else { 1.0 }
+    }
+
+    /// The index and cost of the cheapest center. The lowest index wins a tie.
+    #[inline(always)]
+    pub(crate) fn cheapest<'c, T: Real>(
+        self,
+        row: &[T],
+        centers: impl Iterator<Item = (usize, &'c [f64])>,
+    ) -> (usize, f64) {
+        let mut best = (usize::MAX, f64::INFINITY);
+        for (index, center) in centers {
+            let cost = self.cost(row, center);
+            if cost < best.1 || (cost == best.1 && index < best.0) {
+                best = (index, cost);
+            }
+        }
+        best
+    }
+}
+
+/// Scales `vector` to unit length. A zero vector is left alone, and the answer is `false`.
+pub(crate) fn normalize(vector: &mut [f64]) -> bool {
+    let largest = vector.iter().fold(0.0_f64, |largest, value| largest.max(value.abs()));
+    if largest == 0.0 {
+        return false;
+    }
+    // Dividing by the largest entry first keeps the squares in range.
+    vector.iter_mut().for_each(|value| *value /= largest);
+    let inverse_length = vector.iter().map(|value| value * value).sum::<f64>().sqrt().recip();
+    vector.iter_mut().for_each(|value| *value *= inverse_length);
+    true
+}
+
+/// The median of `values`: the midpoint of the middle two if their number is even.
+pub(crate) fn median(values: &mut [f64]) -> f64 {
+    let is_even = values.len().is_multiple_of(2);
+    let (below, &mut middle, _) = values.select_nth_unstable_by(values.len() / 2, f64::total_cmp);
+    if is_even { below.iter().copied().fold(f64::MIN, f64::max).midpoint(middle) } else { middle }
+}
+
+/// The median of `(value, weight)` pairs, equal to that of the values repeated by their weights.
+pub(crate) fn weighted_median(mut pairs: &mut [(f64, f64)]) -> f64 {
+    let weight_of = |pairs: &[(f64, f64)]| pairs.iter().map(|pair| pair.1).sum::<f64>();
+    // The weight still to be passed, and the least value to the right of `pairs`.
+    let (mut missing, mut next) = (weight_of(pairs) / 2.0, None);
+    loop {
+        let (left, &mut (value, weight), right) =
+            pairs.select_nth_unstable_by(pairs.len() / 2, |a, b| a.0.total_cmp(&b.0));
+        let left_weight = weight_of(left);
+        if left_weight >= missing && !left.is_empty() {
+            (pairs, next) = (left, Some(value));
+        } else if left_weight + weight < missing && !right.is_empty() {
+            missing -= left_weight + weight;
+            pairs = right;
+        } else if left_weight + weight == missing {
+            let following = right.iter().map(|pair| pair.0).reduce(f64::min).or(next);
+            return value.midpoint(following.unwrap_or(value));
+        } else {
+            return value;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(300))]
+
+        #[test]
+        fn costs_are_the_textbook_sums(pairs in prop::collection::vec((-9..9, -9..9), 1..40)) {
+            let (row, center): (Vec<f32>, Vec<f64>) = pairs.iter().map(|&(x, c)| (x as f32, f64::from(c))).unzip();
+            let differences = || pairs.iter().map(|&(x, c): &(i32, i32)| f64::from(x - c));
+            prop_assert_eq!(Metric::Euclidean.cost(&row, &center), differences().map(|d| d * d).sum::<f64>());
+            prop_assert_eq!(Metric::Manhattan.cost(&row, &center), differences().map(f64::abs).sum::<f64>());
+        }
+
+        #[test]
+        fn a_weight_in_a_median_is_a_repetition(pairs in prop::collection::vec((-9..9, 1..4_usize), 1..30)) {
+            let repeat = |&(value, count): &(i32, usize)| std::iter::repeat_n(f64::from(value), count);
+            let mut values: Vec<f64> = pairs.iter().flat_map(repeat).collect();
+            values.sort_by(f64::total_cmp);
+            let expected = (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0;
+            let mut weighted: Vec<_> = pairs.iter().map(|&(value, count)| (f64::from(value), count as f64)).collect();
+            prop_assert_eq!(weighted_median(&mut weighted), expected);
+            prop_assert_eq!(median(&mut values), expected);
+        }
+    }
+}

@@ -1,0 +1,47 @@
+//! Steps that end early: when they gain little, or when they cannot reach a goal.
+
+use crate::matrix::Real;
+use crate::partition::Partition;
+
+/// A change counts as a gain only beyond this share of the objective, which is above rounding.
+const LEAST_GAIN: f64 = 1e-10;
+
+/// Steps until one gains less than `tolerance` times the objective.
+pub(crate) fn relax<T: Real>(partition: &mut Partition<T>, tolerance: f64) {
+    let mut before = partition.objective();
+    while !partition.is_settled() && !partition.control().should_stop() {
+        partition.step();
+        let after = partition.objective();
+        if before - after <= tolerance * after {
+            break;
+        }
+        before = after;
+    }
+}
+
+/// Applies `change` and steps on from there. Keeps the result if the objective fell.
+///
+/// Most trials fail, so one is given up as soon as its pace shows that it will not get there.
+pub(crate) fn attempt<T: Real>(
+    partition: &mut Partition<T>,
+    change: impl FnOnce(&mut Partition<T>),
+) -> bool {
+    let goal = partition.objective() * (1.0 - LEAST_GAIN);
+    let patience = crate::knob!("PAT", 12);
+    partition.trial(|partition| {
+        change(partition);
+        let mut before = f64::INFINITY;
+        loop {
+            let now = partition.objective();
+            if now < goal {
+                return true;
+            }
+            let is_hopeless = now - goal >= patience * (before - now);
+            if is_hopeless || partition.is_settled() || partition.control().should_stop() {
+                return false;
+            }
+            before = now;
+            partition.step();
+        }
+    })
+}

@@ -1,0 +1,67 @@
+//! Forced swaps: one center is added where the error is, and another is taken away.
+
+use rand::RngExt;
+
+use super::descent::attempt;
+use super::{Random, index_at_share};
+use crate::matrix::Real;
+use crate::partition::Partition;
+
+/// Tries one swap, and returns whether it was kept.
+pub(crate) fn try_swap<T: Real>(partition: &mut Partition<T>, random: &mut Random) -> bool {
+    // Outside the trial, so that the prices outlive its undo.
+    partition.price_removals();
+    attempt(partition, |partition| {
+        let added = add_center(partition, random);
+        if random.random::<f64>() >= crate::knob!("DIRECT", 0) {
+            for _ in 0..crate::knob!("STEPS", 2) as usize {
+                partition.step();
+            }
+            partition.price_removals();
+        }
+        let victim = cheap_center(partition, added, random);
+        partition.remove(&[victim]);
+    })
+}
+
+/// Adds a center at a costly row of a cluster that is drawn in proportion to its error.
+pub(crate) fn add_center<T: Real>(partition: &mut Partition<T>, random: &mut Random) -> usize {
+    let errors = partition.errors().iter().copied();
+    let slot = index_at_share(errors, partition.objective(), random.random());
+    split(partition, slot, random)
+}
+
+/// Adds a center at one of a cluster's rows, and returns its slot.
+pub(crate) fn split<T: Real>(
+    partition: &mut Partition<T>,
+    slot: usize,
+    random: &mut Random,
+) -> usize {
+    let (data, members) = (partition.data(), partition.members(slot));
+    // A draw by cost from a handful of rows is nearly as good as one from all, and much quicker.
+    let rows: [u32; 8] = std::array::from_fn(|_| members[random.random_range(0..members.len())]);
+    let costs = rows.map(|row| data.weight(row) * data.cost(row, partition.center(slot)));
+    let row = rows[index_at_share(costs.into_iter(), costs.iter().sum(), random.random())];
+    partition.insert(data.row(row))
+}
+
+/// A center other than `spared` that is cheap to remove. The noise lets dearer ones have a turn,
+/// since a price says little about what is left of it once the neighbors have moved.
+pub(crate) fn cheap_center<T: Real>(
+    partition: &Partition<T>,
+    spared: usize,
+    random: &mut Random,
+) -> usize {
+    let noise = crate::knob!("NOISE", 6);
+    let mut best = (f64::INFINITY, spared);
+    for slot in partition.occupied().filter(|&slot| slot != spared) {
+        let cost = partition.removal_cost(slot);
+        if cost < best.0 {
+            let noisy = cost * (1.0 + noise * random.random::<f64>());
+            if noisy < best.0 {
+                best = (noisy, slot);
+            }
+        }
+    }
+    best.1
+}

@@ -1,0 +1,268 @@
+//! A solution as a partition of the rows that changes piece by piece, and can be changed back.
+//!
+//! Every operator is built from [`Partition::insert`], [`Partition::remove`] and
+//! [`Partition::step`]. Each of them visits only the clusters near a center that moved, and in
+//! those only the rows whose slack has run out (see [`cluster::Bounds`]).
+
+mod board;
+mod cluster;
+mod journal;
+mod moments;
+mod refill;
+mod removal;
+mod scan;
+mod slots;
+mod step;
+#[cfg(test)]
+mod tests;
+
+use fearless_simd::{Level, dispatch};
+
+use self::board::Board;
+use self::cluster::Cluster;
+use self::journal::Journal;
+pub(crate) use self::moments::Moments;
+use self::scan::Move;
+use self::slots::SlotSet;
+use crate::control::Control;
+use crate::data::Data;
+use crate::error::Result;
+use crate::labeler::Labeler;
+use crate::matrix::{Centers, Real};
+use crate::parallel;
+
+/// Work below this, in the units of [`Partition::work`], is done sooner than it is shared out.
+const PARALLEL_WORK: u64 = 40_000;
+
+/// Centers, and the cost of a partition around them: at least their true objective.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Solution {
+    pub centers: Centers,
+    pub objective: f64,
+}
+
+impl Solution {
+    /// Centers whose objective there was no time to learn.
+    pub(crate) fn unscored(centers: Centers) -> Self {
+        Self { centers, objective: f64::INFINITY }
+    }
+}
+
+/// How a step looks for rows to move.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Style {
+    /// Moves a row whenever that lowers the objective once both means have followed (Hartigan's
+    /// rule), rather than when another center is nearer (Lloyd's).
+    pub hartigan: bool,
+    /// The share of the worst-case drift by which slack is used up.
+    pub caution: f32,
+    /// The most neighbors that a cluster watches.
+    pub neighbors: usize,
+}
+
+impl Style {
+    /// Lloyd's algorithm, to the letter. Any other style is *loose*: it may overlook a move, but
+    /// the objective that it reports is still that of its partition.
+    pub const EXACT: Self = Self { hartigan: false, caution: 1.0, neighbors: usize::MAX };
+}
+
+/// A cluster, and what it found when it was last visited.
+#[derive(Debug, Clone, Default)]
+struct Slot {
+    cluster: Cluster,
+    moves: Vec<Move>,
+    drift: f32,
+    work: u64,
+}
+
+#[derive(Clone)]
+pub struct Partition<'d, T: Real> {
+    data: &'d Data<'d, T>,
+    control: Control,
+    level: Level,
+    style: Style,
+    slots: Vec<Slot>,
+    board: Board,
+    /// The number of slots that are not vacant.
+    len: usize,
+    /// The slots whose center or members changed since the last scan.
+    moved: SlotSet,
+    /// The slots that the current operation visits.
+    awake: SlotSet,
+    journal: Journal,
+    scan_scratch: scan::Scratch,
+    center_scratch: cluster::Scratch,
+    work: u64,
+    /// The work of the last step, as a forecast for the next.
+    step_work: u64,
+}
+
+impl<'d, T: Real> Partition<'d, T> {
+    /// One Lloyd iteration from `centers`: every row joins the nearest, and the centers follow.
+    pub fn new(data: &'d Data<'d, T>, centers: &Centers, control: &Control) -> Result<Self> {
+        Self::at_level(data, centers, control, Level::new())
+    }
+
+    fn at_level(
+        data: &'d Data<'d, T>,
+        centers: &Centers,
+        control: &Control,
+        level: Level,
+    ) -> Result<Self> {
+        let labels =
+            Labeler::new(centers, data.metric).at_level(level).labels(&data.rows, control)?;
+        let work = (data.len() * (data.columns() + 3) * (centers.len() + 48) / 16) as u64;
+        let mut partition = Self {
+            data,
+            control: control.clone(),
+            level,
+            style: Style::EXACT,
+            slots: Vec::new(),
+            board: Board::new(data),
+            len: centers.len(),
+            moved: SlotSet::default(),
+            awake: SlotSet::default(),
+            journal: Journal::default(),
+            scan_scratch: scan::Scratch::default(),
+            center_scratch: cluster::Scratch::default(),
+            work,
+            step_work: work,
+        };
+        let mut sizes = vec![0; centers.len()];
+        labels.iter().for_each(|&label| sizes[label as usize] += 1);
+        for (center, size) in centers.iter().zip(sizes) {
+            let slot = partition.add_slot();
+            partition.moved.insert(slot);
+            let cluster = &mut partition.slots[slot].cluster;
+            cluster.reset(center);
+            cluster.members.reserve_exact(size);
+            cluster.uncounted = size;
+        }
+        for (row, label) in labels.into_iter().enumerate() {
+            partition.slots[label as usize].cluster.members.push(row as u32);
+        }
+        for Slot { cluster, .. } in &mut partition.slots {
+            // The given center may be too far from its rows to anchor their sums.
+            if let Some(&first) = cluster.members.first() {
+                cluster.moments.reset(data.row(first));
+            }
+        }
+        control.check()?;
+        partition.recenter();
+        partition.set_style(Style::EXACT);
+        Ok(partition)
+    }
+
+    pub fn data(&self) -> &'d Data<'d, T> {
+        self.data
+    }
+
+    pub fn control(&self) -> &Control {
+        &self.control
+    }
+
+    pub fn set_control(&mut self, control: &Control) {
+        self.control = control.clone();
+    }
+
+    /// The number of centers.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// The cost of this partition around its centers.
+    pub fn objective(&self) -> f64 {
+        let (blocks, rest) = self.board.errors.as_chunks::<4>();
+        let add = |sums: [f64; 4], block: &[f64; 4]| std::array::from_fn(|i| sums[i] + block[i]);
+        blocks.iter().fold([0.0; 4], add).iter().chain(rest).sum()
+    }
+
+    /// The work done so far, in rough processor cycles. It is counted, never timed, so that a
+    /// search can be steered by it and still be repeatable.
+    pub fn work(&self) -> u64 {
+        self.work
+    }
+
+    /// The slots that hold a cluster. A cluster keeps its slot for as long as it exists.
+    pub fn occupied(&self) -> impl Iterator<Item = usize> {
+        (0..self.slots.len()).filter(|&slot| !self.slots[slot].cluster.is_vacant())
+    }
+
+    pub fn center(&self, slot: usize) -> &[f64] {
+        self.board.center(slot)
+    }
+
+    pub fn members(&self, slot: usize) -> &[u32] {
+        &self.slots[slot].cluster.members
+    }
+
+    pub fn weight(&self, slot: usize) -> f64 {
+        self.slots[slot].cluster.moments.weight()
+    }
+
+    /// The cost of each slot's members.
+    pub fn errors(&self) -> &[f64] {
+        &self.board.errors
+    }
+
+    pub fn solution(&self) -> Solution {
+        let centers = self.occupied().map(|slot| self.center(slot));
+        Solution {
+            centers: Centers::from_rows(centers, self.data.columns()),
+            objective: self.objective(),
+        }
+    }
+
+    /// Forgets all bounds, so that the next step scans every row in the given style.
+    pub fn set_style(&mut self, style: Style) {
+        // Hartigan's rule rests on centers being means.
+        let hartigan = style.hartigan && self.data.metric == crate::Metric::Euclidean;
+        self.style = Style { hartigan, ..style };
+        for slot in 0..self.slots.len() {
+            self.touch(slot);
+            self.moved.insert(slot);
+        }
+        let (data, level) = (self.data, self.level);
+        let work = (data.len() * (data.columns() + 4)) as u64;
+        parallel::for_each_with(
+            self.slots.iter_mut(),
+            work > PARALLEL_WORK,
+            &mut (),
+            |(), slot| {
+                dispatch!(level, _ => slot.cluster.expire(data));
+            },
+        );
+        self.work += work;
+        for (slot, Slot { cluster, .. }) in self.slots.iter().enumerate() {
+            self.board.publish_alert(slot, cluster);
+        }
+    }
+
+    /// Adds a center, which takes its rows at the next step, and returns its slot.
+    ///
+    /// The center must be a row or a center of the same data, so that it lies within the frame.
+    pub fn insert<C: Real>(&mut self, center: &[C]) -> usize {
+        let vacant = self.slots.iter().position(|slot| slot.cluster.is_vacant());
+        let slot = vacant.unwrap_or_else(|| self.add_slot());
+        self.len += 1;
+        self.plant(slot, center);
+        slot
+    }
+
+    fn plant<C: Real>(&mut self, slot: usize, center: &[C]) {
+        self.touch(slot);
+        let cluster = &mut self.slots[slot].cluster;
+        cluster.reset(center);
+        self.board.publish(self.data, slot, cluster);
+        self.board.drift[slot] = f32::INFINITY;
+        self.moved.insert(slot);
+    }
+
+    fn add_slot(&mut self) -> usize {
+        let slot = self.slots.len();
+        self.slots.push(Slot::default());
+        self.board.add_slot();
+        self.board.table.vacate(slot);
+        slot
+    }
+}

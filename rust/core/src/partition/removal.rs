@@ -1,0 +1,141 @@
+//! Taking centers away, and what that would cost.
+
+use std::mem::take;
+
+use fearless_simd::{dispatch, f32x16, prelude::*};
+
+use super::board::Board;
+use super::cluster::{Cluster, EXPIRED};
+use super::scan::{Move, Scratch};
+use super::{PARALLEL_WORK, Partition, Slot, Style};
+use crate::data::Data;
+use crate::kernels::{LANES, padded};
+use crate::matrix::Real;
+use crate::parallel;
+
+/// A loose partition keeps a removal cost until centers have drifted by this share of the radius.
+const UNREST_LIMIT: f32 = 0.1;
+
+/// Single precision is good enough for a removal cost if it is within this share of the distance.
+const COST_PRECISION: f32 = 1e-3;
+
+impl<T: Real> Partition<'_, T> {
+    /// Brings the removal costs up to date. There must be at least two centers.
+    pub fn price_removals(&mut self) {
+        let limit = if self.style == Style::EXACT { -1.0 } else { UNREST_LIMIT };
+        self.awake.clear();
+        let mut rows = 0;
+        for slot in 0..self.slots.len() {
+            let cluster = &self.slots[slot].cluster;
+            if !cluster.is_vacant() && cluster.bounds.unrest >= limit * cluster.bounds.radius {
+                rows += cluster.members.len();
+                self.awake.insert(slot);
+                self.touch(slot);
+            }
+        }
+        let (data, board, level, control) = (self.data, &self.board, self.level, &self.control);
+        let is_long = (rows * (data.columns() + 16)) as u64 > PARALLEL_WORK;
+        parallel::for_each_with(
+            self.awake.pick(&mut self.slots),
+            is_long,
+            &mut self.scan_scratch,
+            |scratch, (slot, Slot { cluster, work, .. })| {
+                if is_long && control.is_cancelled() {
+                    return;
+                }
+                let mut total = 0.0;
+                let add = |found: Move, cost: f64| total += data.weight(found.row) * cost;
+                *work = dispatch!(level, simd => fall_back(simd, data, board, (slot, cluster), scratch, add));
+                cluster.removal_cost = total - cluster.error;
+                cluster.bounds.unrest = 0.0;
+            },
+        );
+        self.work += self.awake.as_slice().iter().map(|&slot| self.slots[slot].work).sum::<u64>();
+    }
+
+    /// By how much the objective would rise if the slot's rows went to their next-nearest centers,
+    /// as of the last [`Self::price_removals`].
+    pub fn removal_cost(&self, slot: usize) -> f64 {
+        self.slots[slot].cluster.removal_cost
+    }
+
+    /// Removes centers. Their rows join the nearest of those that remain, which then recenter.
+    pub fn remove(&mut self, slots: &[usize]) {
+        assert!(slots.len() < self.len);
+        for &slot in slots {
+            self.touch(slot);
+            self.board.table.vacate(slot);
+        }
+        let (data, level) = (self.data, self.level);
+        for &slot in slots {
+            // Only this one comes back, to find its neighbors among the survivors.
+            let Slot { cluster, moves, .. } = &mut self.slots[slot];
+            self.board.table.set(slot, &data.frame, &cluster.center);
+            let (board, scratch) = (&self.board, &mut self.scan_scratch);
+            let mut moves = take(moves);
+            let list = |found, _| moves.push(found);
+            self.work += dispatch!(level, simd => fall_back(simd, data, board, (slot, cluster), scratch, list));
+            cluster.reset::<f64>(&[]);
+            self.board.publish(data, slot, cluster);
+            self.board.drift[slot] = 0.0;
+            for found in moves.drain(..) {
+                self.deliver(found);
+            }
+            moves.shrink_to(1024);
+            self.slots[slot].moves = moves;
+        }
+        self.len -= slots.len();
+        self.recenter();
+    }
+}
+
+/// Reports each member's nearest other center and its cost there. Returns the work done.
+#[inline(always)]
+fn fall_back<S: Simd, T: Real>(
+    simd: S,
+    data: &Data<T>,
+    board: &Board,
+    (slot, cluster): (usize, &Cluster),
+    Scratch { neighbors, tile, .. }: &mut Scratch,
+    mut report: impl FnMut(Move, f64),
+) -> u64 {
+    let table = &board.table;
+    let mut nearest = f32x16::splat(simd, f32::INFINITY);
+    for index in 0..table.tiles() {
+        let mut powers = table.powers_from(simd, slot, index);
+        if index == slot / LANES {
+            powers[slot % LANES] = f32::INFINITY;
+        }
+        nearest = nearest.min(powers);
+    }
+    // The nearest other center serves every member within radius + gap, so a better one for some
+    // member is within another radius of that.
+    let radius = cluster.bounds.radius;
+    let tolerance = table.tolerance(simd, slot, radius);
+    let gap = tolerance.upper(table.norm().root(nearest)).reduce_min();
+    table.neighbors(simd, slot, gap + 2.0 * radius, neighbors);
+    let rivals = &neighbors.indices;
+
+    for rows in cluster.members.chunks(LANES) {
+        tile.load(simd, &data.frame, &data.rows, &padded(rows));
+        let ranking = tile.rank(simd, table, rivals);
+        let distances = tolerance.upper(ranking.first);
+        let is_precise = distances.simd_le(ranking.first * (1.0 + COST_PRECISION)).to_bitmask();
+        let is_sure = is_precise & tolerance.surely_less(ranking.first, ranking.second);
+        for (lane, &row) in rows.iter().enumerate() {
+            let (target, cost) = if is_sure >> lane & 1 == 1 {
+                let distance = data.frame.distance_from(ranking.first[lane]);
+                (ranking.nearest[lane], data.metric.cost_at(distance))
+            } else {
+                board.cheapest(data, row, rivals.iter().copied())
+            };
+            report(
+                Move { row, position: 0, target, distance: distances[lane], slack: EXPIRED },
+                cost,
+            );
+        }
+    }
+    let (columns, tiles) = (data.columns(), cluster.members.len().div_ceil(LANES));
+    let each_tile = 150 + 14 * columns + rivals.len() * (columns + 4);
+    (150 + table.tiles() * (4 * columns + 12) + tiles * each_tile) as u64
+}

@@ -1,0 +1,332 @@
+//! The search of one cluster for the rows that would be better off in another.
+
+use fearless_simd::{f32x16, prelude::*, u32x16};
+
+use super::Style;
+use super::board::Board;
+use super::cluster::{Bounds, Cluster, EXPIRED, REACH_IN_RADII};
+use crate::control::Control;
+use crate::data::Data;
+use crate::kernels::{LANES, Neighbors, Ranking, Tile, padded, set_bits};
+use crate::matrix::Real;
+use crate::parallel;
+
+/// Members are scanned in blocks of this many, between which a scan can stop or change threads.
+const BLOCK: usize = 4096;
+
+/// A row that should change clusters.
+#[derive(Debug, Clone, Copy)]
+pub struct Move {
+    pub row: u32,
+    /// Where the row stands among the members of its present cluster.
+    pub position: u32,
+    pub target: u32,
+    /// The row's distance and slack in the target.
+    pub distance: f32,
+    pub slack: f32,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Scratch {
+    pub neighbors: Neighbors,
+    pub tile: Tile,
+    powers: Vec<f32>,
+    positions: Vec<u32>,
+}
+
+/// What all scans of one step share.
+pub struct Scanner<'s, T: Real> {
+    pub data: &'s Data<'s, T>,
+    pub board: &'s Board,
+    pub control: &'s Control,
+    pub style: Style,
+    /// Whether moves are proposals that Hartigan's rule will judge, or Lloyd's final word.
+    pub proposes: bool,
+}
+
+/// What all blocks of one cluster share.
+struct Visit<'v> {
+    slot: usize,
+    bounds: Bounds,
+    rivals: &'v [u32],
+    scans_all: bool,
+}
+
+/// What a scan learned besides its moves.
+#[derive(Default)]
+struct Tally {
+    tiles: usize,
+    /// The largest distance of a scanned row that may stay.
+    radius: f32,
+}
+
+impl<T: Real> Scanner<'_, T> {
+    /// Appends the cluster's moves, in ascending order of position, and returns the work done.
+    #[inline(always)]
+    pub fn scan<S: Simd>(
+        &self,
+        simd: S,
+        slot: usize,
+        cluster: &mut Cluster,
+        moves: &mut Vec<Move>,
+        scratch: &mut Scratch,
+    ) -> u64 {
+        let Cluster { members, expiry, bounds, .. } = cluster;
+        if members.is_empty() {
+            return 0;
+        }
+        let Scratch { neighbors, tile, powers, positions } = scratch;
+        self.board.table.neighbors(simd, slot, bounds.reach, neighbors);
+        self.keep_nearest(neighbors, bounds, powers);
+        let scans_all = self.advance_clock(slot, &neighbors.indices, bounds, members.len());
+
+        let visit = Visit { slot, bounds: *bounds, rivals: &neighbors.indices, scans_all };
+        let mut tally = Tally::default();
+        if members.len() > 4 * BLOCK && parallel::threads() > 1 {
+            let blocks = parallel::map_blocks(expiry, BLOCK, |range, expiry| {
+                let (mut moves, mut tally) = (Vec::new(), Tally::default());
+                let block = (range.start, &members[range], expiry);
+                let memory = (&mut Tile::default(), &mut Vec::new());
+                self.scan_block(simd, &visit, block, memory, &mut moves, &mut tally);
+                (moves, tally)
+            });
+            for (block_moves, block) in blocks {
+                moves.extend(block_moves);
+                tally = Tally {
+                    tiles: tally.tiles + block.tiles,
+                    radius: tally.radius.max(block.radius),
+                };
+            }
+        } else {
+            for (index, (members, expiry)) in
+                members.chunks(BLOCK).zip(expiry.chunks_mut(BLOCK)).enumerate()
+            {
+                let block = (index * BLOCK, members, expiry);
+                self.scan_block(simd, &visit, block, (tile, positions), moves, &mut tally);
+            }
+        }
+        if scans_all {
+            bounds.radius = tally.radius;
+        }
+
+        let (columns, rivals) = (self.data.columns(), visit.rivals.len());
+        let finding_rivals = 150 + self.board.table.tiles() * (2 * columns + 6) + 8 * rivals;
+        let each_tile = 120 + 14 * columns + rivals * (columns + 4);
+        (finding_rivals + members.len() / 4 + tally.tiles * each_tile) as u64
+    }
+
+    /// Drops all but the nearest neighbors, if the style limits their number.
+    #[inline(always)]
+    fn keep_nearest(&self, neighbors: &mut Neighbors, bounds: &mut Bounds, powers: &mut Vec<f32>) {
+        if neighbors.indices.len() <= self.style.neighbors {
+            bounds.horizon = f32::INFINITY;
+            return;
+        }
+        powers.clone_from(&neighbors.powers);
+        // Powers are never negative, so their bits sort as they do.
+        let limit =
+            *powers.select_nth_unstable_by_key(self.style.neighbors, |power| power.to_bits()).1;
+        let mut powers = neighbors.powers.iter();
+        neighbors.indices.retain(|_| powers.next().is_some_and(|&power| power <= limit));
+        bounds.horizon = self.data.metric.distance(limit.into()) as f32;
+    }
+
+    /// Charges the drifts to the clock. Returns whether it is time to scan every member, which
+    /// is the occasion to tighten the bounds.
+    #[inline(always)]
+    fn advance_clock(&self, slot: usize, rivals: &[u32], bounds: &mut Bounds, size: usize) -> bool {
+        let drift = &self.board.drift;
+        let largest =
+            rivals.iter().fold(0, |largest, &rival| drift[rival as usize].to_bits().max(largest));
+        let advance = drift[slot] + f32::from_bits(largest);
+        bounds.unrest += advance;
+        bounds.clock = (bounds.clock + self.style.caution * advance).next_up();
+
+        let tight_reach = REACH_IN_RADII * bounds.radius;
+        let scans_all =
+            size <= LANES || bounds.clock > bounds.radius || bounds.reach > 1.5 * tight_reach;
+        if scans_all {
+            (bounds.clock, bounds.reach) = (0.0, bounds.reach.min(tight_reach));
+        }
+        scans_all
+    }
+
+    #[inline(always)]
+    fn scan_block<S: Simd>(
+        &self,
+        simd: S,
+        visit: &Visit,
+        (offset, members, expiry): (usize, &[u32], &mut [f32]),
+        (tile, positions): (&mut Tile, &mut Vec<u32>),
+        moves: &mut Vec<Move>,
+        tally: &mut Tally,
+    ) {
+        // Reading the clock costs as much as a small tile, so only long scans do.
+        if members.len() * visit.rivals.len() * self.data.columns() > 1 << 16
+            && self.control.should_stop()
+        {
+            tally.radius = tally.radius.max(visit.bounds.radius);
+            return;
+        }
+        simd.vectorize(
+            #[inline(always)]
+            || {
+                let limit = if visit.scans_all { f32::INFINITY } else { visit.bounds.clock };
+                for positions in expired(simd, expiry, limit, positions).chunks(LANES) {
+                    tally.tiles += 1;
+                    let lanes = padded(positions);
+                    let mut rows = [0; LANES];
+                    for (row, position) in rows.iter_mut().zip(lanes) {
+                        *row = members[position as usize];
+                    }
+                    tile.load(simd, &self.data.frame, &self.data.rows, &rows);
+                    let verdict = self.judge(simd, visit, tile, &rows);
+                    for (position, value) in lanes.into_iter().zip(verdict.expiry.to_array()) {
+                        expiry[position as usize] = value;
+                    }
+                    tally.radius = tally.radius.max(verdict.radius);
+                    for lane in set_bits(verdict.doubtful & ((1 << positions.len()) - 1)) {
+                        let position = offset as u32 + lanes[lane];
+                        let found = self.settle(visit, &verdict, lane, rows[lane], position);
+                        if found.is_none() || self.proposes {
+                            tally.radius = tally.radius.max(verdict.own[lane]);
+                        }
+                        moves.extend(found);
+                    }
+                }
+            },
+        );
+    }
+
+    /// All that single precision can tell about a tile of members.
+    #[inline(always)]
+    fn judge<S: Simd>(
+        &self,
+        simd: S,
+        visit: &Visit,
+        tile: &Tile,
+        rows: &[u32; LANES],
+    ) -> Verdict<S> {
+        let (table, Bounds { clock, radius, reach, .. }) = (&self.board.table, visit.bounds);
+        let tolerance = table.tolerance(simd, visit.slot, radius);
+        let computed = tile.distances(simd, table.norm(), table.point(visit.slot));
+        let ranking = tile.rank(simd, table, visit.rivals);
+        let (own, rival) = (tolerance.upper(computed), tolerance.lower(ranking.first));
+        let gap = if self.style.hartigan {
+            let (leaving, joining) = self.hartigan_factors(simd, visit.slot, &ranking, rows);
+            rival * joining - own * leaving
+        } else {
+            rival - own
+        };
+        // A center beyond the reach is farther from a row than the row's own by at least this.
+        let beyond = own * -2.0 + reach;
+        let stays = gap.simd_gt(0.0);
+        let distance = tolerance.upper(ranking.first);
+        let runner_up = tolerance.lower(ranking.second.min(computed));
+        Verdict {
+            expiry: gap.min(beyond) + clock,
+            radius: stays.select(own, f32x16::splat(simd, 0.0)).reduce_max(),
+            doubtful: !stays.to_bitmask(),
+            nearest: ranking.nearest,
+            own,
+            distance,
+            slack: (runner_up - distance).min(beyond),
+            is_sure: distance.simd_lt(runner_up).to_bitmask(),
+            is_rival_sure: tolerance.surely_less(ranking.first, ranking.second),
+        }
+    }
+
+    /// What distances are multiplied by when the means' shifts are counted in. The factor of
+    /// leaving is sqrt(W / (W - w)) and that of joining sqrt(W / (W + w)).
+    #[inline(always)]
+    fn hartigan_factors<S: Simd>(
+        &self,
+        simd: S,
+        slot: usize,
+        ranking: &Ranking<S>,
+        rows: &[u32; LANES],
+    ) -> (f32x16<S>, f32x16<S>) {
+        let lightness = &self.board.lightness;
+        let (mut here, mut there) = ([0.0; LANES], [0.0; LANES]);
+        for (lane, rival) in ranking.nearest.to_array().into_iter().enumerate() {
+            let weight = self.data.weight(rows[lane]);
+            here[lane] = (weight * lightness[slot]) as f32;
+            there[lane] = (weight * lightness[rival as usize]) as f32;
+        }
+        let one = f32x16::splat(simd, 1.0);
+        let remaining = (one - f32x16::load_array(simd, here)).max(1e-3);
+        ((one / remaining).sqrt(), (one / (one + f32x16::load_array(simd, there))).sqrt())
+    }
+
+    /// Decides about a row that is not sure to stay.
+    #[inline(always)]
+    fn settle<S: Simd>(
+        &self,
+        visit: &Visit,
+        verdict: &Verdict<S>,
+        lane: usize,
+        row: u32,
+        position: u32,
+    ) -> Option<Move> {
+        let (target, distance) = (verdict.nearest[lane], verdict.distance[lane]);
+        let clear = Move { row, position, target, distance, slack: verdict.slack[lane] };
+        if visit.rivals.is_empty() {
+            return None;
+        }
+        if verdict.is_sure >> lane & 1 == 1 {
+            return Some(clear);
+        }
+        let unclear = Move { slack: EXPIRED, ..clear };
+        let is_rival_sure = verdict.is_rival_sure >> lane & 1 == 1;
+        if self.proposes && is_rival_sure {
+            return Some(unclear);
+        }
+        let rivals = if is_rival_sure { &[target] } else { visit.rivals };
+        let own = (!self.proposes).then_some(visit.slot as u32);
+        let (target, _) = self.board.cheapest(self.data, row, rivals.iter().copied().chain(own));
+        (Some(target) != own).then_some(Move { target, ..unclear })
+    }
+}
+
+/// Lane by lane: bounds for the rows that stay, and for the others if they go to `nearest`.
+struct Verdict<S: Simd> {
+    expiry: f32x16<S>,
+    own: f32x16<S>,
+    radius: f32,
+    /// The lanes that are not sure to stay.
+    doubtful: u64,
+    nearest: u32x16<S>,
+    distance: f32x16<S>,
+    slack: f32x16<S>,
+    /// The lanes for which `nearest` surely is the nearest of all centers.
+    is_sure: u64,
+    /// The lanes for which `nearest` surely is the nearest of the other clusters' centers.
+    is_rival_sure: u64,
+}
+
+/// The positions of the entries of `expiry` that are at most `limit`.
+#[inline(always)]
+fn expired<'b, S: Simd>(
+    simd: S,
+    expiry: &[f32],
+    limit: f32,
+    buffer: &'b mut Vec<u32>,
+) -> &'b [u32] {
+    if buffer.len() < expiry.len() {
+        buffer.resize(expiry.len(), 0);
+    }
+    let (blocks, rest) = expiry.as_chunks::<LANES>();
+    let mut positions = u32x16::from_fn(simd, |lane| lane as u32);
+    let mut count = 0;
+    for block in blocks {
+        let is_due = f32x16::load_array_ref(simd, block).simd_le(limit);
+        positions.compress(is_due).store_slice(&mut buffer[count..count + LANES]);
+        count += is_due.to_bitmask().count_ones() as usize;
+        positions += LANES as u32;
+    }
+    for (position, &value) in (LANES * blocks.len()..).zip(rest) {
+        buffer[count] = position as u32;
+        count += usize::from(value <= limit);
+    }
+    &buffer[..count]
+}

@@ -1,0 +1,225 @@
+//! One iteration: wake the clusters near moved centers, scan them, move rows, move centers.
+
+use std::mem::take;
+
+use fearless_simd::{dispatch, f32x16, prelude::*};
+
+use super::scan::{Move, Scanner};
+use super::{PARALLEL_WORK, Partition, Slot};
+use crate::kernels::{LANES, set_bits};
+use crate::matrix::Real;
+use crate::metric::Metric;
+use crate::parallel;
+
+/// Rounding could in principle make a row go back and forth forever.
+const MOST_STEPS: usize = 10_000;
+
+impl<T: Real> Partition<'_, T> {
+    /// Whether a step would change nothing.
+    pub fn is_settled(&self) -> bool {
+        self.moved.as_slice().is_empty()
+    }
+
+    /// Steps until nothing changes. Returns `false` if it was told to stop before that.
+    pub fn converge(&mut self) -> bool {
+        for _ in 0..MOST_STEPS {
+            if self.is_settled() {
+                break;
+            }
+            if self.control.should_stop() {
+                return false;
+            }
+            self.step();
+        }
+        true
+    }
+
+    /// Reassigns rows and moves the centers after them. The objective never rises.
+    ///
+    /// A stop cuts the step short. The partition is then valid and unsettled, but its bounds are
+    /// not to be trusted.
+    pub fn step(&mut self) {
+        let work_before = self.work;
+        let moved = self.moved.as_slice().iter().copied();
+        let planted: Vec<usize> =
+            moved.filter(|&slot| self.board.drift[slot].is_infinite()).collect();
+        // Hartigan's rule cannot judge a move into a cluster that has no mean yet.
+        let proposes = self.style.hartigan && planted.is_empty();
+        dispatch!(self.level, simd => self.wake(simd));
+        self.scan(proposes);
+        self.clear_drift();
+        // A new center that wins no row must be noticed too.
+        for slot in planted {
+            self.moved.insert(slot);
+        }
+        dispatch!(self.level, _ => self.transfer(proposes));
+        self.recenter();
+        self.step_work = self.work - work_before;
+        if self.is_settled() && self.control.should_stop() {
+            self.moved.insert(0);
+        }
+    }
+
+    fn is_starved(&self, slot: usize) -> bool {
+        let cluster = &self.slots[slot].cluster;
+        cluster.members.is_empty() && !cluster.is_vacant()
+    }
+
+    pub(super) fn clear_drift(&mut self) {
+        for &slot in self.moved.as_slice() {
+            self.board.drift[slot] = 0.0;
+        }
+        self.moved.clear();
+    }
+
+    /// Finds the clusters that a moved center could take rows from or give rows to.
+    #[inline(always)]
+    fn wake<S: Simd>(&mut self, simd: S) {
+        let Self { board, moved, awake, slots, .. } = self;
+        let moved = moved.as_slice();
+        awake.clear();
+        if 4 * moved.len() > slots.len() {
+            (0..slots.len()).for_each(|slot| _ = awake.insert(slot));
+            return;
+        }
+        for (tile, alert) in board.alert.iter().enumerate() {
+            let mut nearest = f32x16::splat(simd, f32::INFINITY);
+            // A vacant place is at infinity, and its distances are not numbers.
+            for &slot in moved.iter().filter(|&&slot| !slots[slot].cluster.is_vacant()) {
+                nearest = nearest.min(board.table.powers_from(simd, slot, tile));
+            }
+            for lane in set_bits(nearest.simd_le(f32x16::load_array_ref(simd, alert)).to_bitmask())
+            {
+                awake.insert(tile * LANES + lane);
+            }
+        }
+        self.work += (moved.len() * board.alert.len() * (2 * self.data.columns() + 4)) as u64;
+    }
+
+    /// Lists each awake cluster's moves. Under Lloyd's rule the rows also leave at once.
+    fn scan(&mut self, proposes: bool) {
+        for index in 0..self.awake.as_slice().len() {
+            self.touch(self.awake.as_slice()[index]);
+        }
+        let (data, level) = (self.data, self.level);
+        let scanner = Scanner {
+            data,
+            board: &self.board,
+            control: &self.control,
+            style: self.style,
+            proposes,
+        };
+        parallel::for_each_with(
+            self.awake.pick(&mut self.slots),
+            self.step_work > PARALLEL_WORK,
+            &mut self.scan_scratch,
+            |scratch, (slot, Slot { cluster, moves, work, .. })| {
+                dispatch!(level, simd => {
+                    *work = scanner.scan(simd, slot, cluster, moves, scratch);
+                    if !proposes {
+                        // From the back, so that the remaining positions stay true.
+                        for found in moves.iter().rev() {
+                            cluster.moments.add(data.row(found.row), -data.weight(found.row));
+                            cluster.dismiss(found.position);
+                        }
+                    }
+                });
+            },
+        );
+    }
+
+    /// Delivers the listed rows to their new clusters.
+    #[inline(always)]
+    fn transfer(&mut self, proposes: bool) {
+        for index in 0..self.awake.as_slice().len() {
+            let source = self.awake.as_slice()[index];
+            let slot = &mut self.slots[source];
+            self.board.publish_alert(source, &slot.cluster);
+            let mut moves = take(&mut slot.moves);
+            self.work += slot.work + (moves.len() * (80 + 4 * self.data.columns())) as u64;
+            for found in moves.drain(..).rev() {
+                if !proposes {
+                    self.deliver(found);
+                    self.moved.insert(source);
+                } else if self.pays(source, found) {
+                    self.exchange(source, found);
+                }
+            }
+            moves.shrink_to(1024);
+            self.slots[source].moves = moves;
+        }
+    }
+
+    /// Adds a row that has left its cluster to the target, which counts it when it recenters.
+    #[inline(always)]
+    pub(super) fn deliver(&mut self, found: Move) {
+        let target = found.target as usize;
+        self.touch(target);
+        self.moved.insert(target);
+        let cluster = &mut self.slots[target].cluster;
+        cluster.admit(found.row, found.distance, found.slack);
+        cluster.uncounted += 1;
+    }
+
+    /// Hartigan's test, against the means as they are after the moves before this one.
+    #[inline(always)]
+    fn pays(&self, source: usize, found: Move) -> bool {
+        let (row, weight) = (self.data.row(found.row), self.data.weight(found.row));
+        let (source, target) =
+            (&self.slots[source].cluster, &self.slots[found.target as usize].cluster);
+        // The margins keep rounding from emptying a cluster, or from passing a row to and fro.
+        source.members.len() > 1
+            && weight < source.moments.weight() * (1.0 - 1e-6)
+            && target.moments.scatter_change(row, weight)
+                < -source.moments.scatter_change(row, -weight) * (1.0 - 1e-9)
+    }
+
+    #[inline(always)]
+    fn exchange(&mut self, source: usize, found: Move) {
+        let (row, weight) = (self.data.row(found.row), self.data.weight(found.row));
+        let target = found.target as usize;
+        self.touch(target);
+        self.moved.insert(source);
+        self.moved.insert(target);
+        let source = &mut self.slots[source].cluster;
+        source.moments.add(row, -weight);
+        source.dismiss(found.position);
+        let target = &mut self.slots[target].cluster;
+        target.moments.add(row, weight);
+        target.admit(found.row, found.distance, found.slack);
+    }
+
+    /// Moves the centers of the clusters whose members changed, and refills the empty ones.
+    pub(super) fn recenter(&mut self) {
+        let (data, level) = (self.data, self.level);
+        self.moved.sort();
+        let (mut arrivals, mut rows) = (0, 0);
+        for &slot in self.moved.as_slice() {
+            arrivals += self.slots[slot].cluster.uncounted;
+            rows += self.slots[slot].cluster.members.len();
+        }
+        let selected = if data.metric == Metric::Manhattan { 16 * rows } else { 0 };
+        let work = (self.moved.as_slice().len() * 12 + arrivals + selected) * (data.columns() + 8);
+        parallel::for_each_with(
+            self.moved.pick(&mut self.slots),
+            work as u64 > PARALLEL_WORK,
+            &mut self.center_scratch,
+            |scratch, (_, slot)| {
+                slot.drift = dispatch!(level, _ => slot.cluster.recenter(data, scratch))
+            },
+        );
+        self.work += work as u64;
+        let mut starved = Vec::new();
+        for &slot in self.moved.as_slice() {
+            self.board.drift[slot] += self.slots[slot].drift;
+            self.board.publish(data, slot, &self.slots[slot].cluster);
+            // A center that was inserted since the last scan has not had its chance yet.
+            if self.is_starved(slot) && self.board.drift[slot].is_finite() {
+                starved.push(slot);
+            }
+        }
+        if !starved.is_empty() {
+            self.refill(&starved);
+        }
+    }
+}

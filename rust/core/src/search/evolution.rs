@@ -1,0 +1,251 @@
+//! The genetic loop of the paper's Algorithm 9, with the breeding left open.
+
+use rand::seq::index;
+use rand::{RngExt, SeedableRng};
+
+use super::StopReason;
+use super::monitor::Monitor;
+use crate::control::Control;
+use crate::matrix::Centers;
+use crate::operators::Random;
+use crate::parallel::{Coordinator, pipeline};
+use crate::partition::Solution;
+
+/// A new solution, and the work that went into it.
+pub(super) struct Birth {
+    pub solution: Solution,
+    pub work: u64,
+}
+
+impl Birth {
+    /// The better solution, at the work of both.
+    pub fn or_better(self, other: Self) -> Self {
+        let work = self.work + other.work;
+        let is_other_better = other.solution.objective < self.solution.objective;
+        Self { work, ..if is_other_better { other } else { self } }
+    }
+}
+
+/// What tells one genetic algorithm from another. `None` means that time ran out.
+pub(super) trait Breeder: Sync {
+    /// A new member, from `start` or from a start of the breeder's choice.
+    fn found(&self, start: Option<&Centers>, random: &mut Random) -> Option<Birth>;
+
+    /// A child by crossover and mutation.
+    fn breed(&self, first: &Solution, second: &Solution, random: &mut Random) -> Option<Birth>;
+}
+
+/// When gains count as dried up: once the effort since the last one is `ratio` times the effort
+/// up to it, and at least `generations` generations.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Patience {
+    /// The least fall of the objective, as a share of it, that is a gain.
+    pub gain: f64,
+    pub ratio: f64,
+    pub generations: u64,
+    /// The work after which the search ends, gains or not.
+    pub most_work: u64,
+}
+
+pub(super) struct Plan<'p> {
+    pub control: &'p Control,
+    /// The size that the population starts with, at least two.
+    pub founders: usize,
+    /// Starts for the first founders.
+    pub starts: Vec<Centers>,
+    /// The monitor's count at which to stop.
+    pub generations: Option<u64>,
+    pub patience: Option<Patience>,
+    /// Whether good members breed more often, and copies of a member are turned away.
+    pub is_elitist: bool,
+    /// Added to objectives before the monitor sees them.
+    pub residual: f64,
+}
+
+/// Evolves a population, and returns it with the best member first.
+pub(super) fn evolve(
+    breeder: &impl Breeder,
+    mut plan: Plan,
+    random: &mut Random,
+    monitor: &mut Monitor,
+) -> (Vec<Solution>, StopReason) {
+    plan.starts.reverse();
+    let mut evolution = Evolution {
+        generations_issued: monitor.generations(),
+        plan,
+        monitor,
+        random,
+        members: Vec::new(),
+        founders_issued: 0,
+        now: Milestone::default(),
+        last_gain: Milestone::default(),
+        reason: None,
+    };
+    pipeline(&mut evolution, |(task, seed)| {
+        let random = &mut Random::seed_from_u64(seed);
+        match task {
+            Task::Found(start) => breeder.found(start.as_ref(), random).map(Arrival::Founder),
+            Task::Breed(first, second) => {
+                breeder.breed(&first, &second, random).map(Arrival::Child)
+            }
+        }
+    });
+    let Evolution { mut members, reason, .. } = evolution;
+    members.sort_by(|a, b| a.objective.total_cmp(&b.objective));
+    (members, reason.unwrap_or(StopReason::Seconds))
+}
+
+enum Task {
+    Found(Option<Centers>),
+    Breed(Solution, Solution),
+}
+
+enum Arrival {
+    Founder(Birth),
+    Child(Birth),
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Milestone {
+    work: u64,
+    generations: u64,
+    objective: f64,
+}
+
+impl Default for Milestone {
+    fn default() -> Self {
+        Self { work: 0, generations: 0, objective: f64::INFINITY }
+    }
+}
+
+struct Evolution<'e, 'm> {
+    plan: Plan<'e>,
+    monitor: &'e mut Monitor<'m>,
+    random: &'e mut Random,
+    /// Members rest as centers only, so a large population costs little memory.
+    members: Vec<Solution>,
+    founders_issued: usize,
+    generations_issued: u64,
+    now: Milestone,
+    last_gain: Milestone,
+    reason: Option<StopReason>,
+}
+
+impl Evolution<'_, '_> {
+    /// ceil(sqrt(1 + generation)), once that is more than the founders.
+    fn due_size(&self) -> usize {
+        self.plan.founders.max(self.now.generations.isqrt() as usize + 1)
+    }
+
+    fn two_members(&mut self) -> (usize, usize) {
+        let pair = index::sample(self.random, self.members.len(), 2);
+        (pair.index(0), pair.index(1))
+    }
+
+    fn parents(&mut self) -> Task {
+        let (mut first, mut second) = self.two_members();
+        if self.plan.is_elitist {
+            let objective = |index: usize| self.members[index].objective;
+            if objective(second) < objective(first) && crate::knob!("ORDER", 1) > 0.0 {
+                (first, second) = (second, first);
+            }
+            let best = (0..self.members.len())
+                .min_by(|&a, &b| objective(a).total_cmp(&objective(b)))
+                .unwrap();
+            if second != best && self.random.random::<f64>() < crate::knob!("BEST", 0.3) {
+                first = best;
+            }
+        }
+        Task::Breed(self.members[first].clone(), self.members[second].clone())
+    }
+
+    /// Algorithm 8: the child replaces the worse of two members.
+    fn select(&mut self, child: Solution) {
+        let is_copy = |member: &Solution| {
+            (member.objective - child.objective).abs() <= 1e-9 * child.objective
+        };
+        if self.plan.is_elitist && self.members.iter().any(is_copy) {
+            return;
+        }
+        let (first, second) = self.two_members();
+        let is_first_worse = self.members[first].objective > self.members[second].objective;
+        self.members[if is_first_worse { first } else { second }] = child;
+    }
+
+    fn has_dried_up(&mut self) -> bool {
+        let Some(patience) = self.plan.patience else { return false };
+        let (now, last) = (self.now, self.last_gain);
+        if now.objective < last.objective - patience.gain * (now.objective + self.plan.residual) {
+            self.last_gain = now;
+        }
+        let last = self.last_gain;
+        now.work >= patience.most_work
+            || (now.generations - last.generations >= patience.generations
+                && (now.work - last.work) as f64 >= patience.ratio * last.work as f64)
+    }
+}
+
+impl Coordinator for Evolution<'_, '_> {
+    type Task = (Task, u64);
+    type Output = Option<Arrival>;
+
+    fn issue(&mut self) -> Option<Self::Task> {
+        if self.reason.is_some() || self.plan.control.should_stop() {
+            return None;
+        }
+        let is_founded = self.members.len() >= self.plan.founders;
+        let task = if is_founded && Some(self.generations_issued) == self.plan.generations {
+            return None;
+        } else if self.founders_issued < self.due_size() {
+            self.founders_issued += 1;
+            Task::Found(self.plan.starts.pop())
+        } else if is_founded {
+            self.generations_issued += 1;
+            self.parents()
+        } else {
+            return None;
+        };
+        Some((task, self.random.random()))
+    }
+
+    fn absorb(&mut self, arrival: Option<Arrival>) {
+        let Some(arrival) = arrival.filter(|_| !self.monitor.is_called_off()) else { return };
+        let (Arrival::Founder(birth) | Arrival::Child(birth)) = &arrival;
+        self.now.work += birth.work;
+        self.now.objective = self.now.objective.min(birth.solution.objective);
+        let reported = Solution {
+            objective: birth.solution.objective + self.plan.residual,
+            ..birth.solution.clone()
+        };
+        if crate::knob!("LOG", 0) > 0.0 {
+            eprintln!(
+                "{:.3} {} work {}M obj {:.8e} best {:.8e} n {}",
+                self.plan.control.elapsed().as_secs_f64(),
+                matches!(arrival, Arrival::Child(_)),
+                birth.work / 1000000,
+                birth.solution.objective,
+                self.now.objective,
+                self.members.len()
+            );
+        }
+        match arrival {
+            Arrival::Founder(birth) => {
+                self.monitor.offer(&reported);
+                self.members.push(birth.solution);
+            }
+            Arrival::Child(birth) => {
+                self.now.generations += 1;
+                self.monitor.close_generation(|monitor| monitor.offer(&reported));
+                self.select(birth.solution);
+            }
+        }
+        if self.members.len() < self.plan.founders || self.plan.control.should_stop() {
+            return;
+        }
+        if Some(self.monitor.generations()) == self.plan.generations {
+            self.reason = Some(StopReason::Generations);
+        } else if self.has_dried_up() {
+            self.reason = Some(StopReason::Converged);
+        }
+    }
+}

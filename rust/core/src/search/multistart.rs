@@ -1,0 +1,104 @@
+//! Lloyd's algorithm, from one start or from many.
+
+use rand::{RngExt, SeedableRng};
+
+use super::monitor::Monitor;
+use super::{Settings, StopReason};
+use crate::control::Control;
+use crate::data::Data;
+use crate::error::Result;
+use crate::matrix::{Centers, Real};
+use crate::operators::Random;
+use crate::parallel::{Coordinator, pipeline};
+use crate::partition::{Partition, Solution};
+
+/// With one start a generation is an iteration, and with several it is a start.
+pub(super) fn run<T: Real>(
+    data: &Data<T>,
+    settings: &Settings,
+    iterations: u64,
+    starts: Option<u64>,
+    random: &mut Random,
+    monitor: &mut Monitor,
+) -> Result<StopReason> {
+    let control = monitor.control();
+    let start = settings.first_start(data, random, control)?;
+    monitor.offer(&Solution::unscored(start.clone()));
+    if starts == Some(1) {
+        let report = |partition: &Partition<T>| {
+            monitor.close_generation(|monitor| monitor.adopt(partition.solution()))
+        };
+        return Ok(lloyd(data, &start, iterations, control, report)
+            .map_or(StopReason::Seconds, |run| run.1));
+    }
+
+    let mut restarts = Restarts { monitor, random, left: starts, reason: StopReason::Seconds };
+    // The first start has all threads to itself, so that there is a good answer soon.
+    restarts.issue();
+    restarts.absorb(lloyd(data, &start, iterations, control, |_| ()));
+    pipeline(&mut restarts, |seed| {
+        let start =
+            settings.seeding.draw(data, settings.k, &mut Random::seed_from_u64(seed), control)?;
+        lloyd(data, &start, iterations, control, |_| ())
+    });
+    let is_complete = starts == Some(restarts.monitor.generations());
+    Ok(if is_complete { restarts.reason } else { StopReason::Seconds })
+}
+
+fn lloyd<T: Real>(
+    data: &Data<T>,
+    start: &Centers,
+    iterations: u64,
+    control: &Control,
+    mut report: impl FnMut(&Partition<T>),
+) -> Result<(Solution, StopReason)> {
+    let mut partition = Partition::new(data, start, control)?;
+    let mut done = 1;
+    let reason = loop {
+        report(&partition);
+        if partition.is_settled() {
+            break StopReason::Converged;
+        } else if control.should_stop() {
+            break StopReason::Seconds;
+        } else if done >= iterations {
+            break StopReason::Generations;
+        }
+        partition.step();
+        done += 1;
+    };
+    Ok((partition.solution(), reason))
+}
+
+struct Restarts<'r, 'm> {
+    monitor: &'r mut Monitor<'m>,
+    random: &'r mut Random,
+    left: Option<u64>,
+    /// Why the best start ended.
+    reason: StopReason,
+}
+
+impl Coordinator for Restarts<'_, '_> {
+    type Task = u64;
+    type Output = Result<(Solution, StopReason)>;
+
+    fn issue(&mut self) -> Option<u64> {
+        if self.left == Some(0) || self.monitor.control().should_stop() {
+            return None;
+        }
+        self.left = self.left.map(|left| left - 1);
+        Some(self.random.random())
+    }
+
+    fn absorb(&mut self, output: Self::Output) {
+        match output {
+            _ if self.monitor.is_called_off() => {}
+            Err(_) => {}
+            Ok((solution, StopReason::Seconds)) => _ = self.monitor.offer(&solution),
+            Ok((solution, reason)) => {
+                if self.monitor.close_generation(|monitor| monitor.offer(&solution)) {
+                    self.reason = reason;
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,214 @@
+//! The way from the user's rows and metric to the engine's, and the final labeling.
+
+use std::borrow::Cow;
+
+use fearless_simd::{Level, dispatch};
+
+use crate::control::Control;
+use crate::data::Data;
+use crate::error::{Error, Result};
+use crate::labeler::Labeler;
+use crate::matrix::{Centers, Matrix, Real};
+use crate::metric::{Metric, normalize};
+use crate::parallel;
+use crate::partition::Moments;
+
+/// Differences below this have squares that are no longer normal numbers.
+const LEAST_SPREAD: f64 = 1e-150;
+
+/// A metric as the user names it.
+#[derive(Debug, Clone)]
+pub enum Space {
+    Euclidean,
+    Manhattan,
+    /// 1 - cos, which is half the squared distance between unit vectors.
+    Cosine,
+    /// The squared length of `(x - c) factor`. Rows are shifted by `origin` before the product,
+    /// so that a common offset costs no digits.
+    Linear {
+        origin: Vec<f64>,
+        factor: Matrix<'static, f64>,
+    },
+}
+
+/// Each row's nearest center, and what that costs.
+#[derive(Debug, Clone)]
+pub struct Assignment {
+    pub labels: Vec<u32>,
+    pub objective: f64,
+    /// The row with weight that is farthest from its center, unless all such rows cost nothing.
+    pub costliest: Option<usize>,
+}
+
+impl Space {
+    fn metric(&self) -> Metric {
+        match self {
+            Self::Euclidean | Self::Linear { .. } => Metric::Euclidean,
+            Self::Manhattan => Metric::Manhattan,
+            Self::Cosine => Metric::Spherical,
+        }
+    }
+
+    fn is_identity(&self) -> bool {
+        matches!(self, Self::Euclidean | Self::Manhattan)
+    }
+
+    /// Checks the rows and brings them into the engine's space, in their own precision.
+    pub fn prepare<'a, T: Real>(
+        &self,
+        rows: Matrix<'a, T>,
+        weights: Option<&'a [f64]>,
+        control: &Control,
+    ) -> Result<Data<'a, T>> {
+        self.check("X", &rows, weights)?;
+        let rows = if self.is_identity() {
+            rows
+        } else {
+            let columns = self.columns(&rows);
+            let mut values = vec![T::narrow(0.0); rows.len() * columns];
+            let outcomes = parallel::map_blocks(&mut values, 256 * columns, |range, values| {
+                control.check()?;
+                let block = self.embed(&rows.slice(range.start / columns..range.end / columns));
+                values.iter_mut().zip(block.values()).for_each(|(to, &from)| *to = T::narrow(from));
+                Ok(())
+            });
+            outcomes.into_iter().collect::<Result<()>>()?;
+            let rows = Matrix::new(values, columns);
+            Self::Euclidean.check("X, in the coordinates of the metric,", &rows, weights)?;
+            rows
+        };
+        let data = Data::new(rows, weights.map(Cow::Borrowed), self.metric());
+        match data.frame.extent() {
+            spread if 0.0 < spread && spread < LEAST_SPREAD => Err(Error::Underflow(spread)),
+            _ => Ok(data),
+        }
+    }
+
+    /// Checks centers and brings them into the engine's space.
+    pub fn prepare_centers(&self, name: &'static str, centers: &Matrix<f64>) -> Result<Centers> {
+        self.check(name, centers, None)?;
+        Ok(self.embed(centers))
+    }
+
+    /// Checks the rows and gives each its nearest center, all in double precision.
+    pub fn assign<T: Real>(
+        &self,
+        rows: &Matrix<T>,
+        weights: Option<&[f64]>,
+        centers: &Matrix<f64>,
+        control: &Control,
+    ) -> Result<Assignment> {
+        self.check("X", rows, weights)?;
+        let centers = self.prepare_centers("centers", centers)?;
+        let labeler = Labeler::new(&centers, self.metric());
+        let mut labels = vec![0; rows.len()];
+        let blocks = parallel::map_blocks(&mut labels, labeler.block_size(), |range, labels| {
+            control.check()?;
+            let block = rows.slice(range.clone());
+            let costs = if self.is_identity() {
+                labeler.label_with_costs(&block, labels)
+            } else {
+                labeler.label_with_costs(&self.embed(&block), labels)
+            };
+            let (mut total, mut costliest) = (0.0, (0.0, None));
+            for (row, cost) in range.zip(costs) {
+                let weight = weights.map_or(1.0, |weights| weights[row]);
+                total += weight * cost;
+                if cost > costliest.0 && weight > 0.0 {
+                    costliest = (cost, Some(row));
+                }
+            }
+            Ok((total, costliest))
+        });
+        let (mut total, mut costliest) = (0.0, (0.0, None));
+        for block in blocks {
+            let (block_total, block_costliest) = block?;
+            total += block_total;
+            if block_costliest.0 > costliest.0 {
+                costliest = block_costliest;
+            }
+        }
+        Ok(Assignment {
+            labels,
+            objective: total * self.metric().objective_scale(),
+            costliest: costliest.1,
+        })
+    }
+
+    /// Refuses rows whose costs would not be finite numbers. Weights may be zero.
+    pub fn check<T: Real>(
+        &self,
+        name: &'static str,
+        rows: &Matrix<T>,
+        weights: Option<&[f64]>,
+    ) -> Result<()> {
+        if u32::try_from(rows.len()).is_err() {
+            return Err(Error::TooManyRows(rows.len()));
+        }
+        let total_weight = weights.map_or(0.0, |weights| weights.iter().sum());
+        let terms = total_weight.max(rows.len() as f64) * rows.columns() as f64;
+        rows.check(name, (f64::MAX / 16.0 / terms.max(1.0)).sqrt())?;
+        let is_zero = |row: &[T]| row.iter().all(|&value| value.into() == 0.0);
+        if matches!(self, Self::Cosine)
+            && let Some(row) = rows.iter().position(is_zero)
+        {
+            return Err(Error::ZeroRow { name, row });
+        }
+        Ok(())
+    }
+
+    fn columns<T: Real>(&self, rows: &Matrix<T>) -> usize {
+        match self {
+            Self::Linear { factor, .. } => factor.columns(),
+            _ => rows.columns(),
+        }
+    }
+
+    fn embed<T: Real>(&self, rows: &Matrix<T>) -> Centers {
+        let columns = self.columns(rows);
+        let mut values = vec![0.0; rows.len() * columns];
+        dispatch!(Level::new(), _ => {
+            for (row, image) in rows.iter().zip(values.chunks_exact_mut(columns)) {
+                self.embed_row(row, image);
+            }
+        });
+        Centers::new(values, columns)
+    }
+
+    #[inline(always)]
+    fn embed_row<T: Real>(&self, row: &[T], image: &mut [f64]) {
+        if let Self::Linear { origin, factor } = self {
+            for ((&value, origin), direction) in row.iter().zip(origin).zip(factor.iter()) {
+                let offset = value.into() - origin;
+                image.iter_mut().zip(direction).for_each(|(sum, entry)| *sum += offset * entry);
+            }
+            return;
+        }
+        image.iter_mut().zip(row).for_each(|(to, &from)| *to = from.into());
+        if matches!(self, Self::Cosine) {
+            normalize(image);
+        }
+    }
+}
+
+/// The weighted mean of the rows with each label below `k`, or NaN where there is none.
+pub fn means<T: Real>(
+    rows: &Matrix<T>,
+    weights: Option<&[f64]>,
+    labels: &[u32],
+    k: usize,
+) -> Centers {
+    let mut clusters = vec![Moments::default(); k];
+    for (index, (row, &label)) in rows.iter().zip(labels).enumerate() {
+        let moments = &mut clusters[label as usize];
+        if moments.weight() == 0.0 {
+            moments.reset(row);
+        }
+        moments.add(row, weights.map_or(1.0, |weights| weights[index]));
+    }
+    let mut values = vec![f64::NAN; k * rows.columns()];
+    for (moments, mean) in clusters.iter().zip(values.chunks_exact_mut(rows.columns())) {
+        moments.write_mean(mean);
+    }
+    Centers::new(values, rows.columns())
+}
