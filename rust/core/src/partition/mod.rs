@@ -172,9 +172,13 @@ impl<'d, T: Real> Partition<'d, T> {
 
     /// The cost of this partition around its centers.
     pub fn objective(&self) -> f64 {
+        // A slot always adds to the same sum, so that a vacant one does not change the rounding.
         let (blocks, rest) = self.board.errors.as_chunks::<4>();
-        let add = |sums: [f64; 4], block: &[f64; 4]| std::array::from_fn(|i| sums[i] + block[i]);
-        blocks.iter().fold([0.0; 4], add).iter().chain(rest).sum()
+        let mut sums = [0.0; 4];
+        for block in blocks.iter().map(|block| &block[..]).chain([rest]) {
+            sums.iter_mut().zip(block).for_each(|(sum, error)| *sum += error);
+        }
+        sums.iter().sum()
     }
 
     /// The work done so far, in rough processor cycles. It is counted, never timed, so that a

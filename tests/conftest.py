@@ -1,0 +1,23 @@
+from functools import partial
+
+import kmrs
+import pytest
+import reference
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=["auto", "one", "full", "lloyd"])
+def search(request):
+    """Each kind of search, with a small and repeatable budget."""
+    if request.param == "lloyd":
+        return partial(kmrs.kmeans, restarts=10, seed=0)
+    return partial(kmrs.ga_kmeans, crossover=request.param, generations=4, seed=0)
+
+
+@pytest.fixture(params=[*reference.NAMED_METRICS, "matrix", "singular"])
+def metric(request):
+    """Each kind of metric, for three columns."""
+    return reference.metric_for(request.param, 3)
