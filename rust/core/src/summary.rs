@@ -62,8 +62,8 @@ impl<'d, T: Real> Summary<'d, T> {
 
     /// Cuts cells until there are about `target`, or until none has an error.
     pub fn refine(&mut self, target: usize, random: &mut Random, control: &Control) -> Result<()> {
-        while 10 * self.cells.len() < 9 * target {
-            let before = self.cells.len();
+        while 10 * self.cells.len() < 9 * target && self.residual() > 0.0 {
+            let before = self.residual();
             let parts = self.allot(target);
             let jobs = self.cells.drain(..).zip(parts).map(|job| (job, random.random())).collect();
             let data = self.data;
@@ -75,7 +75,7 @@ impl<'d, T: Real> Summary<'d, T> {
             });
             self.cells = cut.into_iter().flatten().collect();
             control.check()?;
-            if self.cells.len() == before {
+            if self.residual() >= before {
                 break;
             }
         }

@@ -2,6 +2,7 @@
 
 use fearless_simd::{f32x16, prelude::*};
 
+use super::tile::{Column, specialized};
 use super::{Frame, LANES, Lanes, Norm, Tolerance, frame, set_bits};
 use crate::matrix::Real;
 
@@ -13,7 +14,7 @@ pub struct Table {
     /// Point by point, to measure a tile of rows against one point.
     points: Vec<f32>,
     /// Tile by tile, to measure one point against all the others.
-    tiles: Vec<Lanes>,
+    tiles: Vec<Column>,
     /// Each point's distance to the frame's origin, which sets its rounding error.
     magnitudes: Vec<f32>,
 }
@@ -43,6 +44,11 @@ impl Table {
         &self.points[index * self.columns..][..self.columns]
     }
 
+    #[inline(always)]
+    pub(super) fn points(&self) -> &[f32] {
+        &self.points
+    }
+
     /// Stores a point, growing the table if needed.
     pub fn set<T: Real>(&mut self, index: usize, frame: &Frame, point: &[T]) {
         self.write(index, frame.coordinates(point));
@@ -55,16 +61,16 @@ impl Table {
     fn write(&mut self, index: usize, coordinates: impl Iterator<Item = f32>) {
         let start = index / LANES * self.columns;
         if start >= self.tiles.len() {
-            self.tiles.resize(start + self.columns, [f32::INFINITY; LANES]);
+            self.tiles.resize(start + self.columns, Column([f32::INFINITY; LANES]));
             self.points.resize(self.tiles.len() * LANES, f32::INFINITY);
-            self.magnitudes.resize(self.tiles() * LANES, 0.0);
+            self.magnitudes.resize(start / self.columns * LANES + LANES, 0.0);
         }
         let point = &mut self.points[index * self.columns..][..self.columns];
         for ((entry, lanes), value) in
             point.iter_mut().zip(&mut self.tiles[start..]).zip(coordinates)
         {
             *entry = value;
-            lanes[index % LANES] = value;
+            lanes.0[index % LANES] = value;
         }
         self.magnitudes[index] = match self.norm {
             Norm::L1 => point.iter().map(|value| value.abs()).sum(),
@@ -75,15 +81,20 @@ impl Table {
     /// The number of tiles that hold the points.
     #[inline(always)]
     pub fn tiles(&self) -> usize {
-        self.tiles.len() / self.columns
+        self.magnitudes.len() / LANES
     }
 
-    /// The powers of the distances from the point at `index` to the points of one tile.
+    /// Writes the powers of the distances from the point at `index` to all places, tile by tile.
     #[inline(always)]
-    pub fn powers_from<S: Simd>(&self, simd: S, index: usize, tile: usize) -> f32x16<S> {
-        let columns = &self.tiles[tile * self.columns..][..self.columns];
-        let [powers] = self.norm.powers(simd, columns, [self.point(index)]);
-        powers
+    pub fn powers_from<S: Simd>(&self, simd: S, index: usize, powers: &mut Vec<Lanes>) {
+        powers.resize(self.tiles(), [0.0; LANES]);
+        specialized!(self.norm, self.columns, |norm, width| {
+            let point = &self.points[index * width..][..width];
+            for (tile, lanes) in powers.iter_mut().enumerate() {
+                let [power] = norm.powers(simd, &self.tiles[tile * width..][..width], [point]);
+                power.store_array(lanes);
+            }
+        });
     }
 
     /// A computed power of at most this is what every point within `distance` of `index` has.
@@ -97,29 +108,50 @@ impl Table {
     pub fn tolerance<S: Simd>(&self, simd: S, index: usize, radius: f32) -> Tolerance<S> {
         Tolerance::new(f32x16::splat(simd, self.magnitudes[index] + radius), self.columns)
     }
+}
 
-    /// Lists the other points that may be within `distance` of `index`, and their powers.
+/// The distances from one point of a [`Table`] to the others, and a selection of those.
+#[derive(Debug, Clone, Default)]
+pub struct Neighbors {
+    powers: Vec<Lanes>,
+    /// In ascending order.
+    pub indices: Vec<u32>,
+}
+
+impl Neighbors {
+    /// Measures from the point at `index`, which counts as infinitely far from itself.
     #[inline(always)]
-    pub fn neighbors<S: Simd>(&self, simd: S, index: usize, distance: f32, found: &mut Neighbors) {
-        found.indices.clear();
-        found.powers.clear();
+    pub fn measure<S: Simd>(&mut self, simd: S, table: &Table, index: usize) {
+        table.powers_from(simd, index, &mut self.powers);
+        self.powers.as_flattened_mut()[index] = f32::INFINITY;
+    }
+
+    #[inline(always)]
+    pub fn powers(&self) -> &[Lanes] {
+        &self.powers
+    }
+
+    /// Drops the selected points whose power is above `limit`.
+    pub fn narrow(&mut self, limit: f32) {
+        self.indices.retain(|&index| self.powers.as_flattened()[index as usize] <= limit);
+    }
+
+    /// Selects the points whose power is at most `limit`.
+    #[inline(always)]
+    pub fn select<S: Simd>(&mut self, simd: S, limit: f32) {
         // A finite limit leaves out the vacant places.
-        let limit = self.power_limit(index, distance).min(f32::MAX);
-        for tile in 0..self.tiles() {
-            let powers = self.powers_from(simd, index, tile);
-            for lane in set_bits(powers.simd_le(limit).to_bitmask()) {
-                if tile * LANES + lane != index {
-                    found.indices.push((tile * LANES + lane) as u32);
-                    found.powers.push(powers[lane]);
-                }
+        let limit = limit.min(f32::MAX);
+        self.indices.clear();
+        // One mask for four tiles, because the end of each mask is a mispredicted branch.
+        for (group, tiles) in self.powers.chunks(4).enumerate() {
+            let mut mask = 0;
+            for (tile, lanes) in tiles.iter().enumerate() {
+                mask |= f32x16::load_array_ref(simd, lanes).simd_le(limit).to_bitmask()
+                    << (tile * LANES);
+            }
+            for position in set_bits(mask) {
+                self.indices.push((group * 4 * LANES + position) as u32);
             }
         }
     }
-}
-
-/// The answer of [`Table::neighbors`], in ascending order of index.
-#[derive(Debug, Clone, Default)]
-pub struct Neighbors {
-    pub indices: Vec<u32>,
-    pub powers: Vec<f32>,
 }

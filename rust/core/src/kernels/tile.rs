@@ -11,8 +11,32 @@ pub const LANES: usize = 16;
 /// One value for each row of a tile.
 pub type Lanes = [f32; LANES];
 
-/// Centers whose sums are in flight at once: enough to hide the latency of a multiply-add.
-const CENTERS_AT_ONCE: usize = 4;
+/// [`Lanes`] on a cache line of their own, so that no load straddles two.
+#[derive(Debug, Clone, Copy)]
+#[repr(align(64))]
+pub struct Column(pub Lanes);
+
+/// Compiles `body` once for each norm, and once more for the plane, where the overhead of a loop
+/// over the columns would be most of the cost.
+macro_rules! specialized {
+    ($norm:expr, $width:expr, |$norm_name:ident, $width_name:ident| $body:expr) => {
+        match ($norm, $width) {
+            (Norm::L2, 2) => {
+                let ($norm_name, $width_name) = (Norm::L2, 2);
+                $body
+            }
+            (Norm::L2, $width_name) => {
+                let $norm_name = Norm::L2;
+                $body
+            }
+            (Norm::L1, $width_name) => {
+                let $norm_name = Norm::L1;
+                $body
+            }
+        }
+    };
+}
+pub(super) use specialized;
 
 /// How differences add up to a distance. Before [`Norm::root`], the sum is called a power.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -43,7 +67,7 @@ impl Norm {
     pub fn powers<S: Simd, const N: usize>(
         self,
         simd: S,
-        columns: &[Lanes],
+        columns: &[Column],
         mut points: [&[f32]; N],
     ) -> [f32x16<S>; N] {
         // Equal lengths let the compiler drop the bounds checks below.
@@ -51,8 +75,8 @@ impl Norm {
             *point = &point[..columns.len()];
         }
         let mut sums = [f32x16::splat(simd, 0.0); N];
-        for (column, lanes) in columns.iter().enumerate() {
-            let values = f32x16::load_array_ref(simd, lanes);
+        for column in 0..columns.len() {
+            let values = f32x16::load_array_ref(simd, &columns[column].0);
             for (sum, point) in sums.iter_mut().zip(points) {
                 let difference = values - point[column];
                 *sum = match self {
@@ -85,7 +109,7 @@ impl<S: Simd> Ranking<S> {
 /// Up to [`LANES`] rows in a [`Frame`]'s coordinates, stored column by column.
 #[derive(Debug, Clone, Default)]
 pub struct Tile {
-    columns: Vec<Lanes>,
+    columns: Vec<Column>,
 }
 
 impl Tile {
@@ -98,12 +122,14 @@ impl Tile {
         matrix: &Matrix<T>,
         indices: &[u32; LANES],
     ) {
-        self.columns.resize(matrix.columns(), [0.0; LANES]);
+        self.columns.resize(matrix.columns(), Column([0.0; LANES]));
         let (blocks, rest) = self.columns.as_chunks_mut::<4>();
         let (origin_blocks, origin_rest) = frame.origin().as_chunks::<4>();
         if !blocks.is_empty() {
-            for (quarter, indices) in indices.as_chunks::<4>().0.iter().enumerate() {
-                let rows = indices.map(|index| matrix.row(index as usize).as_chunks::<4>().0);
+            let count = blocks.len().min(origin_blocks.len());
+            for (quarter, &[a, b, c, d]) in indices.as_chunks::<4>().0.iter().enumerate() {
+                let row = |index: u32| &matrix.row(index as usize).as_chunks::<4>().0[..count];
+                let rows = [row(a), row(b), row(c), row(d)];
                 for (block, (columns, origin)) in blocks.iter_mut().zip(origin_blocks).enumerate() {
                     let origin = f64x4::load_array_ref(simd, origin);
                     let mut square = [f32x4::splat(simd, 0.0); 4];
@@ -111,21 +137,34 @@ impl Tile {
                         *line = frame.convert(simd, row[block], origin);
                     }
                     for (column, line) in columns.iter_mut().zip(transpose(square)) {
-                        line.store_slice(&mut column[4 * quarter..][..4]);
+                        line.store_slice(&mut column.0[4 * quarter..][..4]);
                     }
                 }
             }
         }
-        let (values, stride) = (matrix.values(), matrix.columns());
-        for (column, (lanes, &origin)) in (4 * blocks.len()..).zip(rest.iter_mut().zip(origin_rest))
-        {
-            let origin = f64x4::splat(simd, origin);
-            let value = |index: u32| values[index as usize * stride + column];
-            for (lanes, &[a, b, c, d]) in
-                lanes.as_chunks_mut::<4>().0.iter_mut().zip(indices.as_chunks::<4>().0)
-            {
+        let start = 4 * blocks.len();
+        let (values, stride) = (&matrix.values()[start..], matrix.columns());
+        let quarters = indices.as_chunks::<4>().0;
+        let (pair, single) = rest.as_chunks_mut::<2>();
+        if let ([[Column(left), Column(right)]], &[x, y, ..]) = (pair, origin_rest) {
+            let origin = f64x4::load_array(simd, [x, y, x, y]);
+            let two = |a: u32, b: u32| {
+                let (a, b) =
+                    (&values[a as usize * stride..][..2], &values[b as usize * stride..][..2]);
+                [a[0], a[1], b[0], b[1]]
+            };
+            for (quarter, &[a, b, c, d]) in quarters.iter().enumerate() {
+                let low = frame.convert(simd, two(a, b), origin);
+                let (xs, ys) = low.deinterleave(frame.convert(simd, two(c, d), origin));
+                xs.store_slice(&mut left[4 * quarter..][..4]);
+                ys.store_slice(&mut right[4 * quarter..][..4]);
+            }
+        }
+        if let ([Column(last)], &[.., origin]) = (single, origin_rest) {
+            let value = |index: u32| values[index as usize * stride + origin_rest.len() - 1];
+            for (lanes, &[a, b, c, d]) in last.as_chunks_mut::<4>().0.iter_mut().zip(quarters) {
                 let four = [value(a), value(b), value(c), value(d)];
-                frame.convert(simd, four, origin).store_array(lanes);
+                frame.convert(simd, four, f64x4::splat(simd, origin)).store_array(lanes);
             }
         }
     }
@@ -140,35 +179,29 @@ impl Tile {
     /// Ranks the `candidates` among the points of `table`. Missing ranks are infinitely far.
     #[inline(always)]
     pub fn rank<S: Simd>(&self, simd: S, table: &Table, candidates: &[u32]) -> Ranking<S> {
-        // Naming the norm makes a branch-free copy of the loop for each.
-        match table.norm() {
-            Norm::L1 => self.rank_by(simd, Norm::L1, table, candidates),
-            Norm::L2 => self.rank_by(simd, Norm::L2, table, candidates),
-        }
-    }
-
-    #[inline(always)]
-    fn rank_by<S: Simd>(
-        &self,
-        simd: S,
-        norm: Norm,
-        table: &Table,
-        candidates: &[u32],
-    ) -> Ranking<S> {
-        let far = f32x16::splat(simd, f32::INFINITY);
-        let mut ranking = Ranking { nearest: u32x16::splat(simd, 0), first: far, second: far };
-        let (groups, rest) = candidates.as_chunks::<CENTERS_AT_ONCE>();
-        for group in groups {
-            let points = group.map(|center| table.point(center as usize));
-            for (&center, power) in group.iter().zip(norm.powers(simd, &self.columns, points)) {
+        specialized!(table.norm(), self.columns.len(), |norm, width| {
+            let (columns, points) = (&self.columns[..width], table.points());
+            let point = |center: u32| &points[center as usize * width..][..width];
+            let far = f32x16::splat(simd, f32::INFINITY);
+            let mut ranking = Ranking { nearest: u32x16::splat(simd, 0), first: far, second: far };
+            let (groups, rest) = candidates.as_chunks::<4>();
+            // Four sums in flight hide the latency of a multiply-add.
+            for &[a, b, c, d] in groups {
+                let powers = norm.powers(simd, columns, [point(a), point(b), point(c), point(d)]);
+                for (center, power) in [a, b, c, d].into_iter().zip(powers) {
+                    ranking.enter(simd, center, power);
+                }
+            }
+            for &center in rest {
+                let [power] = norm.powers(simd, columns, [point(center)]);
                 ranking.enter(simd, center, power);
             }
-        }
-        for &center in rest {
-            let [power] = norm.powers(simd, &self.columns, [table.point(center as usize)]);
-            ranking.enter(simd, center, power);
-        }
-        Ranking { first: norm.root(ranking.first), second: norm.root(ranking.second), ..ranking }
+            Ranking {
+                first: norm.root(ranking.first),
+                second: norm.root(ranking.second),
+                ..ranking
+            }
+        })
     }
 }
 

@@ -1,10 +1,27 @@
 //! Steps that end early: when they gain little, or when they cannot reach a goal.
 
 use crate::matrix::Real;
-use crate::partition::Partition;
+use crate::partition::{Partition, Style};
 
 /// A change counts as a gain only beyond this share of the objective, which is above rounding.
 const LEAST_GAIN: f64 = 1e-10;
+
+/// Makes steps cheap, at the price of overlooking a few moves.
+pub(crate) fn loosen<T: Real>(partition: &mut Partition<T>, hartigan: bool) {
+    // A drift in a random direction changes a distance by 1 / sqrt(columns) of its length.
+    let caution = (crate::knob!("CAUTION", 1.5) as f32
+        / (partition.data().columns() as f32).sqrt())
+    .clamp(crate::knob!("CMIN", 0.3) as f32, 1.0);
+    partition.set_style(Style { hartigan, caution, neighbors: crate::knob!("NEIGH", 12) as usize });
+}
+
+/// Makes the moves that were overlooked, until every row is with its nearest center.
+pub(crate) fn tighten<T: Real>(partition: &mut Partition<T>, hartigan: bool) {
+    if !partition.control().should_stop() {
+        partition.set_style(Style { hartigan, ..Style::EXACT });
+        partition.converge();
+    }
+}
 
 /// Steps until one gains less than `tolerance` times the objective.
 pub(crate) fn relax<T: Real>(partition: &mut Partition<T>, tolerance: f64) {

@@ -10,18 +10,12 @@ use super::swap::add_center;
 use crate::matrix::{Centers, Real};
 use crate::partition::Partition;
 
-/// Tries a ball around each of the donor's centers that the partition lacks, in random order,
-/// until `work_limit` is reached.
-pub(crate) fn graft<T: Real>(
-    partition: &mut Partition<T>,
-    donor: &Centers,
-    work_limit: u64,
-    random: &mut Random,
-) {
+/// Tries a ball around each of the donor's centers that the partition lacks, in random order.
+pub(crate) fn graft<T: Real>(partition: &mut Partition<T>, donor: &Centers, random: &mut Random) {
     let mut pivots: Vec<usize> = (0..donor.len()).collect();
     pivots.shuffle(random);
     for pivot in pivots {
-        if partition.work() >= work_limit || partition.control().should_stop() {
+        if partition.control().should_stop() {
             break;
         }
         let pivot = donor.row(pivot);

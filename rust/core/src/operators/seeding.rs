@@ -166,32 +166,33 @@ impl Pool {
     #[inline(always)]
     fn choose<S: Simd>(&mut self, simd: S, tries: usize, random: &mut Random) -> usize {
         let mut best = (f32::INFINITY, 0);
-        for _ in 0..tries {
+        let (mut tried, mut kept) = (Vec::new(), Vec::new());
+        for attempt in 0..tries {
             let candidate = self.draw_by_mass(random);
+            self.table.powers_from(simd, candidate, &mut tried);
             let mut left = f32x16::splat(simd, 0.0);
-            for (tile, importance) in self.importance.iter().enumerate() {
-                left += self.costs_with(simd, candidate, tile)
-                    * f32x16::load_array_ref(simd, importance);
+            for ((new, old), importance) in tried.iter_mut().zip(&self.costs).zip(&self.importance)
+            {
+                let costs =
+                    f32x16::load_array_ref(simd, new).min(f32x16::load_array_ref(simd, old));
+                costs.store_array(new);
+                left += costs * f32x16::load_array_ref(simd, importance);
             }
-            if left.reduce_sum() < best.0 {
+            if attempt == 0 || left.reduce_sum() < best.0 {
                 best = (left.reduce_sum(), candidate);
+                std::mem::swap(&mut tried, &mut kept);
             }
         }
-        for tile in 0..self.costs.len() {
-            let costs = self.costs_with(simd, best.1, tile);
-            costs.store_array(&mut self.costs[tile]);
-            let masses = costs * f32x16::load_array_ref(simd, &self.importance[tile]);
-            self.masses[tile] = masses.reduce_sum().into();
+        self.costs = kept;
+        for ((mass, costs), importance) in
+            self.masses.iter_mut().zip(&self.costs).zip(&self.importance)
+        {
+            let masses =
+                f32x16::load_array_ref(simd, costs) * f32x16::load_array_ref(simd, importance);
+            *mass = masses.reduce_sum().into();
         }
         self.total = self.masses.iter().sum();
         self.rows[best.1]
-    }
-
-    #[inline(always)]
-    fn costs_with<S: Simd>(&self, simd: S, center: usize, tile: usize) -> f32x16<S> {
-        self.table
-            .powers_from(simd, center, tile)
-            .min(f32x16::load_array_ref(simd, &self.costs[tile]))
     }
 
     fn draw_by_mass(&self, random: &mut Random) -> usize {

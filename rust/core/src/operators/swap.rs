@@ -2,13 +2,32 @@
 
 use rand::RngExt;
 
-use super::descent::attempt;
+use super::descent::{attempt, relax};
 use super::{Random, index_at_share};
 use crate::matrix::Real;
 use crate::partition::Partition;
 
+/// Tries swaps until `patience`, a quantity of work, has been spent since the last one was kept.
+pub(crate) fn swap_while_it_pays<T: Real>(
+    partition: &mut Partition<T>,
+    patience: u64,
+    random: &mut Random,
+) {
+    let mut limit = partition.work() + patience;
+    let most = limit + 3 * patience;
+    while partition.work() < limit.min(most)
+        && partition.objective() > 0.0
+        && !partition.control().should_stop()
+    {
+        if try_swap(partition, random) {
+            relax(partition, 0.0);
+            limit = partition.work() + patience;
+        }
+    }
+}
+
 /// Tries one swap, and returns whether it was kept.
-pub(crate) fn try_swap<T: Real>(partition: &mut Partition<T>, random: &mut Random) -> bool {
+fn try_swap<T: Real>(partition: &mut Partition<T>, random: &mut Random) -> bool {
     // Outside the trial, so that the prices outlive its undo.
     partition.price_removals();
     attempt(partition, |partition| {

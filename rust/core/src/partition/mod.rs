@@ -34,6 +34,11 @@ use crate::parallel;
 /// Work below this, in the units of [`Partition::work`], is done sooner than it is shared out.
 const PARALLEL_WORK: u64 = 40_000;
 
+/// The work of measuring every row against `k` centers.
+pub fn pass_work<T: Real>(data: &Data<T>, k: usize) -> u64 {
+    (data.len() * (data.columns() + 3) * (k + 48) / 16) as u64
+}
+
 /// Centers, and the cost of a partition around them: at least their true objective.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Solution {
@@ -111,7 +116,7 @@ impl<'d, T: Real> Partition<'d, T> {
     ) -> Result<Self> {
         let labels =
             Labeler::new(centers, data.metric).at_level(level).labels(&data.rows, control)?;
-        let work = (data.len() * (data.columns() + 3) * (centers.len() + 48) / 16) as u64;
+        let work = pass_work(data, centers.len());
         let mut partition = Self {
             data,
             control: control.clone(),

@@ -100,20 +100,18 @@ fn fall_back<S: Simd, T: Real>(
     mut report: impl FnMut(Move, f64),
 ) -> u64 {
     let table = &board.table;
+    neighbors.measure(simd, table, slot);
     let mut nearest = f32x16::splat(simd, f32::INFINITY);
-    for index in 0..table.tiles() {
-        let mut powers = table.powers_from(simd, slot, index);
-        if index == slot / LANES {
-            powers[slot % LANES] = f32::INFINITY;
-        }
-        nearest = nearest.min(powers);
+    for powers in neighbors.powers() {
+        nearest = nearest.min(f32x16::load_array_ref(simd, powers));
     }
     // The nearest other center serves every member within radius + gap, so a better one for some
     // member is within another radius of that.
     let radius = cluster.bounds.radius;
     let tolerance = table.tolerance(simd, slot, radius);
     let gap = tolerance.upper(table.norm().root(nearest)).reduce_min();
-    table.neighbors(simd, slot, gap + 2.0 * radius, neighbors);
+    let horizon = cluster.bounds.horizon.max(1.5 * gap);
+    neighbors.select(simd, table.power_limit(slot, horizon.min(gap + 2.0 * radius)));
     let rivals = &neighbors.indices;
 
     for rows in cluster.members.chunks(LANES) {
@@ -137,5 +135,5 @@ fn fall_back<S: Simd, T: Real>(
     }
     let (columns, tiles) = (data.columns(), cluster.members.len().div_ceil(LANES));
     let each_tile = 150 + 14 * columns + rivals.len() * (columns + 4);
-    (150 + table.tiles() * (4 * columns + 12) + tiles * each_tile) as u64
+    (150 + table.tiles() * (2 * columns + 8) + tiles * each_tile) as u64
 }

@@ -76,8 +76,10 @@ impl<T: Real> Scanner<'_, T> {
             return 0;
         }
         let Scratch { neighbors, tile, powers, positions } = scratch;
-        self.board.table.neighbors(simd, slot, bounds.reach, neighbors);
-        self.keep_nearest(neighbors, bounds, powers);
+        neighbors.measure(simd, &self.board.table, slot);
+        neighbors
+            .select(simd, self.board.table.power_limit(slot, bounds.reach.min(bounds.horizon)));
+        self.adjust_horizon(neighbors, bounds, powers);
         let scans_all = self.advance_clock(slot, &neighbors.indices, bounds, members.len());
 
         let visit = Visit { slot, bounds: *bounds, rivals: &neighbors.indices, scans_all };
@@ -115,20 +117,30 @@ impl<T: Real> Scanner<'_, T> {
         (finding_rivals + members.len() / 4 + tally.tiles * each_tile) as u64
     }
 
-    /// Drops all but the nearest neighbors, if the style limits their number.
+    /// Keeps the number of neighbors within a third of what the style asks for.
     #[inline(always)]
-    fn keep_nearest(&self, neighbors: &mut Neighbors, bounds: &mut Bounds, powers: &mut Vec<f32>) {
-        if neighbors.indices.len() <= self.style.neighbors {
-            bounds.horizon = f32::INFINITY;
-            return;
+    fn adjust_horizon(
+        &self,
+        neighbors: &mut Neighbors,
+        bounds: &mut Bounds,
+        scratch: &mut Vec<f32>,
+    ) {
+        let (count, wanted) = (neighbors.indices.len(), self.style.neighbors);
+        if count < wanted - wanted / 3 {
+            bounds.horizon *= 1.25;
+        } else if count.saturating_sub(wanted) > wanted / 3 {
+            scratch.clear();
+            scratch.extend(
+                neighbors
+                    .indices
+                    .iter()
+                    .map(|&index| neighbors.powers().as_flattened()[index as usize]),
+            );
+            // Powers are never negative, so their bits sort as they do.
+            let limit = *scratch.select_nth_unstable_by_key(wanted - 1, |power| power.to_bits()).1;
+            neighbors.narrow(limit);
+            bounds.horizon = self.data.metric.distance(limit.into()) as f32;
         }
-        powers.clone_from(&neighbors.powers);
-        // Powers are never negative, so their bits sort as they do.
-        let limit =
-            *powers.select_nth_unstable_by_key(self.style.neighbors, |power| power.to_bits()).1;
-        let mut powers = neighbors.powers.iter();
-        neighbors.indices.retain(|_| powers.next().is_some_and(|&power| power <= limit));
-        bounds.horizon = self.data.metric.distance(limit.into()) as f32;
     }
 
     /// Charges the drifts to the clock. Returns whether it is time to scan every member, which

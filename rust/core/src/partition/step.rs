@@ -75,23 +75,28 @@ impl<T: Real> Partition<'_, T> {
     /// Finds the clusters that a moved center could take rows from or give rows to.
     #[inline(always)]
     fn wake<S: Simd>(&mut self, simd: S) {
-        let Self { board, moved, awake, slots, .. } = self;
+        let Self { board, moved, awake, slots, scan_scratch, .. } = self;
         let moved = moved.as_slice();
         awake.clear();
         if 4 * moved.len() > slots.len() {
             (0..slots.len()).for_each(|slot| _ = awake.insert(slot));
             return;
         }
-        for (tile, alert) in board.alert.iter().enumerate() {
-            let mut nearest = f32x16::splat(simd, f32::INFINITY);
-            // A vacant place is at infinity, and its distances are not numbers.
-            for &slot in moved.iter().filter(|&&slot| !slots[slot].cluster.is_vacant()) {
-                nearest = nearest.min(board.table.powers_from(simd, slot, tile));
-            }
-            for lane in set_bits(nearest.simd_le(f32x16::load_array_ref(simd, alert)).to_bitmask())
+        let neighbors = &mut scan_scratch.neighbors;
+        let mut masks = vec![0; board.alert.len()];
+        // A vacant place is at infinity, and its distances are not numbers.
+        for &slot in moved.iter().filter(|&&slot| !slots[slot].cluster.is_vacant()) {
+            neighbors.measure(simd, &board.table, slot);
+            for ((mask, powers), alert) in
+                masks.iter_mut().zip(neighbors.powers()).zip(&board.alert)
             {
-                awake.insert(tile * LANES + lane);
+                let powers = f32x16::load_array_ref(simd, powers);
+                *mask |= powers.simd_le(f32x16::load_array_ref(simd, alert)).to_bitmask();
             }
+            masks[slot / LANES] |= 1 << (slot % LANES);
+        }
+        for (tile, mask) in masks.into_iter().enumerate() {
+            set_bits(mask).for_each(|lane| _ = awake.insert(tile * LANES + lane));
         }
         self.work += (moved.len() * board.alert.len() * (2 * self.data.columns() + 4)) as u64;
     }

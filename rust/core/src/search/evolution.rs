@@ -31,6 +31,9 @@ pub(super) trait Breeder: Sync {
     /// A new member, from `start` or from a start of the breeder's choice.
     fn found(&self, start: Option<&Centers>, random: &mut Random) -> Option<Birth>;
 
+    /// A member from the centers of one that lived on other data.
+    fn adapt(&self, centers: &Centers) -> Option<Birth>;
+
     /// A child by crossover and mutation.
     fn breed(&self, first: &Solution, second: &Solution, random: &mut Random) -> Option<Birth>;
 }
@@ -41,6 +44,8 @@ pub(super) trait Breeder: Sync {
 pub(super) struct Patience {
     /// The least fall of the objective, as a share of it, that is a gain.
     pub gain: f64,
+    /// A gain must also be this share of the residual, since the summary blurs anything finer.
+    pub blur: f64,
     pub ratio: f64,
     pub generations: u64,
     /// The work after which the search ends, gains or not.
@@ -51,8 +56,10 @@ pub(super) struct Plan<'p> {
     pub control: &'p Control,
     /// The size that the population starts with, at least two.
     pub founders: usize,
-    /// Starts for the first founders.
-    pub starts: Vec<Centers>,
+    /// The start of the first founder.
+    pub start: Option<Centers>,
+    /// Members of an earlier population, best first, who take the places of founders.
+    pub settlers: Vec<Centers>,
     /// The monitor's count at which to stop.
     pub generations: Option<u64>,
     pub patience: Option<Patience>,
@@ -62,14 +69,20 @@ pub(super) struct Plan<'p> {
     pub residual: f64,
 }
 
-/// Evolves a population, and returns it with the best member first.
+pub(super) struct Ending {
+    /// Best first.
+    pub members: Vec<Solution>,
+    pub reason: StopReason,
+    pub work: u64,
+}
+
 pub(super) fn evolve(
     breeder: &impl Breeder,
     mut plan: Plan,
     random: &mut Random,
     monitor: &mut Monitor,
-) -> (Vec<Solution>, StopReason) {
-    plan.starts.reverse();
+) -> Ending {
+    plan.settlers.reverse();
     let mut evolution = Evolution {
         generations_issued: monitor.generations(),
         plan,
@@ -85,24 +98,26 @@ pub(super) fn evolve(
         let random = &mut Random::seed_from_u64(seed);
         match task {
             Task::Found(start) => breeder.found(start.as_ref(), random).map(Arrival::Founder),
-            Task::Breed(first, second) => {
-                breeder.breed(&first, &second, random).map(Arrival::Child)
-            }
+            Task::Adapt(centers) => breeder.adapt(&centers).map(Arrival::Founder),
+            Task::Breed(first, second) => breeder
+                .breed(&first, &second, random)
+                .map(|birth| Arrival::Child(birth, first.objective)),
         }
     });
-    let Evolution { mut members, reason, .. } = evolution;
+    let Evolution { mut members, reason, now, .. } = evolution;
     members.sort_by(|a, b| a.objective.total_cmp(&b.objective));
-    (members, reason.unwrap_or(StopReason::Seconds))
+    Ending { members, reason: reason.unwrap_or(StopReason::Seconds), work: now.work }
 }
 
 enum Task {
     Found(Option<Centers>),
+    Adapt(Centers),
     Breed(Solution, Solution),
 }
 
 enum Arrival {
     Founder(Birth),
-    Child(Birth),
+    Child(Birth, f64),
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -134,7 +149,9 @@ struct Evolution<'e, 'm> {
 impl Evolution<'_, '_> {
     /// ceil(sqrt(1 + generation)), once that is more than the founders.
     fn due_size(&self) -> usize {
-        self.plan.founders.max(self.now.generations.isqrt() as usize + 1)
+        self.plan
+            .founders
+            .max((self.monitor.generations() as f64 * crate::knob!("GROW", 1)).sqrt() as usize + 1)
     }
 
     fn two_members(&mut self) -> (usize, usize) {
@@ -160,12 +177,20 @@ impl Evolution<'_, '_> {
     }
 
     /// Algorithm 8: the child replaces the worse of two members.
-    fn select(&mut self, child: Solution) {
+    fn select(&mut self, child: Solution, parent: f64) {
         let is_copy = |member: &Solution| {
             (member.objective - child.objective).abs() <= 1e-9 * child.objective
         };
         if self.plan.is_elitist && self.members.iter().any(is_copy) {
             return;
+        }
+        if self.plan.is_elitist && crate::knob!("CROWD", 0) > 0.0 {
+            if let Some(index) = self.members.iter().position(|member| member.objective == parent) {
+                if child.objective < parent {
+                    self.members[index] = child;
+                }
+                return;
+            }
         }
         let (first, second) = self.two_members();
         let is_first_worse = self.members[first].objective > self.members[second].objective;
@@ -175,7 +200,10 @@ impl Evolution<'_, '_> {
     fn has_dried_up(&mut self) -> bool {
         let Some(patience) = self.plan.patience else { return false };
         let (now, last) = (self.now, self.last_gain);
-        if now.objective < last.objective - patience.gain * (now.objective + self.plan.residual) {
+        if now.objective
+            < last.objective
+                - (patience.gain * now.objective).max(patience.blur * self.plan.residual)
+        {
             self.last_gain = now;
         }
         let last = self.last_gain;
@@ -198,7 +226,10 @@ impl Coordinator for Evolution<'_, '_> {
             return None;
         } else if self.founders_issued < self.due_size() {
             self.founders_issued += 1;
-            Task::Found(self.plan.starts.pop())
+            self.plan
+                .settlers
+                .pop()
+                .map_or_else(|| Task::Found(self.plan.start.take()), Task::Adapt)
         } else if is_founded {
             self.generations_issued += 1;
             self.parents()
@@ -210,7 +241,7 @@ impl Coordinator for Evolution<'_, '_> {
 
     fn absorb(&mut self, arrival: Option<Arrival>) {
         let Some(arrival) = arrival.filter(|_| !self.monitor.is_called_off()) else { return };
-        let (Arrival::Founder(birth) | Arrival::Child(birth)) = &arrival;
+        let (Arrival::Founder(birth) | Arrival::Child(birth, _)) = &arrival;
         self.now.work += birth.work;
         self.now.objective = self.now.objective.min(birth.solution.objective);
         let reported = Solution {
@@ -221,7 +252,7 @@ impl Coordinator for Evolution<'_, '_> {
             eprintln!(
                 "{:.3} {} work {}M obj {:.8e} best {:.8e} n {}",
                 self.plan.control.elapsed().as_secs_f64(),
-                matches!(arrival, Arrival::Child(_)),
+                matches!(arrival, Arrival::Child(..)),
                 birth.work / 1000000,
                 birth.solution.objective,
                 self.now.objective,
@@ -233,10 +264,10 @@ impl Coordinator for Evolution<'_, '_> {
                 self.monitor.offer(&reported);
                 self.members.push(birth.solution);
             }
-            Arrival::Child(birth) => {
+            Arrival::Child(birth, parent) => {
                 self.now.generations += 1;
                 self.monitor.close_generation(|monitor| monitor.offer(&reported));
-                self.select(birth.solution);
+                self.select(birth.solution, parent);
             }
         }
         if self.members.len() < self.plan.founders || self.plan.control.should_stop() {

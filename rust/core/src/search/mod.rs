@@ -7,6 +7,7 @@ mod history;
 mod monitor;
 mod multistart;
 mod paper;
+mod regional;
 
 use std::time::{Duration, Instant};
 

@@ -2,20 +2,22 @@
 
 use super::evolution::{Birth, Breeder, Patience, Plan, evolve};
 use super::monitor::Monitor;
-use super::{Genetic, Settings, StopReason, auto};
+use super::{Genetic, Settings, StopReason};
 use crate::control::Control;
 use crate::data::Data;
 use crate::error::Result;
 use crate::matrix::{Centers, Real};
 use crate::operators::Random;
 use crate::operators::crossover::Crossover;
+use crate::operators::descent::{loosen, relax, tighten};
+use crate::operators::swap::swap_while_it_pays;
 use crate::partition::{Partition, Solution};
 
 /// The paper's initial population.
 const FOUNDERS: usize = 5;
 
 const PATIENCE: Patience =
-    Patience { gain: 1e-4, ratio: 1.0, generations: 20, most_work: u64::MAX };
+    Patience { gain: 1e-4, blur: 0.0, ratio: 1.0, generations: 20, most_work: u64::MAX };
 
 pub(super) fn run<T: Real>(
     data: &Data<T>,
@@ -32,14 +34,15 @@ pub(super) fn run<T: Real>(
     let plan = Plan {
         control,
         founders: genetic.population.unwrap_or(FOUNDERS),
-        starts: vec![start],
+        start: Some(start),
+        settlers: Vec::new(),
         generations: genetic.generations,
         patience: (!has_budget).then_some(PATIENCE),
         is_elitist: false,
         residual: 0.0,
     };
     let breeder = Greedy { data, settings, genetic, crossover, control };
-    Ok(evolve(&breeder, plan, random, monitor).1)
+    Ok(evolve(&breeder, plan, random, monitor).reason)
 }
 
 struct Greedy<'g, T: Real> {
@@ -70,9 +73,13 @@ impl<T: Real> Greedy<'_, T> {
         Some(Birth { work: fresh.work + mutant.work, ..mutant })
     }
 
-    fn search_locally(&self, child: &Solution, random: &mut Random) -> Option<Birth> {
-        let mut partition = Partition::new(self.data, &child.centers, self.control).ok()?;
-        auto::search_locally(&mut partition, random);
+    fn search_locally(&self, child: &Birth, random: &mut Random) -> Option<Birth> {
+        let mut partition =
+            Partition::new(self.data, &child.solution.centers, self.control).ok()?;
+        loosen(&mut partition, true);
+        relax(&mut partition, 0.0);
+        swap_while_it_pays(&mut partition, child.work / 3, random);
+        tighten(&mut partition, true);
         Some(Birth { solution: partition.solution(), work: partition.work() })
     }
 }
@@ -80,10 +87,14 @@ impl<T: Real> Greedy<'_, T> {
 impl<T: Real> Breeder for Greedy<'_, T> {
     fn found(&self, start: Option<&Centers>, random: &mut Random) -> Option<Birth> {
         let Settings { k, seeding, .. } = *self.settings;
-        let partition = match start {
-            Some(start) => self.k_means(start)?,
-            None => self.k_means(&seeding.draw(self.data, k, random, self.control).ok()?)?,
-        };
+        match start {
+            Some(start) => self.adapt(start),
+            None => self.adapt(&seeding.draw(self.data, k, random, self.control).ok()?),
+        }
+    }
+
+    fn adapt(&self, centers: &Centers) -> Option<Birth> {
+        let partition = self.k_means(centers)?;
         Some(Birth { solution: partition.solution(), work: partition.work() })
     }
 
@@ -95,7 +106,7 @@ impl<T: Real> Breeder for Greedy<'_, T> {
             child = child.or_better(mutant);
         }
         if self.genetic.searches_locally
-            && let Some(improved) = self.search_locally(&child.solution, random)
+            && let Some(improved) = self.search_locally(&child, random)
         {
             child = child.or_better(improved);
         }
