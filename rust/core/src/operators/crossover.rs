@@ -40,7 +40,7 @@ fn best_single_join<T: Real>(first: &mut Partition<T>, second: &Centers) -> Opti
     second
         .iter()
         .map_while(|center| join(first, [center]))
-        .min_by(|a, b| a.objective.total_cmp(&b.objective))
+        .min_by(Solution::order)
 }
 
 /// The result of adding `centers` and agglomerating. The partition is left as it was.

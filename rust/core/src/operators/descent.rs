@@ -11,8 +11,8 @@ pub(crate) fn loosen<T: Real>(partition: &mut Partition<T>, hartigan: bool) {
     // A drift in a random direction changes a distance by 1 / sqrt(columns) of its length.
     let caution = (crate::knob!("CAUTION", 1.5) as f32
         / (partition.data().columns() as f32).sqrt())
-    .clamp(crate::knob!("CMIN", 0.3) as f32, 1.0);
-    partition.set_style(Style { hartigan, caution, neighbors: crate::knob!("NEIGH", 12) as usize });
+    .clamp(crate::knob!("CMIN", 0.6) as f32, 1.0);
+    partition.set_style(Style { hartigan, caution, neighbors: crate::knob!("NEIGH", 18) as usize });
 }
 
 /// Makes the moves that were overlooked, until every row is with its nearest center.
@@ -44,7 +44,7 @@ pub(crate) fn attempt<T: Real>(
     change: impl FnOnce(&mut Partition<T>),
 ) -> bool {
     let goal = partition.objective() * (1.0 - LEAST_GAIN);
-    let patience = crate::knob!("PAT", 12);
+    let patience = crate::knob!("PAT", 24);
     partition.trial(|partition| {
         change(partition);
         let mut before = f64::INFINITY;

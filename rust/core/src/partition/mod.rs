@@ -51,6 +51,16 @@ impl Solution {
     pub(crate) fn unscored(centers: Centers) -> Self {
         Self { centers, objective: f64::INFINITY }
     }
+
+    /// The better solution comes first.
+    pub(crate) fn order(&self, other: &Self) -> std::cmp::Ordering {
+        self.objective.total_cmp(&other.objective)
+    }
+
+    /// Objectives that agree up to rounding stand for the same partition.
+    pub(crate) fn is_copy_of(&self, other: &Self) -> bool {
+        (self.objective - other.objective).abs() <= 1e-9 * self.objective
+    }
 }
 
 /// How a step looks for rows to move.

@@ -105,7 +105,7 @@ pub(super) fn evolve(
         }
     });
     let Evolution { mut members, reason, now, .. } = evolution;
-    members.sort_by(|a, b| a.objective.total_cmp(&b.objective));
+    members.sort_by(Solution::order);
     Ending { members, reason: reason.unwrap_or(StopReason::Seconds), work: now.work }
 }
 
@@ -151,7 +151,7 @@ impl Evolution<'_, '_> {
     fn due_size(&self) -> usize {
         self.plan
             .founders
-            .max((self.monitor.generations() as f64 * crate::knob!("GROW", 1)).sqrt() as usize + 1)
+            .max((self.now.generations as f64 * crate::knob!("GROW", 1)).sqrt() as usize + 1)
     }
 
     fn two_members(&mut self) -> (usize, usize) {
@@ -169,7 +169,7 @@ impl Evolution<'_, '_> {
             let best = (0..self.members.len())
                 .min_by(|&a, &b| objective(a).total_cmp(&objective(b)))
                 .unwrap();
-            if second != best && self.random.random::<f64>() < crate::knob!("BEST", 0.3) {
+            if second != best && self.random.random::<f64>() < crate::knob!("BEST", 0) {
                 first = best;
             }
         }
@@ -179,7 +179,7 @@ impl Evolution<'_, '_> {
     /// Algorithm 8: the child replaces the worse of two members.
     fn select(&mut self, child: Solution, parent: f64) {
         let is_copy = |member: &Solution| {
-            (member.objective - child.objective).abs() <= 1e-9 * child.objective
+            member.is_copy_of(&child)
         };
         if self.plan.is_elitist && self.members.iter().any(is_copy) {
             return;
