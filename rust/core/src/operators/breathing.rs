@@ -3,7 +3,7 @@
 use super::Random;
 use super::descent::{attempt, relax};
 use super::greedy::by_removal_cost;
-use super::swap::split;
+use super::swap::costly_row;
 use crate::matrix::Real;
 use crate::partition::Partition;
 
@@ -33,12 +33,12 @@ fn breathe_in<T: Real>(partition: &mut Partition<T>, count: usize, random: &mut 
     let mut slots: Vec<usize> = partition.occupied().filter(|&slot| errors[slot] > 0.0).collect();
     slots.sort_by(|&a, &b| errors[b].total_cmp(&errors[a]));
     for slot in slots.into_iter().take(count) {
-        split(partition, slot, random);
+        partition.insert(partition.data().row(costly_row(partition, slot, random)));
     }
 }
 
 /// Removes cheap centers until `k` are left.
-pub(crate) fn breathe_out<T: Real>(partition: &mut Partition<T>, k: usize) {
+fn breathe_out<T: Real>(partition: &mut Partition<T>, k: usize) {
     while partition.len() > k {
         partition.price_removals();
         // Two neighbors are each cheap because of the other, so only one of them may go.

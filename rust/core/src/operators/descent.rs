@@ -37,28 +37,45 @@ pub(crate) fn relax<T: Real>(partition: &mut Partition<T>, tolerance: f64) {
 }
 
 /// Applies `change` and steps on from there. Keeps the result if the objective fell.
-///
-/// Most trials fail, so one is given up as soon as its pace shows that it will not get there.
-pub(crate) fn attempt<T: Real>(
-    partition: &mut Partition<T>,
-    change: impl FnOnce(&mut Partition<T>),
-) -> bool {
+pub(crate) fn attempt<T: Real>(partition: &mut Partition<T>, change: impl FnOnce(&mut Partition<T>)) -> bool {
     let goal = partition.objective() * (1.0 - LEAST_GAIN);
-    let patience = crate::knob!("PAT", 24);
     partition.trial(|partition| {
         change(partition);
-        let mut before = f64::INFINITY;
-        loop {
-            let now = partition.objective();
-            if now < goal {
-                return true;
-            }
-            let is_hopeless = now - goal >= patience * (before - now);
-            if is_hopeless || partition.is_settled() || partition.control().should_stop() {
-                return false;
-            }
-            before = now;
-            partition.step();
-        }
+        pursue(partition, goal)
     })
+}
+
+/// What `change` and the steps after it would add to the objective, if that is less than `bar`.
+pub(crate) fn probe<T: Real>(partition: &mut Partition<T>, bar: f64, change: impl FnOnce(&mut Partition<T>)) -> Option<f64> {
+    let before = partition.objective();
+    let mut found = None;
+    partition.trial(|partition| {
+        change(partition);
+        if pursue(partition, before + bar) {
+            partition.step();
+            relax(partition, crate::knob!("PTOL", 1e-6));
+            found = Some(partition.objective() - before);
+        }
+        false
+    });
+    found
+}
+
+/// Steps until the objective is below `goal`, and says whether it got there.
+///
+/// Most trials fail, so one is given up as soon as its pace shows that it will not.
+fn pursue<T: Real>(partition: &mut Partition<T>, goal: f64) -> bool {
+    let mut before = f64::INFINITY;
+    loop {
+        let now = partition.objective();
+        if now < goal {
+            return true;
+        }
+        let is_hopeless = now - goal >= crate::knob!("PAT", 24) * (before - now);
+        if is_hopeless || partition.is_settled() || partition.control().should_stop() {
+            return false;
+        }
+        before = now;
+        partition.step();
+    }
 }

@@ -1,86 +1,108 @@
-//! Regional crossover: another solution's centers replace this one's inside a ball.
+//! Regional crossover: another solution's centers replace this one's, a region at a time.
 
 use rand::RngExt;
 use rand::seq::SliceRandom;
 
 use super::Random;
-use super::breathing::breathe_out;
-use super::descent::{attempt, relax};
-use super::swap::add_center;
+use super::market::{Market, Patch};
+use crate::labeler::Labeler;
 use crate::matrix::{Centers, Real};
 use crate::partition::Partition;
 
-/// Tries a ball around each of the donor's centers that the partition lacks, in random order.
-pub(crate) fn graft<T: Real>(partition: &mut Partition<T>, donor: &Centers, random: &mut Random) {
+/// Two centers are twins if moving one onto the other adds at most this share to its error.
+const TWIN_TOLERANCE: f64 = 0.01;
+
+/// Tries a region around each of the donor's centers that the partition lacks, in random order.
+pub(crate) fn graft<T: Real>(partition: &mut Partition<T>, donor: &Centers, market: &mut Market, random: &mut Random) {
     let mut pivots: Vec<usize> = (0..donor.len()).collect();
     pivots.shuffle(random);
+    let mut differences = Differences::default();
+    // Comparing all centers with all costs as much as k / 50 trials.
+    let (mut changes, mut is_current) = (usize::MAX, false);
     for pivot in pivots {
         if partition.control().should_stop() {
             break;
         }
-        let pivot = donor.row(pivot);
-        if partition.occupied().any(|slot| is_twin(partition, slot, pivot)) {
-            continue;
+        if !is_current && changes > donor.len() / 500 {
+            (differences, changes, is_current) = (Differences::between(partition, donor), 0, true);
         }
-        if try_ball(partition, donor, pivot, random) {
-            relax(partition, 0.0);
+        if let Some(patch) = differences.region(partition, donor, pivot, random) && market.submit(partition, patch) {
+            (changes, is_current) = (changes + 1, false);
         }
     }
 }
 
-/// Whether moving a center to `point` would hardly change its cluster.
-fn is_twin<T: Real>(partition: &Partition<T>, slot: usize, point: &[f64]) -> bool {
-    let cost = partition.data().metric.cost(point, partition.center(slot));
-    cost * partition.weight(slot) <= crate::knob!("TWIN", 0.01) * partition.errors()[slot]
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Center {
+    /// A slot of the partition.
+    Ours(usize),
+    /// A row of the donor.
+    Theirs(usize),
 }
 
-fn try_ball<T: Real>(
-    partition: &mut Partition<T>,
-    donor: &Centers,
-    pivot: &[f64],
-    random: &mut Random,
-) -> bool {
-    let (k, metric) = (partition.len(), partition.data().metric);
-    let by_cost = |points: &mut dyn Iterator<Item = (usize, &[f64])>| {
-        let mut costs: Vec<_> =
-            points.map(|(index, point)| (metric.cost(point, pivot), index)).collect();
-        costs.sort_unstable_by_key(|&(cost, index)| (cost.to_bits(), index));
-        costs
-    };
-    let theirs = by_cost(&mut donor.iter().enumerate());
-    let ours = by_cost(&mut partition.occupied().map(|slot| (slot, partition.center(slot))));
+/// The centers of either solution that have no twin in the other.
+#[derive(Default)]
+struct Differences(Vec<Center>);
 
-    // Balls of all sizes are tried, and small ones more often because they are cheap.
-    let (least, most) = (crate::knob!("BMIN", 2), (k as f64 * crate::knob!("BMAX", 0.5)).min(64.0));
-    let count = ((least * (most / least).powf(random.random())) as usize).clamp(1, k);
-    let replaced = if random.random::<f64>() < crate::knob!("EVEN", 0.5) {
-        count
-    } else {
-        ours.partition_point(|entry| entry.0 <= theirs[count - 1].0)
-    };
-    let mut outgoing: Vec<usize> = ours[..replaced].iter().map(|entry| entry.1).collect();
-    let mut incoming: Vec<&[f64]> =
-        theirs[..count].iter().map(|entry| donor.row(entry.1)).collect();
-    incoming.retain(|point| {
-        let twin = outgoing.iter().position(|&slot| is_twin(partition, slot, point));
-        twin.map(|position| outgoing.swap_remove(position)).is_none()
-    });
-    if incoming.len() != outgoing.len() {
-        partition.price_removals();
+impl Differences {
+    fn between<T: Real>(partition: &Partition<T>, donor: &Centers) -> Self {
+        let mut slots: Vec<Option<usize>> = partition.occupied().map(Some).collect();
+        let mut nearest = vec![0; donor.len()];
+        let ours = partition.solution().centers;
+        let costs = Labeler::new(&ours, partition.data().metric).label_with_costs(donor, &mut nearest);
+        let mut centers = Vec::new();
+        for (row, (label, cost)) in nearest.into_iter().zip(costs).enumerate() {
+            let is_twin = |&mut slot: &mut usize| cost * partition.weight(slot) <= crate::knob!("TWIN", TWIN_TOLERANCE) * partition.errors()[slot];
+            if slots[label as usize].take_if(is_twin).is_none() {
+                centers.push(Center::Theirs(row));
+            }
+        }
+        centers.extend(slots.into_iter().flatten().map(Center::Ours));
+        Self(centers)
     }
 
-    attempt(partition, |partition| {
-        for point in incoming {
-            partition.insert(point);
+    /// A random region around the donor's `pivot`, in which the two solutions have the same
+    /// number of centers, give or take one.
+    fn region<T: Real>(&self, partition: &Partition<T>, donor: &Centers, pivot: usize, random: &mut Random) -> Option<Patch> {
+        if !self.0.contains(&Center::Theirs(pivot)) {
+            return None;
         }
-        partition.remove(&outgoing);
-        partition.step();
-        while partition.len() < k {
-            add_center(partition, random);
+        let metric = partition.data().metric;
+        let place = |center: Center| match center {
+            Center::Ours(slot) => partition.center(slot),
+            Center::Theirs(row) => donor.row(row),
+        };
+        // Regions of all sizes are tried, and small ones more often because they are cheap.
+        let (least, most) = (crate::knob!("BMIN", 3), (self.0.len() as f64 * crate::knob!("BMAX", 0.6)).clamp(3.0, crate::knob!("BCAP", 64)));
+        let size = (least * (most / least).powf(random.random())) as usize;
+        let imbalance = isize::from(random.random::<f64>() >= crate::knob!("EVEN", 0.3));
+        // A ball suits solutions that differ everywhere. Growing from neighbor to neighbor follows
+        // the chains of shifted centers by which similar solutions differ.
+        let follows_chains = random.random::<f64>() < crate::knob!("CHAIN", 0.7);
+
+        let is_present = |center: &Center| !matches!(center, &Center::Ours(slot) if partition.members(slot).is_empty());
+        let measure = |center| (metric.cost(place(center), donor.row(pivot)), center);
+        let mut frontier: Vec<_> = self.0.iter().copied().filter(is_present).map(measure).collect();
+        if frontier.len() > 3 * size + 16 {
+            frontier.select_nth_unstable_by_key(3 * size + 16, |entry| entry.0.to_bits());
+            frontier.truncate(3 * size + 16);
         }
-        if partition.len() > k {
-            partition.step();
-            breathe_out(partition, k);
+        let mut patch = Patch { incoming: donor.select([]), outgoing: Vec::new() };
+        while let Some(nearest) = (0..frontier.len()).min_by_key(|&index| frontier[index].0.to_bits()) {
+            let (_, center) = frontier.swap_remove(nearest);
+            match center {
+                Center::Ours(slot) => patch.outgoing.push(slot),
+                Center::Theirs(row) => patch.incoming.push(donor.row(row)),
+            }
+            if patch.incoming.len() + patch.outgoing.len() >= size && patch.surplus().abs() <= imbalance {
+                return Some(patch);
+            }
+            if follows_chains {
+                for (cost, other) in &mut frontier {
+                    *cost = cost.min(metric.cost(place(*other), place(center)));
+                }
+            }
         }
-    })
+        None
+    }
 }

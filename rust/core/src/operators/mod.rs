@@ -5,6 +5,7 @@ pub(crate) mod crossover;
 pub(crate) mod descent;
 pub(crate) mod graft;
 pub(crate) mod greedy;
+pub(crate) mod market;
 pub(crate) mod seeding;
 pub(crate) mod swap;
 

@@ -31,7 +31,8 @@ fn try_swap<T: Real>(partition: &mut Partition<T>, random: &mut Random) -> bool 
     // Outside the trial, so that the prices outlive its undo.
     partition.price_removals();
     attempt(partition, |partition| {
-        let added = add_center(partition, random);
+        let row = costly_row(partition, costly_cluster(partition, random), random);
+        let added = partition.insert(partition.data().row(row));
         if random.random::<f64>() >= crate::knob!("DIRECT", 0) {
             for _ in 0..crate::knob!("STEPS", 2) as usize {
                 partition.step();
@@ -43,25 +44,18 @@ fn try_swap<T: Real>(partition: &mut Partition<T>, random: &mut Random) -> bool 
     })
 }
 
-/// Adds a center at a costly row of a cluster that is drawn in proportion to its error.
-pub(crate) fn add_center<T: Real>(partition: &mut Partition<T>, random: &mut Random) -> usize {
-    let errors = partition.errors().iter().copied();
-    let slot = index_at_share(errors, partition.objective(), random.random());
-    split(partition, slot, random)
+/// A cluster, drawn in proportion to its error. The objective must not be zero.
+pub(crate) fn costly_cluster<T: Real>(partition: &Partition<T>, random: &mut Random) -> usize {
+    index_at_share(partition.errors().iter().copied(), partition.objective(), random.random())
 }
 
-/// Adds a center at one of a cluster's rows, and returns its slot.
-pub(crate) fn split<T: Real>(
-    partition: &mut Partition<T>,
-    slot: usize,
-    random: &mut Random,
-) -> usize {
+/// One of a cluster's rows, drawn roughly in proportion to its cost.
+pub(crate) fn costly_row<T: Real>(partition: &Partition<T>, slot: usize, random: &mut Random) -> u32 {
     let (data, members) = (partition.data(), partition.members(slot));
-    // A draw by cost from a handful of rows is nearly as good as one from all, and much quicker.
+    // A draw from a handful of rows is nearly as good as one from all, and much quicker.
     let rows: [u32; 8] = std::array::from_fn(|_| members[random.random_range(0..members.len())]);
     let costs = rows.map(|row| data.weight(row) * data.cost(row, partition.center(slot)));
-    let row = rows[index_at_share(costs.into_iter(), costs.iter().sum(), random.random())];
-    partition.insert(data.row(row))
+    rows[index_at_share(costs.into_iter(), costs.iter().sum(), random.random())]
 }
 
 /// A center other than `spared` that is cheap to remove. The noise lets dearer ones have a turn,

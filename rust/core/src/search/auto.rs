@@ -159,7 +159,7 @@ impl Search<'_, '_> {
             gain: if self.allowance.is_some() { knob!("DGAIN", 1e-4) } else { knob!("GAIN", 2e-5) },
             blur: knob!("BLUR", 0.003),
             ratio: knob!("RATIO", 0.3),
-            generations: knob!("GEN", 6) as u64,
+            generations: knob!("GEN", 8) as u64,
             most_work: self.allowance.map_or(u64::MAX, |left| if is_summary { left / 3 } else { left }),
         };
         let plan = Plan {

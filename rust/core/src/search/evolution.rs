@@ -184,7 +184,7 @@ impl Evolution<'_, '_> {
         if self.plan.is_elitist && self.members.iter().any(is_copy) {
             return;
         }
-        if self.plan.is_elitist && crate::knob!("CROWD", 0) > 0.0 {
+        if self.plan.is_elitist && crate::knob!("CROWD", 1) > 0.0 {
             if let Some(index) = self.members.iter().position(|member| member.objective == parent) {
                 if child.objective < parent {
                     self.members[index] = child;

@@ -10,6 +10,7 @@ use crate::operators::Random;
 use crate::operators::breathing::breathe;
 use crate::operators::descent::{loosen, relax, tighten};
 use crate::operators::graft::graft;
+use crate::operators::market::Market;
 use crate::operators::swap::swap_while_it_pays;
 use crate::partition::{Partition, Solution};
 
@@ -64,20 +65,20 @@ impl<T: Real> Breeder for Regional<'_, T> {
         let mut child = self.open(&first.centers)?;
         relax(&mut child, 0.0);
         let mut log = vec![(child.objective(), child.work())];
-        graft(&mut child, &second.centers, random);
+        let market = &mut Market::default();
+        market.canvass(&mut child, random);
+        for _ in 0..knob!("XPASS", 1) as usize { graft(&mut child, &second.centers, market, random); }
         log.push((child.objective(), child.work()));
         let mut fresh_work = 0;
         if self.genetic.mutates
             && rand::RngExt::random::<f64>(random) < knob!("MUT", 1)
             && let Some(mut fresh) = self.optimum(None, random)
         {
-            if knob!("BOTH", 0) > 0.0 {
-                graft(&mut fresh, &child.solution().centers, random);
-            }
             if fresh.objective() < child.objective() {
                 std::mem::swap(&mut fresh, &mut child);
+*market = Market::default();
             }
-            graft(&mut child, &fresh.solution().centers, random);
+            graft(&mut child, &fresh.solution().centers, market, random);
             fresh_work = fresh.work();
         }
         log.push((child.objective(), child.work()));
