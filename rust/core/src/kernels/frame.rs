@@ -73,7 +73,9 @@ impl Frame {
         f64::from(distance) / self.scale
     }
 
-    pub(super) fn coordinates<T: Real>(&self, point: &[T]) -> impl Iterator<Item = f32> {
+    /// A point in this frame.
+    #[inline(always)]
+    pub fn coordinates<T: Real>(&self, point: &[T]) -> impl Iterator<Item = f32> {
         let convert = |(&value, origin): (&T, &f64)| ((value.into() - origin) * self.scale) as f32;
         point.iter().zip(&self.origin).map(convert)
     }
@@ -133,6 +135,12 @@ fn relative_error(columns: usize) -> f32 {
 
 /// [`Tolerance::upper`] for a single distance.
 #[inline(always)]
-pub(super) fn upper(distance: f32, magnitude: f32, columns: usize) -> f32 {
-    distance * (1.0 + relative_error(columns)) + magnitude * SHIFT_ERROR + UNDERFLOW
+pub fn upper(distance: f32, magnitude: f32, columns: usize) -> f32 {
+    distance * (1.0 + relative_error(columns)) + shift_error(magnitude)
+}
+
+/// The part of [`Tolerance`] that does not grow with the distance.
+#[inline(always)]
+pub fn shift_error(magnitude: f32) -> f32 {
+    magnitude * SHIFT_ERROR + UNDERFLOW
 }

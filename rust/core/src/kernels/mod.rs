@@ -9,9 +9,11 @@
 
 pub(crate) mod exact;
 mod frame;
+mod panel;
 mod table;
 mod tile;
 
-pub use frame::{Frame, Tolerance};
+pub use frame::{Frame, Tolerance, shift_error, upper};
+pub use panel::{Panel, ROWS_AT_ONCE, product_error, reduced_square, squared_distance};
 pub use table::{Neighbors, Table};
 pub use tile::{LANES, Lanes, Norm, Ranking, Tile, padded, set_bits};

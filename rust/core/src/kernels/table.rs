@@ -97,6 +97,11 @@ impl Table {
         });
     }
 
+    /// The distance from the point at `index` to the frame's origin.
+    pub fn magnitude(&self, index: usize) -> f32 {
+        self.magnitudes[index]
+    }
+
     /// A computed power of at most this is what every point within `distance` of `index` has.
     #[inline(always)]
     pub fn power_limit(&self, index: usize, distance: f32) -> f32 {

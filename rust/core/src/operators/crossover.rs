@@ -37,10 +37,7 @@ impl Crossover {
 }
 
 fn best_single_join<T: Real>(first: &mut Partition<T>, second: &Centers) -> Option<Solution> {
-    second
-        .iter()
-        .map_while(|center| join(first, [center]))
-        .min_by(Solution::order)
+    second.iter().map_while(|center| join(first, [center])).min_by(Solution::order)
 }
 
 /// The result of adding `centers` and agglomerating. The partition is left as it was.

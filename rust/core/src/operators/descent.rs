@@ -37,7 +37,10 @@ pub(crate) fn relax<T: Real>(partition: &mut Partition<T>, tolerance: f64) {
 }
 
 /// Applies `change` and steps on from there. Keeps the result if the objective fell.
-pub(crate) fn attempt<T: Real>(partition: &mut Partition<T>, change: impl FnOnce(&mut Partition<T>)) -> bool {
+pub(crate) fn attempt<T: Real>(
+    partition: &mut Partition<T>,
+    change: impl FnOnce(&mut Partition<T>),
+) -> bool {
     let goal = partition.objective() * (1.0 - LEAST_GAIN);
     partition.trial(|partition| {
         change(partition);
@@ -46,7 +49,11 @@ pub(crate) fn attempt<T: Real>(partition: &mut Partition<T>, change: impl FnOnce
 }
 
 /// What `change` and the steps after it would add to the objective, if that is less than `bar`.
-pub(crate) fn probe<T: Real>(partition: &mut Partition<T>, bar: f64, change: impl FnOnce(&mut Partition<T>)) -> Option<f64> {
+pub(crate) fn probe<T: Real>(
+    partition: &mut Partition<T>,
+    bar: f64,
+    change: impl FnOnce(&mut Partition<T>),
+) -> Option<f64> {
     let before = partition.objective();
     let mut found = None;
     partition.trial(|partition| {

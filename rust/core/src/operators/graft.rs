@@ -13,7 +13,12 @@ use crate::partition::Partition;
 const TWIN_TOLERANCE: f64 = 0.01;
 
 /// Tries a region around each of the donor's centers that the partition lacks, in random order.
-pub(crate) fn graft<T: Real>(partition: &mut Partition<T>, donor: &Centers, market: &mut Market, random: &mut Random) {
+pub(crate) fn graft<T: Real>(
+    partition: &mut Partition<T>,
+    donor: &Centers,
+    market: &mut Market,
+    random: &mut Random,
+) {
     let mut pivots: Vec<usize> = (0..donor.len()).collect();
     pivots.shuffle(random);
     let mut differences = Differences::default();
@@ -26,7 +31,9 @@ pub(crate) fn graft<T: Real>(partition: &mut Partition<T>, donor: &Centers, mark
         if !is_current && changes > donor.len() / 500 {
             (differences, changes, is_current) = (Differences::between(partition, donor), 0, true);
         }
-        if let Some(patch) = differences.region(partition, donor, pivot, random) && market.submit(partition, patch) {
+        if let Some(patch) = differences.region(partition, donor, pivot, random)
+            && market.submit(partition, patch)
+        {
             (changes, is_current) = (changes + 1, false);
         }
     }
@@ -49,10 +56,14 @@ impl Differences {
         let mut slots: Vec<Option<usize>> = partition.occupied().map(Some).collect();
         let mut nearest = vec![0; donor.len()];
         let ours = partition.solution().centers;
-        let costs = Labeler::new(&ours, partition.data().metric).label_with_costs(donor, &mut nearest);
+        let costs =
+            Labeler::new(&ours, partition.data().metric).label_with_costs(donor, &mut nearest);
         let mut centers = Vec::new();
         for (row, (label, cost)) in nearest.into_iter().zip(costs).enumerate() {
-            let is_twin = |&mut slot: &mut usize| cost * partition.weight(slot) <= crate::knob!("TWIN", TWIN_TOLERANCE) * partition.errors()[slot];
+            let is_twin = |&mut slot: &mut usize| {
+                cost * partition.weight(slot)
+                    <= crate::knob!("TWIN", TWIN_TOLERANCE) * partition.errors()[slot]
+            };
             if slots[label as usize].take_if(is_twin).is_none() {
                 centers.push(Center::Theirs(row));
             }
@@ -63,7 +74,13 @@ impl Differences {
 
     /// A random region around the donor's `pivot`, in which the two solutions have the same
     /// number of centers, give or take one.
-    fn region<T: Real>(&self, partition: &Partition<T>, donor: &Centers, pivot: usize, random: &mut Random) -> Option<Patch> {
+    fn region<T: Real>(
+        &self,
+        partition: &Partition<T>,
+        donor: &Centers,
+        pivot: usize,
+        random: &mut Random,
+    ) -> Option<Patch> {
         if !self.0.contains(&Center::Theirs(pivot)) {
             return None;
         }
@@ -73,7 +90,10 @@ impl Differences {
             Center::Theirs(row) => donor.row(row),
         };
         // Regions of all sizes are tried, and small ones more often because they are cheap.
-        let (least, most) = (crate::knob!("BMIN", 3), (self.0.len() as f64 * crate::knob!("BMAX", 0.6)).clamp(3.0, crate::knob!("BCAP", 64)));
+        let (least, most) = (
+            crate::knob!("BMIN", 3),
+            (self.0.len() as f64 * crate::knob!("BMAX", 0.6)).clamp(3.0, crate::knob!("BCAP", 64)),
+        );
         let size = (least * (most / least).powf(random.random())) as usize;
         let imbalance = isize::from(random.random::<f64>() >= crate::knob!("EVEN", 0.3));
         // A ball suits solutions that differ everywhere. Growing from neighbor to neighbor follows
@@ -88,13 +108,17 @@ impl Differences {
             frontier.truncate(3 * size + 16);
         }
         let mut patch = Patch { incoming: donor.select([]), outgoing: Vec::new() };
-        while let Some(nearest) = (0..frontier.len()).min_by_key(|&index| frontier[index].0.to_bits()) {
+        while let Some(nearest) =
+            (0..frontier.len()).min_by_key(|&index| frontier[index].0.to_bits())
+        {
             let (_, center) = frontier.swap_remove(nearest);
             match center {
                 Center::Ours(slot) => patch.outgoing.push(slot),
                 Center::Theirs(row) => patch.incoming.push(donor.row(row)),
             }
-            if patch.incoming.len() + patch.outgoing.len() >= size && patch.surplus().abs() <= imbalance {
+            if patch.incoming.len() + patch.outgoing.len() >= size
+                && patch.surplus().abs() <= imbalance
+            {
                 return Some(patch);
             }
             if follows_chains {

@@ -75,7 +75,9 @@ impl Market {
         if side.iter().any(is_same) {
             return false;
         }
-        for index in 0..others.partition_point(|other| other.change + change < crate::knob!("SLACK", 0.0) * change.abs()) {
+        for index in 0..others.partition_point(|other| {
+            other.change + change < crate::knob!("SLACK", 0.0) * change.abs()
+        }) {
             let joined = patch.joined(&others[index].patch, partition);
             if joined.is_some_and(|joined| keep_if_better(partition, &joined)) {
                 others.drain(..=index);
@@ -97,12 +99,19 @@ impl Market {
             if partition.control().should_stop() || partition.objective() == 0.0 {
                 return;
             }
-            let victim = cheapest[(random.random::<f64>().powi(3) * cheapest.len() as f64 * 0.5) as usize];
+            let victim =
+                cheapest[(random.random::<f64>().powi(3) * cheapest.len() as f64 * 0.5) as usize];
             if !partition.members(victim).is_empty() {
-                self.submit(partition, Patch { incoming: data.rows.select([]), outgoing: vec![victim] });
+                self.submit(
+                    partition,
+                    Patch { incoming: data.rows.select([]), outgoing: vec![victim] },
+                );
             }
             let row = costly_row(partition, costly_cluster(partition, random), random);
-            self.submit(partition, Patch { incoming: data.rows.select([row as usize]), outgoing: Vec::new() });
+            self.submit(
+                partition,
+                Patch { incoming: data.rows.select([row as usize]), outgoing: Vec::new() },
+            );
         }
     }
 }

@@ -50,7 +50,11 @@ pub(crate) fn costly_cluster<T: Real>(partition: &Partition<T>, random: &mut Ran
 }
 
 /// One of a cluster's rows, drawn roughly in proportion to its cost.
-pub(crate) fn costly_row<T: Real>(partition: &Partition<T>, slot: usize, random: &mut Random) -> u32 {
+pub(crate) fn costly_row<T: Real>(
+    partition: &Partition<T>,
+    slot: usize,
+    random: &mut Random,
+) -> u32 {
     let (data, members) = (partition.data(), partition.members(slot));
     // A draw from a handful of rows is nearly as good as one from all, and much quicker.
     let rows: [u32; 8] = std::array::from_fn(|_| members[random.random_range(0..members.len())]);

@@ -6,6 +6,7 @@
 
 mod board;
 mod cluster;
+mod groups;
 mod journal;
 mod moments;
 mod refill;
@@ -20,6 +21,7 @@ use fearless_simd::{Level, dispatch};
 
 use self::board::Board;
 use self::cluster::Cluster;
+pub(crate) use self::groups::Lloyd;
 use self::journal::Journal;
 pub(crate) use self::moments::Moments;
 use self::scan::Move;

@@ -6,6 +6,7 @@ use fearless_simd::{dispatch, f32x16, prelude::*};
 
 use super::scan::{Move, Scanner};
 use super::{PARALLEL_WORK, Partition, Slot};
+use crate::data::Data;
 use crate::kernels::{LANES, set_bits};
 use crate::matrix::Real;
 use crate::metric::Metric;
@@ -40,13 +41,43 @@ impl<T: Real> Partition<'_, T> {
     /// not to be trusted.
     pub fn step(&mut self) {
         let work_before = self.work;
-        let moved = self.moved.as_slice().iter().copied();
-        let planted: Vec<usize> =
-            moved.filter(|&slot| self.board.drift[slot].is_infinite()).collect();
+        let planted = self.planted();
         // Hartigan's rule cannot judge a move into a cluster that has no mean yet.
         let proposes = self.style.hartigan && planted.is_empty();
         dispatch!(self.level, simd => self.wake(simd));
         self.scan(proposes);
+        self.finish_step(planted, proposes);
+        self.step_work = self.work - work_before;
+    }
+
+    /// A step whose scan was done elsewhere. It leaves the clusters' bounds meaningless.
+    pub(super) fn step_to(&mut self, labels: &[u32]) {
+        (0..self.slots.len()).for_each(|slot| _ = self.awake.insert(slot));
+        let (data, level) = (self.data, self.level);
+        parallel::for_each_with(
+            self.slots.iter_mut().enumerate(),
+            true,
+            &mut (),
+            |(), (index, slot)| {
+                for (&row, position) in slot.cluster.members.iter().zip(0..) {
+                    let target = labels[row as usize];
+                    if target as usize != index {
+                        slot.moves.push(Move { row, position, target, distance: 0.0, slack: 0.0 });
+                    }
+                }
+                dispatch!(level, _ => slot.depart(data));
+            },
+        );
+        self.finish_step(self.planted(), false);
+    }
+
+    /// The slots whose centers were placed anew since the last scan.
+    fn planted(&self) -> Vec<usize> {
+        let moved = self.moved.as_slice().iter().copied();
+        moved.filter(|&slot| self.board.drift[slot].is_infinite()).collect()
+    }
+
+    fn finish_step(&mut self, planted: Vec<usize>, proposes: bool) {
         self.clear_drift();
         // A new center that wins no row must be noticed too.
         for slot in planted {
@@ -54,7 +85,7 @@ impl<T: Real> Partition<'_, T> {
         }
         dispatch!(self.level, _ => self.transfer(proposes));
         self.recenter();
-        self.step_work = self.work - work_before;
+        // A scan that was cut short proves nothing by finding no move.
         if self.is_settled() && self.control.should_stop() {
             self.moved.insert(0);
         }
@@ -118,15 +149,11 @@ impl<T: Real> Partition<'_, T> {
             self.awake.pick(&mut self.slots),
             self.step_work > PARALLEL_WORK,
             &mut self.scan_scratch,
-            |scratch, (slot, Slot { cluster, moves, work, .. })| {
+            |scratch, (index, slot)| {
                 dispatch!(level, simd => {
-                    *work = scanner.scan(simd, slot, cluster, moves, scratch);
+                    slot.work = scanner.scan(simd, index, &mut slot.cluster, &mut slot.moves, scratch);
                     if !proposes {
-                        // From the back, so that the remaining positions stay true.
-                        for found in moves.iter().rev() {
-                            cluster.moments.add(data.row(found.row), -data.weight(found.row));
-                            cluster.dismiss(found.position);
-                        }
+                        slot.depart(data);
                     }
                 });
             },
@@ -225,6 +252,18 @@ impl<T: Real> Partition<'_, T> {
         }
         if !starved.is_empty() {
             self.refill(&starved);
+        }
+    }
+}
+
+impl Slot {
+    /// Takes the rows of the listed moves out of the cluster.
+    #[inline(always)]
+    fn depart<T: Real>(&mut self, data: &Data<T>) {
+        // From the back, so that the remaining positions stay true.
+        for found in self.moves.iter().rev() {
+            self.cluster.moments.add(data.row(found.row), -data.weight(found.row));
+            self.cluster.dismiss(found.position);
         }
     }
 }

@@ -121,6 +121,22 @@ proptest! {
     }
 
     #[test]
+    fn group_bounds_are_plain_lloyd(case in cases(), level in prop::sample::select(levels())) {
+        prop_assume!(case.metric != Metric::Manhattan);
+        // More centers than the most groups hold panels, now and then.
+        let case = if case.seed % 32 == 0 { Case { rows: 1500, k: 1100, ..case } } else { case };
+        let data = case.data::<f64>();
+        let mut lloyd = Lloyd::new(start(&case, &data, level));
+        lloyd.use_groups();
+        for _ in 0..12 {
+            let expected = plain_labels(&data, &lloyd.partition().solution().centers);
+            lloyd.step();
+            prop_assert_eq!(labels(lloyd.partition()), expected);
+        }
+        assert_consistent(lloyd.partition());
+    }
+
+    #[test]
     fn loose_steps_keep_the_books_and_never_lose(case in cases(), level in prop::sample::select(levels())) {
         let (data, random) = (case.data::<f64>(), &mut case.random());
         let mut partition = start(&case, &data, level);

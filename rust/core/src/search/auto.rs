@@ -35,7 +35,8 @@ pub(super) fn run<T: Real>(
     let start = settings.first_start(data, random, control)?;
     monitor.offer(&Solution::unscored(start.clone()));
     let has_budget = genetic.generations.is_some() || control.remaining().is_some();
-    let allowance = (knob!("PASSES", 400) as u64 * pass_work(data, k)).max(knob!("FLOOR", 2e7) as u64);
+    let allowance =
+        (knob!("PASSES", 400) as u64 * pass_work(data, k)).max(knob!("FLOOR", 2e7) as u64);
     // The best solution on a summary still has to settle on the rows.
     let reserve = control.remaining().map_or(Duration::ZERO, |remaining| {
         (labeling_time(data, k, control) * knob!("RESERVE", 20) as u32).min(remaining / 2)
@@ -95,7 +96,8 @@ impl Search<'_, '_> {
             if population.is_empty() && !self.winners.is_empty() {
                 // The coarsest summary is cheap enough to give each founder a history of its own.
                 while population.len() < self.founders() && self.may_go_on() {
-                    population.extend(self.evolve(&points, residual, Vec::new()).into_iter().take(1));
+                    population
+                        .extend(self.evolve(&points, residual, Vec::new()).into_iter().take(1));
                 }
                 population.sort_by(Solution::order);
             } else {
@@ -117,13 +119,16 @@ impl Search<'_, '_> {
             };
             self.monitor.offer(&settled.solution);
             *best = settled.solution;
-            let is_too_dear = self.allowance.is_some_and(|left| left < knob!("AFFORD", 10) as u64 * settled.work);
+            let is_too_dear =
+                self.allowance.is_some_and(|left| left < knob!("AFFORD", 10) as u64 * settled.work);
             if is_too_dear || self.reason == StopReason::Generations {
                 return;
             }
         }
         let winner = self.evolve(data, 0.0, population).into_iter().next();
-        let is_new = winner.as_ref().is_some_and(|winner| !self.winners.iter().any(|other| other.is_copy_of(winner)));
+        let is_new = winner
+            .as_ref()
+            .is_some_and(|winner| !self.winners.iter().any(|other| other.is_copy_of(winner)));
         self.winners.extend(winner.filter(|_| is_new));
         if is_new && self.winners.len() > 1 && self.may_go_on() {
             self.winners.sort_by(Solution::order);
@@ -131,10 +136,16 @@ impl Search<'_, '_> {
             let merged = self.evolve(data, 0.0, winners);
             if knob!("KEEP", 1) > 0.0 {
                 self.winners.truncate(self.founders());
-                self.winners.extend(merged.into_iter().next().filter(|best| best.objective < self.winners[0].objective));
+                self.winners.extend(
+                    merged
+                        .into_iter()
+                        .next()
+                        .filter(|best| best.objective < self.winners[0].objective),
+                );
             } else {
-            self.winners = merged;
-            self.winners.truncate(count.min(self.founders())); }
+                self.winners = merged;
+                self.winners.truncate(count.min(self.founders()));
+            }
         }
     }
 
@@ -146,12 +157,21 @@ impl Search<'_, '_> {
         self.genetic.population.unwrap_or(parallel::threads().max(knob!("POP", 4) as usize))
     }
 
-    fn breeder<'b, T: Real>(&'b self, data: &'b Data<'b, T>, control: &'b Control) -> Regional<'b, T> {
+    fn breeder<'b, T: Real>(
+        &'b self,
+        data: &'b Data<'b, T>,
+        control: &'b Control,
+    ) -> Regional<'b, T> {
         Regional { data, settings: self.settings, genetic: self.genetic, control }
     }
 
     /// Evolves the `settlers`, and as many new founders as are missing, until gains dry up.
-    fn evolve<T: Real>(&mut self, data: &Data<T>, residual: f64, settlers: Vec<Solution>) -> Vec<Solution> {
+    fn evolve<T: Real>(
+        &mut self,
+        data: &Data<T>,
+        residual: f64,
+        settlers: Vec<Solution>,
+    ) -> Vec<Solution> {
         let is_summary = residual > 0.0;
         let control = if is_summary { &self.summary_control } else { self.monitor.control() };
         let breeder = Regional { data, settings: self.settings, genetic: self.genetic, control };
@@ -160,11 +180,17 @@ impl Search<'_, '_> {
             blur: knob!("BLUR", 0.003),
             ratio: knob!("RATIO", 0.3),
             generations: knob!("GEN", 8) as u64,
-            most_work: self.allowance.map_or(u64::MAX, |left| if is_summary { left / 3 } else { left }),
+            most_work: self
+                .allowance
+                .map_or(u64::MAX, |left| if is_summary { left / 3 } else { left }),
         };
         let plan = Plan {
             control,
-            founders: if settlers.len() > 1 { settlers.len().min(self.founders()) } else { self.founders() },
+            founders: if settlers.len() > 1 {
+                settlers.len().min(self.founders())
+            } else {
+                self.founders()
+            },
             start: self.start.take(),
             settlers: settlers.into_iter().map(|member| member.centers).collect(),
             generations: self.genetic.generations,
@@ -173,7 +199,17 @@ impl Search<'_, '_> {
             residual,
         };
         let ending = evolve(&breeder, plan, self.random, self.monitor);
-        if knob!("LOG", 0) > 0.0 { eprintln!("LEVEL {} residual {:.3e} ends at {:?} work {}M gen {} best {:?}", data.len(), residual, control.elapsed(), ending.work / 1000000, self.monitor.generations(), ending.members.first().map(|m| m.objective + residual)); }
+        if knob!("LOG", 0) > 0.0 {
+            eprintln!(
+                "LEVEL {} residual {:.3e} ends at {:?} work {}M gen {} best {:?}",
+                data.len(),
+                residual,
+                control.elapsed(),
+                ending.work / 1000000,
+                self.monitor.generations(),
+                ending.members.first().map(|m| m.objective + residual)
+            );
+        }
         self.allowance = self.allowance.map(|left| left.saturating_sub(ending.work));
         self.reason = ending.reason;
         ending.members

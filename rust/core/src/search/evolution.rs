@@ -178,9 +178,7 @@ impl Evolution<'_, '_> {
 
     /// Algorithm 8: the child replaces the worse of two members.
     fn select(&mut self, child: Solution, parent: f64) {
-        let is_copy = |member: &Solution| {
-            member.is_copy_of(&child)
-        };
+        let is_copy = |member: &Solution| member.is_copy_of(&child);
         if self.plan.is_elitist && self.members.iter().any(is_copy) {
             return;
         }

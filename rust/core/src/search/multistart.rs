@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::matrix::{Centers, Real};
 use crate::operators::Random;
 use crate::parallel::{Coordinator, pipeline};
-use crate::partition::{Partition, Solution};
+use crate::partition::{Lloyd, Partition, Solution};
 
 /// With one start a generation is an iteration, and with several it is a start.
 pub(super) fn run<T: Real>(
@@ -52,21 +52,21 @@ fn lloyd<T: Real>(
     control: &Control,
     mut report: impl FnMut(&Partition<T>),
 ) -> Result<(Solution, StopReason)> {
-    let mut partition = Partition::new(data, start, control)?;
+    let mut lloyd = Lloyd::new(Partition::new(data, start, control)?);
     let mut done = 1;
     let reason = loop {
-        report(&partition);
-        if partition.is_settled() {
+        report(lloyd.partition());
+        if lloyd.partition().is_settled() {
             break StopReason::Converged;
         } else if control.should_stop() {
             break StopReason::Seconds;
         } else if done >= iterations {
             break StopReason::Generations;
         }
-        partition.step();
+        lloyd.step();
         done += 1;
     };
-    Ok((partition.solution(), reason))
+    Ok((lloyd.partition().solution(), reason))
 }
 
 struct Restarts<'r, 'm> {

@@ -67,7 +67,9 @@ impl<T: Real> Breeder for Regional<'_, T> {
         let mut log = vec![(child.objective(), child.work())];
         let market = &mut Market::default();
         market.canvass(&mut child, random);
-        for _ in 0..knob!("XPASS", 1) as usize { graft(&mut child, &second.centers, market, random); }
+        for _ in 0..knob!("XPASS", 1) as usize {
+            graft(&mut child, &second.centers, market, random);
+        }
         log.push((child.objective(), child.work()));
         let mut fresh_work = 0;
         if self.genetic.mutates
@@ -76,7 +78,7 @@ impl<T: Real> Breeder for Regional<'_, T> {
         {
             if fresh.objective() < child.objective() {
                 std::mem::swap(&mut fresh, &mut child);
-*market = Market::default();
+                *market = Market::default();
             }
             graft(&mut child, &fresh.solution().centers, market, random);
             fresh_work = fresh.work();

@@ -1,0 +1,315 @@
+//! Lloyd's algorithm for wide rows among centers that are all about equally far apart.
+//!
+//! There every center is within every cluster's reach, and one slack a row runs out at each step.
+//! So each row keeps a bound for each group of centers instead (the Yinyang method), and is
+//! measured only against the groups whose bound has fallen to its own distance.
+
+use fearless_simd::{Level, dispatch, f32x16, prelude::*, u32x16};
+
+use super::board::Board;
+use super::{Partition, Style, pass_work};
+use crate::control::Control;
+use crate::data::Data;
+use crate::kernels::{
+    LANES, Norm, Panel, ROWS_AT_ONCE, product_error, reduced_square, set_bits, shift_error,
+    squared_distance, upper,
+};
+use crate::matrix::Real;
+use crate::parallel;
+
+/// The memory for the bounds, unless the rows are so many that [`LEAST_GROUPS`] need more.
+const ALLOWANCE_BYTES: usize = 256 << 20;
+const LEAST_GROUPS: usize = 4;
+const MOST_GROUPS: usize = 64;
+
+/// With fewer columns or centers, keeping the bounds costs more than it saves.
+const LEAST_COLUMNS: usize = 32;
+const LEAST_CENTERS: usize = 2 * LANES;
+
+/// Rows that are brought into the cache together, and then meet each group in turn.
+const BLOCK: usize = 192;
+
+/// A partition that only takes exact steps, with whichever kind of bounds suits the data.
+pub struct Lloyd<'d, T: Real> {
+    partition: Partition<'d, T>,
+    groups: Option<GroupBounds>,
+}
+
+impl<'d, T: Real> Lloyd<'d, T> {
+    /// Takes over a new partition.
+    pub fn new(partition: Partition<'d, T>) -> Self {
+        assert!(partition.style == Style::EXACT && partition.len == partition.slots.len());
+        Self { partition, groups: None }
+    }
+
+    pub fn partition(&self) -> &Partition<'d, T> {
+        &self.partition
+    }
+
+    pub fn step(&mut self) {
+        let partition = &mut self.partition;
+        if let Some(groups) = &mut self.groups {
+            groups.relabel(partition.level, partition.data, &partition.board, &partition.control);
+            partition.step_to(&groups.labels);
+        } else {
+            partition.step();
+            if !partition.is_settled() && suits_groups(partition) {
+                self.groups = Some(GroupBounds::new(partition));
+            }
+        }
+    }
+
+    #[cfg(test)]
+    pub(super) fn use_groups(&mut self) {
+        self.groups = Some(GroupBounds::new(&self.partition));
+    }
+}
+
+/// Whether the last step pruned little, and products are precise enough to do better.
+fn suits_groups<T: Real>(partition: &Partition<T>) -> bool {
+    let (data, k) = (partition.data, partition.len);
+    let is_blurred = |slot: &usize| {
+        let radius = partition.slots[*slot].cluster.bounds.radius;
+        let magnitude = partition.board.table.magnitude(*slot) + radius;
+        product_error(data.columns()) * magnitude.powi(2) > 0.01 * radius.powi(2)
+    };
+    data.metric.norm() == Norm::L2
+        && data.columns() >= LEAST_COLUMNS
+        && k >= LEAST_CENTERS
+        && 2 * partition.step_work > pass_work(data, k)
+        && 10 * (0..k).filter(is_blurred).map(|slot| partition.members(slot).len()).sum::<usize>()
+            < data.len()
+}
+
+struct GroupBounds {
+    labels: Vec<u32>,
+    /// For each row: an upper bound of the distance to its center, then for each group a lower
+    /// bound of the distances to the group's other centers.
+    bounds: Vec<f32>,
+    /// The slots in the order of the groups, and each slot's place in that order.
+    slots: Vec<usize>,
+    places: Vec<usize>,
+    groups: usize,
+    panels_per_group: usize,
+}
+
+impl GroupBounds {
+    fn new<T: Real>(partition: &Partition<T>) -> Self {
+        let rows = partition.data.len();
+        let mut labels = vec![0; rows];
+        for slot in partition.occupied() {
+            partition.members(slot).iter().for_each(|&row| labels[row as usize] = slot as u32);
+        }
+        let panels = partition.len.div_ceil(LANES);
+        let affordable = (ALLOWANCE_BYTES / size_of::<f32>() / rows).saturating_sub(1);
+        let panels_per_group = panels.div_ceil(affordable.clamp(LEAST_GROUPS, MOST_GROUPS));
+        let groups = panels.div_ceil(panels_per_group);
+        // A group's bounds fall by its largest drift, and clusters of like weight drift alike.
+        let mut slots: Vec<usize> = partition.occupied().collect();
+        slots.sort_by(|&a, &b| partition.weight(a).total_cmp(&partition.weight(b)));
+        let mut places = vec![0; slots.len()];
+        slots.iter().enumerate().for_each(|(place, &slot)| places[slot] = place);
+        // A lower bound of zero never holds, so the first step measures everything.
+        Self {
+            labels,
+            bounds: vec![0.0; rows * (1 + groups)],
+            slots,
+            places,
+            groups,
+            panels_per_group,
+        }
+    }
+
+    /// Gives each row its nearest center, unless it is told to stop.
+    fn relabel<T: Real>(&mut self, level: Level, data: &Data<T>, board: &Board, control: &Control) {
+        let Self { ref slots, ref places, panels_per_group, .. } = *self;
+        let panel = |slots| dispatch!(level, simd => Panel::new(simd, &board.table, slots));
+        let largest_drift =
+            |slots: &[usize]| slots.iter().map(|&slot| board.drift[slot]).fold(0.0, f32::max);
+        let pass = Pass {
+            data,
+            board,
+            slots,
+            places,
+            panels: slots.chunks(LANES).map(panel).collect(),
+            drifts: slots.chunks(panels_per_group * LANES).map(largest_drift).collect(),
+            panels_per_group,
+        };
+        let blocks =
+            self.labels.chunks_mut(BLOCK).zip(self.bounds.chunks_mut(BLOCK * (1 + self.groups)));
+        let scratch = &mut Scratch::default();
+        parallel::for_each_with(
+            blocks.enumerate(),
+            true,
+            scratch,
+            |scratch, (index, (labels, bounds))| {
+                if !control.should_stop() {
+                    dispatch!(level, simd => pass.relabel_block(simd, index * BLOCK, labels, bounds, scratch));
+                }
+            },
+        );
+    }
+}
+
+/// What all blocks of one step share.
+struct Pass<'p, T: Real> {
+    data: &'p Data<'p, T>,
+    board: &'p Board,
+    slots: &'p [usize],
+    places: &'p [usize],
+    panels: Vec<Panel>,
+    /// The largest drift in each group.
+    drifts: Vec<f32>,
+    panels_per_group: usize,
+}
+
+/// A row that some group's bound does not hold for.
+struct Suspect {
+    row: u32,
+    /// Its place in the block.
+    position: usize,
+    /// The place of its center among the groups.
+    place: usize,
+    /// The exact cost at its center, once that has been needed.
+    cost: Option<f64>,
+    /// An upper bound of the distance to its center.
+    distance: f32,
+    square: f32,
+    /// What rounding the row to single precision can do to its distances.
+    error: f32,
+}
+
+#[derive(Default)]
+struct Scratch {
+    suspects: Vec<Suspect>,
+    /// The suspects' rows in the frame's coordinates.
+    points: Vec<f32>,
+    due: Vec<usize>,
+}
+
+/// Shrinks a bound by more than the rounding of the few operations that made it.
+const DOWN: f32 = 1.0 - 4.0 * f32::EPSILON;
+
+impl<T: Real> Pass<'_, T> {
+    #[inline(always)]
+    fn relabel_block<S: Simd>(
+        &self,
+        simd: S,
+        start: usize,
+        labels: &mut [u32],
+        bounds: &mut [f32],
+        scratch: &mut Scratch,
+    ) {
+        let (stride, columns) = (1 + self.drifts.len(), self.data.columns());
+        self.find_suspects(simd, start, labels, bounds, scratch);
+        let Scratch { suspects, points, due } = scratch;
+        for (group, panels) in self.panels.chunks(self.panels_per_group).enumerate() {
+            due.resize(suspects.len(), 0);
+            let mut count = 0;
+            for (index, suspect) in suspects.iter().enumerate() {
+                let bound = &mut bounds[suspect.position * stride + 1 + group];
+                let is_due = *bound <= suspect.distance;
+                *bound = if is_due { f32::INFINITY } else { *bound };
+                due[count] = index;
+                count += usize::from(is_due);
+            }
+            for (offset, panel) in panels.iter().enumerate() {
+                let first = (group * self.panels_per_group + offset) * LANES;
+                for batch in due[..count].chunks(ROWS_AT_ONCE) {
+                    let mut rows = [&points[batch[0] * columns..]; ROWS_AT_ONCE];
+                    rows.iter_mut()
+                        .zip(batch)
+                        .for_each(|(row, index)| *row = &points[index * columns..]);
+                    for (&index, powers) in batch.iter().zip(panel.partial_powers(simd, rows)) {
+                        let suspect = &mut suspects[index];
+                        let bounds = &mut bounds[suspect.position * stride + 1..];
+                        self.meet(simd, suspect, (group, first), powers, bounds);
+                    }
+                }
+            }
+        }
+        for suspect in suspects {
+            labels[suspect.position] = self.slots[suspect.place] as u32;
+            bounds[suspect.position * stride] = suspect.distance;
+        }
+    }
+
+    /// Charges the drifts to the bounds, and loads the rows for which one of them has failed.
+    #[inline(always)]
+    fn find_suspects<S: Simd>(
+        &self,
+        simd: S,
+        start: usize,
+        labels: &[u32],
+        bounds: &mut [f32],
+        scratch: &mut Scratch,
+    ) {
+        let Self { data, board, .. } = *self;
+        scratch.suspects.clear();
+        scratch.points.clear();
+        for (position, bounds) in bounds.chunks_exact_mut(1 + self.drifts.len()).enumerate() {
+            let (row, label) = ((start + position) as u32, labels[position] as usize);
+            let own = (bounds[0] + board.drift[label]) / DOWN;
+            bounds[0] = own;
+            let mut holds = true;
+            for (bound, drift) in bounds[1..].iter_mut().zip(&self.drifts) {
+                *bound = (*bound - drift) * DOWN;
+                holds &= *bound > own;
+            }
+            if !holds {
+                scratch.points.extend(data.frame.coordinates(data.row(row)));
+                let point = &scratch.points[scratch.suspects.len() * data.columns()..];
+                let square = reduced_square(simd, point);
+                let computed = squared_distance(simd, point, board.table.point(label)).sqrt();
+                scratch.suspects.push(Suspect {
+                    row,
+                    position,
+                    place: self.places[label],
+                    cost: None,
+                    distance: upper(computed, square.sqrt(), data.columns()),
+                    square,
+                    error: shift_error(square.sqrt()),
+                });
+            }
+        }
+    }
+
+    /// Lowers the group's bound to the panel's centers, and moves the row if one is nearer.
+    #[inline(always)]
+    fn meet<S: Simd>(
+        &self,
+        simd: S,
+        suspect: &mut Suspect,
+        (group, first): (usize, usize),
+        powers: f32x16<S>,
+        bounds: &mut [f32],
+    ) {
+        let is_own = u32x16::from_fn(simd, |lane| lane as u32)
+            .simd_eq(suspect.place.wrapping_sub(first) as u32);
+        let powers = is_own.select(f32x16::splat(simd, f32::INFINITY), powers + suspect.square);
+        let least = powers.reduce_min().max(0.0).sqrt() * DOWN - suspect.error;
+        bounds[group] = bounds[group].min(least);
+        if least > suspect.distance {
+            return;
+        }
+        let limit = ((suspect.distance + suspect.error) / DOWN).powi(2) / DOWN;
+        let Self { data, board, slots, .. } = *self;
+        for place in
+            set_bits(powers.simd_le(limit.min(f32::MAX)).to_bitmask()).map(|lane| first + lane)
+        {
+            let (slot, own_slot) = (slots[place], slots[suspect.place]);
+            let own_cost = match suspect.cost {
+                Some(cost) => cost,
+                None => *suspect.cost.insert(data.cost(suspect.row, board.center(own_slot))),
+            };
+            let cost = data.cost(suspect.row, board.center(slot));
+            if (cost, slot) < (own_cost, own_slot) {
+                // The center that is left behind now counts towards its group's bound.
+                let left = &mut bounds[suspect.place / LANES / self.panels_per_group];
+                *left = left.min(data.frame_distance(own_cost) * DOWN);
+                (suspect.place, suspect.cost) = (place, Some(cost));
+                suspect.distance = data.frame_distance(cost);
+            }
+        }
+    }
+}
