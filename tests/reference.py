@@ -105,7 +105,12 @@ def assert_sound(result, X, metric="euclidean", weights=1.0):
     noise = 0 if is_plain else 1e-13 * max(table.max(), is_named(metric, "cosine"))
     np.testing.assert_array_equal(result.labels, result.predict(X))
     np.testing.assert_allclose(table[np.arange(len(table)), result.labels], least, 1e-12, noise)
-    np.testing.assert_allclose(result.objective, (weights * least).sum(), 1e-9, noise * np.sum(weights * np.ones(len(table))))
+    np.testing.assert_allclose(
+        result.objective,
+        (weights * least).sum(),
+        1e-9,
+        noise * np.sum(weights * np.ones(len(table))),
+    )
     assert result.history["objective"][-1] == result.objective
     assert (np.diff(result.history["objective"]) <= 0).all()
     assert (np.diff(result.history["seconds"]) >= 0).all()

@@ -151,7 +151,9 @@ def test_the_scale_of_the_data_or_the_matrix_does_not_matter(scale):
     plain = kmrs.ga_kmeans(X, 6, seed=0).objective
     assert kmrs.ga_kmeans(X * scale, 6, seed=0).objective / scale**2 == pytest.approx(plain)
     plain = kmrs.ga_kmeans(X, 6, metric=matrix, seed=0).objective
-    assert kmrs.ga_kmeans(X, 6, metric=matrix * scale, seed=0).objective / scale == pytest.approx(plain)
+    assert kmrs.ga_kmeans(X, 6, metric=matrix * scale, seed=0).objective / scale == pytest.approx(
+        plain
+    )
 
 
 def test_a_matrix_may_span_nanoamps_to_kilovolts():

@@ -22,7 +22,9 @@ def test_converged_centers_are_in_the_users_coordinates(metric):
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize(("rows", "columns", "k"), [(20_000, 2, 40), (3000, 19, 33), (900, 130, 17)])
+@pytest.mark.parametrize(
+    ("rows", "columns", "k"), [(20_000, 2, 40), (3000, 19, 33), (900, 130, 17)]
+)
 def test_pruning_loses_no_row(dtype, rows, columns, k):
     X = blobs(rows, columns, groups=12, spread=3).astype(dtype)
     result = kmrs.kmeans(X, k, init=X[:k], max_iter=25)

@@ -56,6 +56,17 @@ impl<'a, T: Real> Data<'a, T> {
         self.frame.distance_into(self.metric.distance(cost))
     }
 
+    /// About `count` evenly spaced rows, if that is much fewer than all.
+    pub(crate) fn sample(&self, count: usize) -> Option<Data<'static, f64>> {
+        let step = self.len() / count;
+        let picks = || (0..self.len()).step_by(step);
+        (step >= 4).then(|| {
+            let weights =
+                self.weights.as_ref().map(|weights| picks().map(|row| weights[row]).collect());
+            Data::new(self.rows.select(picks()), weights, self.metric)
+        })
+    }
+
     /// All distinct rows in order of appearance, unless there are more than `limit`.
     pub(crate) fn distinct_rows(&self, limit: usize) -> Option<Centers> {
         let (mut seen, mut firsts) = (HashSet::new(), Vec::new());

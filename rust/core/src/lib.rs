@@ -14,7 +14,9 @@ mod data;
 mod error;
 pub mod kernels;
 mod labeler;
+mod locality;
 mod matrix;
+mod median;
 mod metric;
 mod operators;
 mod parallel;
@@ -35,13 +37,3 @@ pub use operators::crossover::Crossover;
 pub use operators::seeding::Seeding;
 pub use parallel::with_pool;
 pub use space::{Assignment, Space, means};
-
-#[macro_export]
-macro_rules! knob {
-    ($name:literal, $default:expr) => {{
-        static V: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| {
-            std::env::var($name).ok().and_then(|v| v.parse().ok()).unwrap_or($default as f64)
-        });
-        *V
-    }};
-}

@@ -60,6 +60,20 @@ impl<'a, T: Real> Matrix<'a, T> {
         &self.values[index * self.columns..][..self.columns]
     }
 
+    /// Asks for the start of a row to be brought into the cache, without waiting for it.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, index: u32) {
+        let address = self.values.as_ptr().wrapping_add(index as usize * self.columns);
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: SSE is part of x86-64, and a prefetch cannot fault, whatever its address.
+        unsafe {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            _mm_prefetch::<_MM_HINT_T0>(address.cast());
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        let _ = address;
+    }
+
     pub fn iter(&self) -> ChunksExact<'_, T> {
         self.values.chunks_exact(self.columns)
     }

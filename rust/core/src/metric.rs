@@ -28,10 +28,8 @@ impl Metric {
     #[inline(always)]
     pub fn cost<T: Real>(self, row: &[T], center: &[f64]) -> f64 {
         match self.norm() {
-            Norm::L2 => {
-                exact::sum_of_differences(row, center, |difference| difference * difference)
-            }
-            Norm::L1 => exact::sum_of_differences(row, center, f64::abs),
+            Norm::L2 => exact::sum_of(row, center, |value, center| (value - center).powi(2)),
+            Norm::L1 => exact::sum_of(row, center, |value, center| (value - center).abs()),
         }
     }
 
@@ -89,36 +87,6 @@ pub(crate) fn normalize(vector: &mut [f64]) -> bool {
     true
 }
 
-/// The median of `values`: the midpoint of the middle two if their number is even.
-pub(crate) fn median(values: &mut [f64]) -> f64 {
-    let is_even = values.len().is_multiple_of(2);
-    let (below, &mut middle, _) = values.select_nth_unstable_by(values.len() / 2, f64::total_cmp);
-    if is_even { below.iter().copied().fold(f64::MIN, f64::max).midpoint(middle) } else { middle }
-}
-
-/// The median of `(value, weight)` pairs, equal to that of the values repeated by their weights.
-pub(crate) fn weighted_median(mut pairs: &mut [(f64, f64)]) -> f64 {
-    let weight_of = |pairs: &[(f64, f64)]| pairs.iter().map(|pair| pair.1).sum::<f64>();
-    // The weight still to be passed, and the least value to the right of `pairs`.
-    let (mut missing, mut next) = (weight_of(pairs) / 2.0, None);
-    loop {
-        let (left, &mut (value, weight), right) =
-            pairs.select_nth_unstable_by(pairs.len() / 2, |a, b| a.0.total_cmp(&b.0));
-        let left_weight = weight_of(left);
-        if left_weight >= missing && !left.is_empty() {
-            (pairs, next) = (left, Some(value));
-        } else if left_weight + weight < missing && !right.is_empty() {
-            missing -= left_weight + weight;
-            pairs = right;
-        } else if left_weight + weight == missing {
-            let following = right.iter().map(|pair| pair.0).reduce(f64::min).or(next);
-            return value.midpoint(following.unwrap_or(value));
-        } else {
-            return value;
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -135,17 +103,6 @@ mod tests {
             let differences = || pairs.iter().map(|&(x, c): &(i32, i32)| f64::from(x - c));
             prop_assert_eq!(Metric::Euclidean.cost(&row, &center), differences().map(|d| d * d).sum::<f64>());
             prop_assert_eq!(Metric::Manhattan.cost(&row, &center), differences().map(f64::abs).sum::<f64>());
-        }
-
-        #[test]
-        fn a_weight_in_a_median_is_a_repetition(pairs in prop::collection::vec((-9..9, 1..4_usize), 1..30)) {
-            let repeat = |&(value, count): &(i32, usize)| std::iter::repeat_n(f64::from(value), count);
-            let mut values: Vec<f64> = pairs.iter().flat_map(repeat).collect();
-            values.sort_by(f64::total_cmp);
-            let expected = (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0;
-            let mut weighted: Vec<_> = pairs.iter().map(|&(value, count)| (f64::from(value), count as f64)).collect();
-            prop_assert_eq!(weighted_median(&mut weighted), expected);
-            prop_assert_eq!(median(&mut values), expected);
         }
     }
 }

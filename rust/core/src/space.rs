@@ -1,13 +1,12 @@
 //! The way from the user's rows and metric to the engine's, and the final labeling.
 
-use std::borrow::Cow;
-
 use fearless_simd::{Level, dispatch};
 
 use crate::control::Control;
 use crate::data::Data;
 use crate::error::{Error, Result};
 use crate::labeler::Labeler;
+use crate::locality::localize;
 use crate::matrix::{Centers, Matrix, Real};
 use crate::metric::{Metric, normalize};
 use crate::parallel;
@@ -53,7 +52,8 @@ impl Space {
         matches!(self, Self::Euclidean | Self::Manhattan)
     }
 
-    /// Checks the rows and brings them into the engine's space, in their own precision.
+    /// Checks the rows and brings them into the engine's space, in their own precision and
+    /// perhaps in another order.
     pub fn prepare<'a, T: Real>(
         &self,
         rows: Matrix<'a, T>,
@@ -77,7 +77,8 @@ impl Space {
             Self::Euclidean.check("X, in the coordinates of the metric,", &rows, weights)?;
             rows
         };
-        let data = Data::new(rows, weights.map(Cow::Borrowed), self.metric());
+        let (rows, weights) = localize(rows, weights);
+        let data = Data::new(rows, weights, self.metric());
         match data.frame.extent() {
             spread if 0.0 < spread && spread < LEAST_SPREAD => Err(Error::Underflow(spread)),
             _ => Ok(data),

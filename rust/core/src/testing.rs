@@ -133,3 +133,11 @@ pub fn rounding<T: Real>(data: &Data<T>, rows: impl Iterator<Item = u32>) -> f64
     rows.map(|row| data.weight(row) * data.cost(row, &origin)).sum::<f64>()
         * data.metric.cost_at(1e-11)
 }
+
+/// The median of values that are repeated by their whole-numbered weights.
+pub fn plain_median(pairs: impl Iterator<Item = (f64, f64)>) -> f64 {
+    let mut values: Vec<f64> =
+        pairs.flat_map(|(value, weight)| std::iter::repeat_n(value, weight as usize)).collect();
+    values.sort_by(f64::total_cmp);
+    values[(values.len() - 1) / 2].midpoint(values[values.len() / 2])
+}

@@ -5,9 +5,9 @@ use crate::matrix::Real;
 /// Independent partial sums, which the compiler keeps in vector registers.
 const WIDTH: usize = 8;
 
-/// The sum of `term(row[i] - center[i])`.
+/// The sum of `term(row[i], center[i])`.
 #[inline(always)]
-pub fn sum_of_differences<T: Real>(row: &[T], center: &[f64], term: impl Fn(f64) -> f64) -> f64 {
+pub fn sum_of<T: Real>(row: &[T], center: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
     let (row_blocks, row_rest) = row.as_chunks::<WIDTH>();
     let (center_blocks, center_rest) = center.as_chunks::<WIDTH>();
     let mut total = 0.0;
@@ -15,13 +15,13 @@ pub fn sum_of_differences<T: Real>(row: &[T], center: &[f64], term: impl Fn(f64)
         let mut sums = [0.0; WIDTH];
         for (row, center) in row_blocks.iter().zip(center_blocks) {
             for lane in 0..WIDTH {
-                sums[lane] += term(row[lane].into() - center[lane]);
+                sums[lane] += term(row[lane].into(), center[lane]);
             }
         }
         total = fold(sums);
     }
-    for (&value, center) in row_rest.iter().zip(center_rest) {
-        total += term(value.into() - center);
+    for (&value, &center) in row_rest.iter().zip(center_rest) {
+        total += term(value.into(), center);
     }
     total
 }

@@ -3,7 +3,7 @@
 use fearless_simd::{f32x4, f32x16, f64x4, prelude::*};
 
 use crate::matrix::{Matrix, Real};
-use crate::metric::median;
+use crate::median::median;
 use crate::parallel;
 
 /// The largest coordinate is scaled to about 2^40, so that sums of squares cannot overflow `f32`
@@ -30,8 +30,8 @@ impl Frame {
         let step = rows.len().div_ceil(31);
         let origin: Vec<f64> = (0..rows.columns())
             .map(|column| {
-                let sample = rows.iter().step_by(step).map(|row| row[column].into());
-                median(&mut sample.collect::<Vec<f64>>())
+                let sample = rows.iter().step_by(step).map(|row| (row[column].into(), 1.0));
+                median(&mut sample.collect::<Vec<_>>())
             })
             .collect();
         // Repeating the origin gives the loop a length that vectorizes, even with two columns.

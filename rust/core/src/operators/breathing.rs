@@ -1,5 +1,7 @@
 //! Many swaps at once, after Fritzke's breathing k-means: the quick way down from a fresh start.
 
+use std::collections::HashSet;
+
 use super::Random;
 use super::descent::{attempt, relax};
 use super::greedy::by_removal_cost;
@@ -7,22 +9,27 @@ use super::swap::costly_row;
 use crate::matrix::Real;
 use crate::partition::Partition;
 
+/// Between breaths, steps end when one gains less than this share of the objective.
+const TOLERANCE: f64 = 3e-4;
+
+/// The share of the centers that the first breath exchanges.
+const FIRST_DEPTH: f64 = 0.15;
+
 /// Adds centers to the clusters with the most error and removes as many of the least useful,
 /// with fewer each time that it does not pay.
-pub(crate) fn breathe<T: Real>(partition: &mut Partition<T>, tolerance: f64, random: &mut Random) {
+pub(crate) fn breathe<T: Real>(partition: &mut Partition<T>, random: &mut Random) {
     let k = partition.len();
-    let mut depth = (k as f64 * crate::knob!("DEPTH", 0.15)).ceil() as usize;
+    let mut depth = (k as f64 * FIRST_DEPTH).ceil() as usize;
+    relax(partition, TOLERANCE);
     while depth > 0 && !partition.control().should_stop() {
         let before = partition.objective();
         attempt(partition, |partition| {
             breathe_in(partition, depth, random);
-            for _ in 0..crate::knob!("BSTEPS", 3) as usize {
-                partition.step();
-            }
+            (0..3).for_each(|_| partition.step());
             breathe_out(partition, k);
         });
-        relax(partition, tolerance);
-        if partition.objective() >= before * (1.0 - crate::knob!("BGAIN", 3) * tolerance) {
+        relax(partition, TOLERANCE);
+        if partition.objective() >= before * (1.0 - 3.0 * TOLERANCE) {
             depth = depth * 2 / 3;
         }
     }
@@ -42,25 +49,16 @@ fn breathe_out<T: Real>(partition: &mut Partition<T>, k: usize) {
     while partition.len() > k {
         partition.price_removals();
         // Two neighbors are each cheap because of the other, so only one of them may go.
-        let (mut victims, mut spared) = (Vec::new(), Vec::new());
+        let (mut victims, mut taken) = (Vec::new(), HashSet::new());
         for slot in by_removal_cost(partition) {
             if victims.len() == partition.len() - k {
                 break;
             }
-            if !spared.contains(&slot) {
+            if taken.insert(slot) {
                 victims.push(slot);
-                spared.extend(
-                    nearest_other(partition, slot).filter(|other| !victims.contains(other)),
-                );
+                taken.insert(partition.nearest_center(slot));
             }
         }
         partition.remove(&victims);
     }
-}
-
-fn nearest_other<T: Real>(partition: &Partition<T>, slot: usize) -> Option<usize> {
-    let metric = partition.data().metric;
-    let cost =
-        |other: &usize| metric.cost(partition.center(slot), partition.center(*other)).to_bits();
-    partition.occupied().filter(|&other| other != slot).min_by_key(cost)
 }

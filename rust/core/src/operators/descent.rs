@@ -6,13 +6,21 @@ use crate::partition::{Partition, Style};
 /// A change counts as a gain only beyond this share of the objective, which is above rounding.
 const LEAST_GAIN: f64 = 1e-10;
 
+/// A trial is given up when it would need more than this many steps at its present pace.
+const PATIENCE: f64 = 24.0;
+
+/// A probe ends when a step gains less than this share of the objective.
+const PROBE_TOLERANCE: f64 = 1e-6;
+
+/// The neighbors that a loose cluster watches. Rows that would go to a farther one are rare.
+const NEIGHBORS: usize = 18;
+
 /// Makes steps cheap, at the price of overlooking a few moves.
 pub(crate) fn loosen<T: Real>(partition: &mut Partition<T>, hartigan: bool) {
     // A drift in a random direction changes a distance by 1 / sqrt(columns) of its length.
-    let caution = (crate::knob!("CAUTION", 1.5) as f32
-        / (partition.data().columns() as f32).sqrt())
-    .clamp(crate::knob!("CMIN", 0.6) as f32, 1.0);
-    partition.set_style(Style { hartigan, caution, neighbors: crate::knob!("NEIGH", 18) as usize });
+    // Going far below the worst case ends descents early, which costs more than it saves.
+    let caution = (1.5 / (partition.data().columns() as f32).sqrt()).clamp(0.6, 1.0);
+    partition.set_style(Style { hartigan, caution, neighbors: NEIGHBORS });
 }
 
 /// Makes the moves that were overlooked, until every row is with its nearest center.
@@ -60,7 +68,7 @@ pub(crate) fn probe<T: Real>(
         change(partition);
         if pursue(partition, before + bar) {
             partition.step();
-            relax(partition, crate::knob!("PTOL", 1e-6));
+            relax(partition, PROBE_TOLERANCE);
             found = Some(partition.objective() - before);
         }
         false
@@ -78,7 +86,7 @@ fn pursue<T: Real>(partition: &mut Partition<T>, goal: f64) -> bool {
         if now < goal {
             return true;
         }
-        let is_hopeless = now - goal >= crate::knob!("PAT", 24) * (before - now);
+        let is_hopeless = now - goal >= PATIENCE * (before - now);
         if is_hopeless || partition.is_settled() || partition.control().should_stop() {
             return false;
         }

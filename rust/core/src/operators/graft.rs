@@ -12,6 +12,10 @@ use crate::partition::Partition;
 /// Two centers are twins if moving one onto the other adds at most this share to its error.
 const TWIN_TOLERANCE: f64 = 0.01;
 
+/// The range of the number of centers in a region, counting those of both solutions.
+const LEAST_REGION: f64 = 3.0;
+const MOST_REGION: f64 = 64.0;
+
 /// Tries a region around each of the donor's centers that the partition lacks, in random order.
 pub(crate) fn graft<T: Real>(
     partition: &mut Partition<T>,
@@ -21,20 +25,17 @@ pub(crate) fn graft<T: Real>(
 ) {
     let mut pivots: Vec<usize> = (0..donor.len()).collect();
     pivots.shuffle(random);
-    let mut differences = Differences::default();
-    // Comparing all centers with all costs as much as k / 50 trials.
-    let (mut changes, mut is_current) = (usize::MAX, false);
+    let (mut differences, mut changes) = (Differences::between(partition, donor), 0);
     for pivot in pivots {
         if partition.control().should_stop() {
             break;
         }
-        if !is_current && changes > donor.len() / 500 {
-            (differences, changes, is_current) = (Differences::between(partition, donor), 0, true);
+        // Comparing all centers with all takes long if they are many, so it may lag a little.
+        if changes > donor.len() / 500 {
+            (differences, changes) = (Differences::between(partition, donor), 0);
         }
-        if let Some(patch) = differences.region(partition, donor, pivot, random)
-            && market.submit(partition, patch)
-        {
-            (changes, is_current) = (changes + 1, false);
+        if let Some(patch) = differences.region(partition, donor, pivot, random) {
+            changes += usize::from(market.submit(partition, patch));
         }
     }
 }
@@ -48,7 +49,6 @@ enum Center {
 }
 
 /// The centers of either solution that have no twin in the other.
-#[derive(Default)]
 struct Differences(Vec<Center>);
 
 impl Differences {
@@ -61,8 +61,7 @@ impl Differences {
         let mut centers = Vec::new();
         for (row, (label, cost)) in nearest.into_iter().zip(costs).enumerate() {
             let is_twin = |&mut slot: &mut usize| {
-                cost * partition.weight(slot)
-                    <= crate::knob!("TWIN", TWIN_TOLERANCE) * partition.errors()[slot]
+                cost * partition.weight(slot) <= TWIN_TOLERANCE * partition.errors()[slot]
             };
             if slots[label as usize].take_if(is_twin).is_none() {
                 centers.push(Center::Theirs(row));
@@ -90,15 +89,13 @@ impl Differences {
             Center::Theirs(row) => donor.row(row),
         };
         // Regions of all sizes are tried, and small ones more often because they are cheap.
-        let (least, most) = (
-            crate::knob!("BMIN", 3),
-            (self.0.len() as f64 * crate::knob!("BMAX", 0.6)).clamp(3.0, crate::knob!("BCAP", 64)),
-        );
+        let (least, most) =
+            (LEAST_REGION, (self.0.len() as f64 * 0.6).clamp(LEAST_REGION, MOST_REGION));
         let size = (least * (most / least).powf(random.random())) as usize;
-        let imbalance = isize::from(random.random::<f64>() >= crate::knob!("EVEN", 0.3));
+        let imbalance = isize::from(random.random_bool(0.7));
         // A ball suits solutions that differ everywhere. Growing from neighbor to neighbor follows
         // the chains of shifted centers by which similar solutions differ.
-        let follows_chains = random.random::<f64>() < crate::knob!("CHAIN", 0.7);
+        let follows_chains = random.random_bool(0.7);
 
         let is_present = |center: &Center| !matches!(center, &Center::Ours(slot) if partition.members(slot).is_empty());
         let measure = |center| (metric.cost(place(center), donor.row(pivot)), center);

@@ -75,9 +75,7 @@ impl Market {
         if side.iter().any(is_same) {
             return false;
         }
-        for index in 0..others.partition_point(|other| {
-            other.change + change < crate::knob!("SLACK", 0.0) * change.abs()
-        }) {
+        for index in 0..others.partition_point(|other| other.change + change < 0.0) {
             let joined = patch.joined(&others[index].patch, partition);
             if joined.is_some_and(|joined| keep_if_better(partition, &joined)) {
                 others.drain(..=index);
@@ -92,13 +90,14 @@ impl Market {
     /// Submits plain additions and removals of single centers.
     pub fn canvass<T: Real>(&mut self, partition: &mut Partition<T>, random: &mut Random) {
         let data = partition.data();
-        let count = (partition.len() as f64 * crate::knob!("CANVASS", 0.25)).ceil() as usize;
+        let count = partition.len().div_ceil(4);
         partition.price_removals();
         let cheapest = by_removal_cost(partition);
         for _ in 0..count {
-            if partition.control().should_stop() || partition.objective() == 0.0 {
+            if partition.control().should_stop() {
                 return;
             }
+            // From the cheaper half, and mostly from its cheap end.
             let victim =
                 cheapest[(random.random::<f64>().powi(3) * cheapest.len() as f64 * 0.5) as usize];
             if !partition.members(victim).is_empty() {
@@ -106,6 +105,9 @@ impl Market {
                     partition,
                     Patch { incoming: data.rows.select([]), outgoing: vec![victim] },
                 );
+            }
+            if partition.objective() == 0.0 {
+                return;
             }
             let row = costly_row(partition, costly_cluster(partition, random), random);
             self.submit(

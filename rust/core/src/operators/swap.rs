@@ -7,21 +7,25 @@ use super::{Random, index_at_share};
 use crate::matrix::Real;
 use crate::partition::Partition;
 
-/// Tries swaps until `patience`, a quantity of work, has been spent since the last one was kept.
+/// A removal cost is multiplied by a random factor of up to this.
+const NOISE: f64 = 7.0;
+
+/// Tries swaps until 3/10 of `effort`, a quantity of work, has been spent since the last one was
+/// kept. They never get much more than `effort` in all.
 pub(crate) fn swap_while_it_pays<T: Real>(
     partition: &mut Partition<T>,
-    patience: u64,
+    effort: u64,
     random: &mut Random,
 ) {
-    let mut limit = partition.work() + patience;
-    let most = limit + 3 * patience;
-    while partition.work() < limit.min(most)
+    let patience = effort * 3 / 10;
+    let (mut limit, most) = (partition.work() + patience, partition.work() + effort);
+    while partition.work() < limit
         && partition.objective() > 0.0
         && !partition.control().should_stop()
     {
         if try_swap(partition, random) {
             relax(partition, 0.0);
-            limit = partition.work() + patience;
+            limit = most.min(partition.work() + patience);
         }
     }
 }
@@ -33,12 +37,9 @@ fn try_swap<T: Real>(partition: &mut Partition<T>, random: &mut Random) -> bool 
     attempt(partition, |partition| {
         let row = costly_row(partition, costly_cluster(partition, random), random);
         let added = partition.insert(partition.data().row(row));
-        if random.random::<f64>() >= crate::knob!("DIRECT", 0) {
-            for _ in 0..crate::knob!("STEPS", 2) as usize {
-                partition.step();
-            }
-            partition.price_removals();
-        }
+        partition.step();
+        partition.step();
+        partition.price_removals();
         let victim = cheap_center(partition, added, random);
         partition.remove(&[victim]);
     })
@@ -64,17 +65,12 @@ pub(crate) fn costly_row<T: Real>(
 
 /// A center other than `spared` that is cheap to remove. The noise lets dearer ones have a turn,
 /// since a price says little about what is left of it once the neighbors have moved.
-pub(crate) fn cheap_center<T: Real>(
-    partition: &Partition<T>,
-    spared: usize,
-    random: &mut Random,
-) -> usize {
-    let noise = crate::knob!("NOISE", 6);
+fn cheap_center<T: Real>(partition: &Partition<T>, spared: usize, random: &mut Random) -> usize {
     let mut best = (f64::INFINITY, spared);
     for slot in partition.occupied().filter(|&slot| slot != spared) {
         let cost = partition.removal_cost(slot);
         if cost < best.0 {
-            let noisy = cost * (1.0 + noise * random.random::<f64>());
+            let noisy = cost * random.random_range(1.0..NOISE);
             if noisy < best.0 {
                 best = (noisy, slot);
             }

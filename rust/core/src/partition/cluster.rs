@@ -4,8 +4,10 @@ use std::mem::take;
 
 use super::moments::Moments;
 use crate::data::Data;
+use crate::kernels::exact::sum_of;
 use crate::matrix::Real;
-use crate::metric::{Metric, median, normalize, weighted_median};
+use crate::median::median_near;
+use crate::metric::{Metric, normalize};
 
 /// A cluster watches the centers within this many radii. Two would be enough to find the nearest
 /// center; the rest lets its outermost rows sit out a few steps.
@@ -59,7 +61,13 @@ pub struct Cluster {
 #[derive(Default, Clone)]
 pub struct Scratch {
     center: Vec<f64>,
-    values: Vec<f64>,
+    medians: MedianScratch,
+}
+
+#[derive(Default, Clone)]
+struct MedianScratch {
+    columns: [Vec<f64>; 4],
+    weights: Vec<f64>,
     pairs: Vec<(f64, f64)>,
 }
 
@@ -120,13 +128,13 @@ impl Cluster {
         }
         let arrivals = &self.members[self.members.len() - take(&mut self.uncounted)..];
         self.moments.add_all(data, arrivals);
-        let Scratch { center, values, pairs } = scratch;
+        let Scratch { center, medians } = scratch;
         center.resize(data.columns(), 0.0);
         self.error = self.moments.settle(data, &self.members, center);
         match data.metric {
             Metric::Euclidean => {}
             Metric::Spherical => self.move_to_sphere(center),
-            Metric::Manhattan => self.move_to_median(data, center, values, pairs),
+            Metric::Manhattan => self.move_to_median(data, center, medians),
         }
         let drift = data.frame_distance(data.metric.cost(center, &self.center));
         std::mem::swap(&mut self.center, center);
@@ -149,27 +157,35 @@ impl Cluster {
         }
     }
 
+    #[inline(always)]
     fn move_to_median<T: Real>(
         &mut self,
         data: &Data<T>,
         center: &mut [f64],
-        values: &mut Vec<f64>,
-        pairs: &mut Vec<(f64, f64)>,
+        scratch: &mut MedianScratch,
     ) {
-        for (column, coordinate) in center.iter_mut().enumerate() {
-            let value = |&row: &u32| data.row(row)[column].into();
-            *coordinate = if data.weights.is_some() {
-                pairs.clear();
-                pairs.extend(self.members.iter().map(|row| (value(row), data.weight(*row))));
-                weighted_median(pairs)
-            } else {
-                values.clear();
-                values.extend(self.members.iter().map(value));
-                median(values)
-            };
+        let MedianScratch { columns, weights, pairs } = scratch;
+        weights.clear();
+        weights.extend(self.members.iter().map(|&row| data.weight(row)));
+        columns.iter_mut().for_each(|column| column.resize(weights.len(), 0.0));
+        self.error = 0.0;
+        // A few columns at a time, so that a row is fetched fewer times but never copied whole.
+        for start in (0..center.len()).step_by(columns.len()) {
+            let [first, second, third, fourth] = &mut *columns;
+            let lines = first.iter_mut().zip(second).zip(third).zip(fourth);
+            for (&row, (((a, b), c), d)) in self.members.iter().zip(lines) {
+                let value = |offset: usize| {
+                    data.row(row).get(start + offset).map_or(0.0, |&value| value.into())
+                };
+                (*a, *b, *c, *d) = (value(0), value(1), value(2), value(3));
+            }
+            for (index, values) in (start..center.len()).zip(&*columns) {
+                let median = median_near(self.center[index], values, weights, pairs);
+                self.error +=
+                    sum_of(values, weights, |value, weight| weight * (value - median).abs());
+                center[index] = median;
+            }
         }
-        self.error =
-            self.members.iter().map(|&row| data.weight(row) * data.cost(row, center)).sum();
     }
 
     /// Forgets every member's slack, and measures the radius anew.

@@ -37,7 +37,7 @@ use crate::parallel;
 const PARALLEL_WORK: u64 = 40_000;
 
 /// The work of measuring every row against `k` centers.
-pub fn pass_work<T: Real>(data: &Data<T>, k: usize) -> u64 {
+fn pass_work<T: Real>(data: &Data<T>, k: usize) -> u64 {
     (data.len() * (data.columns() + 3) * (k + 48) / 16) as u64
 }
 
@@ -236,8 +236,8 @@ impl<'d, T: Real> Partition<'d, T> {
 
     /// Forgets all bounds, so that the next step scans every row in the given style.
     pub fn set_style(&mut self, style: Style) {
-        // Hartigan's rule rests on centers being means.
-        let hartigan = style.hartigan && self.data.metric == crate::Metric::Euclidean;
+        // Hartigan's rule needs the new error from running sums, which medians do not have.
+        let hartigan = style.hartigan && self.data.metric != crate::Metric::Manhattan;
         self.style = Style { hartigan, ..style };
         for slot in 0..self.slots.len() {
             self.touch(slot);

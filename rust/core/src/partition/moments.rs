@@ -8,6 +8,9 @@ use crate::metric::Metric;
 /// The sums are rebuilt once cancellation may have cost them this factor of their precision.
 const WEAR_LIMIT: f64 = 1e4;
 
+/// How many rows ahead of the sums a row is asked for.
+const PREFETCH_DISTANCE: usize = 16;
+
 /// Weighted sums of rows, taken about an anchor among them so that an offset costs no digits.
 #[derive(Debug, Clone, Default)]
 pub struct Moments {
@@ -56,17 +59,31 @@ impl Moments {
 
     #[inline(always)]
     pub fn add_all<T: Real>(&mut self, data: &Data<T>, rows: &[u32]) {
-        for &row in rows {
+        for (position, &row) in rows.iter().enumerate() {
+            if let Some(&later) = rows.get(position + PREFETCH_DISTANCE) {
+                data.rows.prefetch(later);
+            }
             self.add(data.row(row), data.weight(row));
         }
     }
 
-    /// The change of the scatter if a row were added, or taken out if `weight` is negative.
+    /// The change of the cluster's error if a row were added, or taken out if `weight` is negative.
     #[inline(always)]
-    pub fn scatter_change<T: Real>(&self, row: &[T], weight: f64) -> f64 {
+    pub fn error_change<T: Real>(&self, metric: Metric, row: &[T], weight: f64) -> f64 {
         let share = self.weight.recip();
         let square = exact::squared_distance_to_mean(row, &self.anchor, &self.sum, share);
-        square * weight / (1.0 + weight * share)
+        let scatter_change = square * weight / (1.0 + weight * share);
+        if metric != Metric::Spherical {
+            return scatter_change;
+        }
+        // A center on the sphere costs W (1 - |mean|)^2 more than the mean does.
+        let row_square = exact::sum_of(row, &self.sum, |value, _| value * value);
+        let before =
+            exact::sum_of(&self.anchor, &self.sum, |anchor, sum| (anchor + share * sum).powi(2));
+        let pull = weight / (self.weight + weight);
+        let after = before + pull * (row_square - before) - pull * (1.0 - pull) * square;
+        let excess = |weight: f64, square: f64| weight * (1.0 - square.max(0.0).sqrt()).powi(2);
+        scatter_change + excess(self.weight + weight, after) - excess(self.weight, before)
     }
 
     /// The weighted sum of squared distances to the mean.

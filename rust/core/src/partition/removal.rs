@@ -59,6 +59,14 @@ impl<T: Real> Partition<'_, T> {
         self.slots[slot].cluster.removal_cost
     }
 
+    /// The slot of the other center that is nearest to this one, as far as single precision tells.
+    pub fn nearest_center(&mut self, slot: usize) -> usize {
+        let neighbors = &mut self.scan_scratch.neighbors;
+        dispatch!(self.level, simd => neighbors.measure(simd, &self.board.table, slot));
+        let powers = neighbors.powers().as_flattened().iter().enumerate();
+        powers.min_by_key(|(_, power)| power.to_bits()).map_or(slot, |(other, _)| other)
+    }
+
     /// Removes centers. Their rows join the nearest of those that remain, which then recenter.
     pub fn remove(&mut self, slots: &[usize]) {
         assert!(slots.len() < self.len);
@@ -96,10 +104,10 @@ fn fall_back<S: Simd, T: Real>(
     data: &Data<T>,
     board: &Board,
     (slot, cluster): (usize, &Cluster),
-    Scratch { neighbors, tile, .. }: &mut Scratch,
+    Scratch { neighbors, block, .. }: &mut Scratch,
     mut report: impl FnMut(Move, f64),
 ) -> u64 {
-    let table = &board.table;
+    let (table, tile) = (&board.table, &mut block.tile);
     neighbors.measure(simd, table, slot);
     let mut nearest = f32x16::splat(simd, f32::INFINITY);
     for powers in neighbors.powers() {

@@ -29,9 +29,16 @@ pub struct Move {
 #[derive(Debug, Clone, Default)]
 pub struct Scratch {
     pub neighbors: Neighbors,
-    pub tile: Tile,
+    pub block: BlockScratch,
     powers: Vec<f32>,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct BlockScratch {
+    pub tile: Tile,
+    /// Where the expired members stand in the block, and which rows they are.
     positions: Vec<u32>,
+    due: Vec<u32>,
 }
 
 /// What all scans of one step share.
@@ -75,7 +82,7 @@ impl<T: Real> Scanner<'_, T> {
         if members.is_empty() {
             return 0;
         }
-        let Scratch { neighbors, tile, powers, positions } = scratch;
+        let Scratch { neighbors, block: memory, powers } = scratch;
         neighbors.measure(simd, &self.board.table, slot);
         neighbors
             .select(simd, self.board.table.power_limit(slot, bounds.reach.min(bounds.horizon)));
@@ -88,7 +95,7 @@ impl<T: Real> Scanner<'_, T> {
             let blocks = parallel::map_blocks(expiry, BLOCK, |range, expiry| {
                 let (mut moves, mut tally) = (Vec::new(), Tally::default());
                 let block = (range.start, &members[range], expiry);
-                let memory = (&mut Tile::default(), &mut Vec::new());
+                let memory = &mut BlockScratch::default();
                 self.scan_block(simd, &visit, block, memory, &mut moves, &mut tally);
                 (moves, tally)
             });
@@ -104,7 +111,7 @@ impl<T: Real> Scanner<'_, T> {
                 members.chunks(BLOCK).zip(expiry.chunks_mut(BLOCK)).enumerate()
             {
                 let block = (index * BLOCK, members, expiry);
-                self.scan_block(simd, &visit, block, (tile, positions), moves, &mut tally);
+                self.scan_block(simd, &visit, block, memory, moves, &mut tally);
             }
         }
         if scans_all {
@@ -169,7 +176,7 @@ impl<T: Real> Scanner<'_, T> {
         simd: S,
         visit: &Visit,
         (offset, members, expiry): (usize, &[u32], &mut [f32]),
-        (tile, positions): (&mut Tile, &mut Vec<u32>),
+        BlockScratch { tile, positions, due }: &mut BlockScratch,
         moves: &mut Vec<Move>,
         tally: &mut Tally,
     ) {
@@ -184,12 +191,14 @@ impl<T: Real> Scanner<'_, T> {
             #[inline(always)]
             || {
                 let limit = if visit.scans_all { f32::INFINITY } else { visit.bounds.clock };
-                for positions in expired(simd, expiry, limit, positions).chunks(LANES) {
+                let positions = expired(simd, expiry, limit, positions);
+                due.clear();
+                due.extend(positions.iter().map(|&position| members[position as usize]));
+                for (index, positions) in positions.chunks(LANES).enumerate() {
                     tally.tiles += 1;
-                    let lanes = padded(positions);
-                    let mut rows = [0; LANES];
-                    for (row, position) in rows.iter_mut().zip(lanes) {
-                        *row = members[position as usize];
+                    let (lanes, rows) = (padded(positions), padded(&due[index * LANES..]));
+                    for &row in due.iter().skip((index + 1) * LANES).take(LANES) {
+                        self.data.rows.prefetch(row);
                     }
                     tile.load(simd, &self.data.frame, &self.data.rows, &rows);
                     let verdict = self.judge(simd, visit, tile, &rows);

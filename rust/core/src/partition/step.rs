@@ -202,8 +202,8 @@ impl<T: Real> Partition<'_, T> {
         // The margins keep rounding from emptying a cluster, or from passing a row to and fro.
         source.members.len() > 1
             && weight < source.moments.weight() * (1.0 - 1e-6)
-            && target.moments.scatter_change(row, weight)
-                < -source.moments.scatter_change(row, -weight) * (1.0 - 1e-9)
+            && target.moments.error_change(self.data.metric, row, weight)
+                < -source.moments.error_change(self.data.metric, row, -weight) * (1.0 - 1e-9)
     }
 
     #[inline(always)]
@@ -230,7 +230,7 @@ impl<T: Real> Partition<'_, T> {
             arrivals += self.slots[slot].cluster.uncounted;
             rows += self.slots[slot].cluster.members.len();
         }
-        let selected = if data.metric == Metric::Manhattan { 16 * rows } else { 0 };
+        let selected = if data.metric == Metric::Manhattan { 2 * rows } else { 0 };
         let work = (self.moved.as_slice().len() * 12 + arrivals + selected) * (data.columns() + 8);
         parallel::for_each_with(
             self.moved.pick(&mut self.slots),

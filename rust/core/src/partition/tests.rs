@@ -4,7 +4,7 @@ use rand::RngExt;
 use super::*;
 use crate::metric::Metric;
 use crate::operators::seeding::Seeding;
-use crate::testing::{Case, Shape, cases, levels, plain_labels, rounding, seeded};
+use crate::testing::{Case, Shape, cases, levels, plain_labels, plain_median, rounding, seeded};
 
 const LOOSE: Style = Style { hartigan: true, caution: 0.3, neighbors: 4 };
 
@@ -49,12 +49,7 @@ fn assert_consistent<T: Real>(partition: &Partition<T>) {
         };
         let mut best: Vec<f64> = (0..data.columns())
             .map(|column| match data.metric {
-                Metric::Manhattan => {
-                    let repeat = |(value, weight)| std::iter::repeat_n(value, weight as usize);
-                    let mut values: Vec<f64> = weighted(column).flat_map(repeat).collect();
-                    values.sort_by(f64::total_cmp);
-                    values[(values.len() - 1) / 2].midpoint(values[values.len() / 2])
-                }
+                Metric::Manhattan => plain_median(weighted(column)),
                 _ => {
                     weighted(column).map(|(value, weight)| value * weight).sum::<f64>()
                         / partition.weight(slot)

@@ -7,22 +7,36 @@
 
 use std::time::Duration;
 
-use super::evolution::{Breeder, Patience, Plan, evolve};
+use super::evolution::{Breeder, Patience, Plan, Selection, evolve};
 use super::monitor::Monitor;
 use super::regional::Regional;
 use super::{Genetic, Settings, StopReason, labeling_time};
 use crate::control::Control;
 use crate::data::Data;
 use crate::error::Result;
-use crate::knob;
 use crate::matrix::{Centers, Real};
 use crate::operators::Random;
 use crate::parallel;
-use crate::partition::{Solution, pass_work};
+use crate::partition::Solution;
 use crate::summary::Summary;
+
+/// The size of the first summary: this many points for each center, and at least [`LEAST_POINTS`].
+const POINTS_PER_CENTER: usize = 30;
+const LEAST_POINTS: usize = 1000;
 
 /// Each summary has this many times the points of the one before.
 const REFINEMENT: usize = 4;
+
+/// A summary is worth making if there are at least this many rows for each of its points.
+const LEAST_COMPRESSION: usize = 3;
+
+/// Without a budget, a summary whose residual is below this share of the objective is the last.
+const FINE_ENOUGH: f64 = 0.02;
+
+const FOUNDERS: usize = 4;
+
+/// The time that a summary's best solution needs to settle on the rows, in labeling passes.
+const SETTLING_PASSES: u32 = 20;
 
 pub(super) fn run<T: Real>(
     data: &Data<T>,
@@ -32,14 +46,15 @@ pub(super) fn run<T: Real>(
     monitor: &mut Monitor,
 ) -> Result<StopReason> {
     let (control, k) = (monitor.control(), settings.k);
-    let start = settings.first_start(data, random, control)?;
+    // A sample is enough for the first start, whose faults the search will mend anyway.
+    let start = match data.sample(POINTS_PER_CENTER * k.max(100)) {
+        Some(sample) => settings.first_start(&sample, random, control)?,
+        None => settings.first_start(data, random, control)?,
+    };
     monitor.offer(&Solution::unscored(start.clone()));
     let has_budget = genetic.generations.is_some() || control.remaining().is_some();
-    let allowance =
-        (knob!("PASSES", 400) as u64 * pass_work(data, k)).max(knob!("FLOOR", 2e7) as u64);
-    // The best solution on a summary still has to settle on the rows.
     let reserve = control.remaining().map_or(Duration::ZERO, |remaining| {
-        (labeling_time(data, k, control) * knob!("RESERVE", 20) as u32).min(remaining / 2)
+        (labeling_time(data, k, control) * SETTLING_PASSES).min(remaining / 2)
     });
     let mut search = Search {
         settings,
@@ -49,7 +64,7 @@ pub(super) fn run<T: Real>(
         summary_control: control.reserving(reserve),
         start: Some(start),
         winners: Vec::new(),
-        allowance: (!has_budget).then_some(allowance),
+        allowance: (!has_budget).then(|| allowance(data, k)),
         reason: StopReason::Converged,
     };
     search.round(data);
@@ -57,6 +72,13 @@ pub(super) fn run<T: Real>(
         search.round(data);
     }
     Ok(search.reason)
+}
+
+/// The work that a search without a budget may do: that of a few hundred Lloyd iterations for
+/// each pair of threads, and enough to be thorough on tiny data.
+fn allowance<T: Real>(data: &Data<T>, k: usize) -> u64 {
+    let size = data.len() as u64 * (k as u64 + 48) * (data.columns() as u64 + 28);
+    (2 * size + 6_000_000) * parallel::threads().max(2) as u64
 }
 
 struct Search<'s, 'm> {
@@ -79,9 +101,9 @@ impl Search<'_, '_> {
     fn round<T: Real>(&mut self, data: &Data<T>) {
         let (k, control) = (self.settings.k, self.summary_control.clone());
         let mut summary = Summary::new(data);
-        let mut size = (knob!("CELLS", 30) as usize * k).max(1000);
+        let mut size = (POINTS_PER_CENTER * k).max(LEAST_POINTS);
         let mut population = Vec::new();
-        while knob!("ROOM", 3) as usize * size <= data.len()
+        while LEAST_COMPRESSION * size <= data.len()
             && self.may_go_on()
             && summary.refine(size, self.random, &control).is_ok()
         {
@@ -103,6 +125,9 @@ impl Search<'_, '_> {
             } else {
                 population = self.evolve(&points, residual, population);
             }
+            if population.first().is_some_and(|best| residual < FINE_ENOUGH * best.objective) {
+                self.allowance = self.allowance.map(|_| 0);
+            }
             size *= REFINEMENT;
         }
         self.finish_round(data, population);
@@ -119,8 +144,8 @@ impl Search<'_, '_> {
             };
             self.monitor.offer(&settled.solution);
             *best = settled.solution;
-            let is_too_dear =
-                self.allowance.is_some_and(|left| left < knob!("AFFORD", 10) as u64 * settled.work);
+            // The other members would have to settle too, before there could be any child.
+            let is_too_dear = self.allowance.is_some_and(|left| left < 3 * settled.work);
             if is_too_dear || self.reason == StopReason::Generations {
                 return;
             }
@@ -132,20 +157,11 @@ impl Search<'_, '_> {
         self.winners.extend(winner.filter(|_| is_new));
         if is_new && self.winners.len() > 1 && self.may_go_on() {
             self.winners.sort_by(Solution::order);
-            let (winners, count) = (self.winners.clone(), self.winners.len());
-            let merged = self.evolve(data, 0.0, winners);
-            if knob!("KEEP", 1) > 0.0 {
-                self.winners.truncate(self.founders());
-                self.winners.extend(
-                    merged
-                        .into_iter()
-                        .next()
-                        .filter(|best| best.objective < self.winners[0].objective),
-                );
-            } else {
-                self.winners = merged;
-                self.winners.truncate(count.min(self.founders()));
-            }
+            let merged = self.evolve(data, 0.0, self.winners.clone());
+            self.winners.truncate(self.founders());
+            self.winners.extend(
+                merged.into_iter().next().filter(|best| best.objective < self.winners[0].objective),
+            );
         }
     }
 
@@ -154,7 +170,7 @@ impl Search<'_, '_> {
     }
 
     fn founders(&self) -> usize {
-        self.genetic.population.unwrap_or(parallel::threads().max(knob!("POP", 4) as usize))
+        self.genetic.population.unwrap_or(parallel::threads().max(FOUNDERS))
     }
 
     fn breeder<'b, T: Real>(
@@ -176,10 +192,9 @@ impl Search<'_, '_> {
         let control = if is_summary { &self.summary_control } else { self.monitor.control() };
         let breeder = Regional { data, settings: self.settings, genetic: self.genetic, control };
         let patience = Patience {
-            gain: if self.allowance.is_some() { knob!("DGAIN", 1e-4) } else { knob!("GAIN", 2e-5) },
-            blur: knob!("BLUR", 0.003),
-            ratio: knob!("RATIO", 0.3),
-            generations: knob!("GEN", 8) as u64,
+            gain: if self.allowance.is_some() { 1e-4 } else { 2e-5 },
+            ratio: 0.3,
+            generations: if self.allowance.is_some() { 5 } else { 8 },
             most_work: self
                 .allowance
                 .map_or(u64::MAX, |left| if is_summary { left / 3 } else { left }),
@@ -195,21 +210,10 @@ impl Search<'_, '_> {
             settlers: settlers.into_iter().map(|member| member.centers).collect(),
             generations: self.genetic.generations,
             patience: Some(patience),
-            is_elitist: true,
+            selection: Selection::Crowding,
             residual,
         };
         let ending = evolve(&breeder, plan, self.random, self.monitor);
-        if knob!("LOG", 0) > 0.0 {
-            eprintln!(
-                "LEVEL {} residual {:.3e} ends at {:?} work {}M gen {} best {:?}",
-                data.len(),
-                residual,
-                control.elapsed(),
-                ending.work / 1000000,
-                self.monitor.generations(),
-                ending.members.first().map(|m| m.objective + residual)
-            );
-        }
         self.allowance = self.allowance.map(|left| left.saturating_sub(ending.work));
         self.reason = ending.reason;
         ending.members

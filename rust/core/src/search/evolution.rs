@@ -11,6 +11,9 @@ use crate::operators::Random;
 use crate::parallel::{Coordinator, pipeline};
 use crate::partition::Solution;
 
+/// On a summary, a gain must also be this share of the residual, which blurs anything finer.
+const BLUR: f64 = 0.003;
+
 /// A new solution, and the work that went into it.
 pub(super) struct Birth {
     pub solution: Solution,
@@ -44,12 +47,20 @@ pub(super) trait Breeder: Sync {
 pub(super) struct Patience {
     /// The least fall of the objective, as a share of it, that is a gain.
     pub gain: f64,
-    /// A gain must also be this share of the residual, since the summary blurs anything finer.
-    pub blur: f64,
     pub ratio: f64,
     pub generations: u64,
     /// The work after which the search ends, gains or not.
     pub most_work: u64,
+}
+
+/// Whose place a child takes.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Selection {
+    /// That of the worse of two random members: Algorithm 8.
+    WorseOfTwo,
+    /// That of its better parent, if it is better still and new. Children that are much like that
+    /// parent would otherwise soon fill the population.
+    Crowding,
 }
 
 pub(super) struct Plan<'p> {
@@ -63,8 +74,7 @@ pub(super) struct Plan<'p> {
     /// The monitor's count at which to stop.
     pub generations: Option<u64>,
     pub patience: Option<Patience>,
-    /// Whether good members breed more often, and copies of a member are turned away.
-    pub is_elitist: bool,
+    pub selection: Selection,
     /// Added to objectives before the monitor sees them.
     pub residual: f64,
 }
@@ -99,9 +109,9 @@ pub(super) fn evolve(
         match task {
             Task::Found(start) => breeder.found(start.as_ref(), random).map(Arrival::Founder),
             Task::Adapt(centers) => breeder.adapt(&centers).map(Arrival::Founder),
-            Task::Breed(first, second) => breeder
-                .breed(&first, &second, random)
-                .map(|birth| Arrival::Child(birth, first.objective)),
+            Task::Breed { parents: [first, second], place } => {
+                breeder.breed(&first, &second, random).map(|birth| Arrival::Child(birth, place))
+            }
         }
     });
     let Evolution { mut members, reason, now, .. } = evolution;
@@ -112,12 +122,16 @@ pub(super) fn evolve(
 enum Task {
     Found(Option<Centers>),
     Adapt(Centers),
-    Breed(Solution, Solution),
+    /// `place` is where the better parent stands in the population.
+    Breed {
+        parents: [Solution; 2],
+        place: usize,
+    },
 }
 
 enum Arrival {
     Founder(Birth),
-    Child(Birth, f64),
+    Child(Birth, usize),
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -149,9 +163,7 @@ struct Evolution<'e, 'm> {
 impl Evolution<'_, '_> {
     /// ceil(sqrt(1 + generation)), once that is more than the founders.
     fn due_size(&self) -> usize {
-        self.plan
-            .founders
-            .max((self.now.generations as f64 * crate::knob!("GROW", 1)).sqrt() as usize + 1)
+        self.plan.founders.max(self.now.generations.isqrt() as usize + 1)
     }
 
     fn two_members(&mut self) -> (usize, usize) {
@@ -160,47 +172,33 @@ impl Evolution<'_, '_> {
     }
 
     fn parents(&mut self) -> Task {
-        let (mut first, mut second) = self.two_members();
-        if self.plan.is_elitist {
-            let objective = |index: usize| self.members[index].objective;
-            if objective(second) < objective(first) && crate::knob!("ORDER", 1) > 0.0 {
-                (first, second) = (second, first);
-            }
-            let best = (0..self.members.len())
-                .min_by(|&a, &b| objective(a).total_cmp(&objective(b)))
-                .unwrap();
-            if second != best && self.random.random::<f64>() < crate::knob!("BEST", 0) {
-                first = best;
-            }
-        }
-        Task::Breed(self.members[first].clone(), self.members[second].clone())
+        let (first, second) = self.two_members();
+        let parents = [self.members[first].clone(), self.members[second].clone()];
+        let place = if parents[1].objective < parents[0].objective { second } else { first };
+        Task::Breed { parents, place }
     }
 
-    /// Algorithm 8: the child replaces the worse of two members.
-    fn select(&mut self, child: Solution, parent: f64) {
-        let is_copy = |member: &Solution| member.is_copy_of(&child);
-        if self.plan.is_elitist && self.members.iter().any(is_copy) {
-            return;
-        }
-        if self.plan.is_elitist && crate::knob!("CROWD", 1) > 0.0 {
-            if let Some(index) = self.members.iter().position(|member| member.objective == parent) {
-                if child.objective < parent {
-                    self.members[index] = child;
+    fn select(&mut self, child: Solution, parent_place: usize) {
+        match self.plan.selection {
+            Selection::WorseOfTwo => {
+                let (first, second) = self.two_members();
+                let is_first_worse = self.members[first].objective > self.members[second].objective;
+                self.members[if is_first_worse { first } else { second }] = child;
+            }
+            Selection::Crowding => {
+                let is_new = !self.members.iter().any(|member| member.is_copy_of(&child));
+                if is_new && child.objective < self.members[parent_place].objective {
+                    self.members[parent_place] = child;
                 }
-                return;
             }
         }
-        let (first, second) = self.two_members();
-        let is_first_worse = self.members[first].objective > self.members[second].objective;
-        self.members[if is_first_worse { first } else { second }] = child;
     }
 
     fn has_dried_up(&mut self) -> bool {
         let Some(patience) = self.plan.patience else { return false };
         let (now, last) = (self.now, self.last_gain);
         if now.objective
-            < last.objective
-                - (patience.gain * now.objective).max(patience.blur * self.plan.residual)
+            < last.objective - (patience.gain * now.objective).max(BLUR * self.plan.residual)
         {
             self.last_gain = now;
         }
@@ -246,17 +244,6 @@ impl Coordinator for Evolution<'_, '_> {
             objective: birth.solution.objective + self.plan.residual,
             ..birth.solution.clone()
         };
-        if crate::knob!("LOG", 0) > 0.0 {
-            eprintln!(
-                "{:.3} {} work {}M obj {:.8e} best {:.8e} n {}",
-                self.plan.control.elapsed().as_secs_f64(),
-                matches!(arrival, Arrival::Child(..)),
-                birth.work / 1000000,
-                birth.solution.objective,
-                self.now.objective,
-                self.members.len()
-            );
-        }
         match arrival {
             Arrival::Founder(birth) => {
                 self.monitor.offer(&reported);

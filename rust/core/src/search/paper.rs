@@ -1,6 +1,6 @@
 //! GA-ONE, GA-FULL and GA-MIX (Algorithm 9), with or without cross-mutation (Algorithm 10).
 
-use super::evolution::{Birth, Breeder, Patience, Plan, evolve};
+use super::evolution::{Birth, Breeder, Patience, Plan, Selection, evolve};
 use super::monitor::Monitor;
 use super::{Genetic, Settings, StopReason};
 use crate::control::Control;
@@ -17,7 +17,7 @@ use crate::partition::{Partition, Solution};
 const FOUNDERS: usize = 5;
 
 const PATIENCE: Patience =
-    Patience { gain: 1e-4, blur: 0.0, ratio: 1.0, generations: 20, most_work: u64::MAX };
+    Patience { gain: 1e-4, ratio: 1.0, generations: 20, most_work: u64::MAX };
 
 pub(super) fn run<T: Real>(
     data: &Data<T>,
@@ -38,7 +38,7 @@ pub(super) fn run<T: Real>(
         settlers: Vec::new(),
         generations: genetic.generations,
         patience: (!has_budget).then_some(PATIENCE),
-        is_elitist: false,
+        selection: Selection::WorseOfTwo,
         residual: 0.0,
     };
     let breeder = Greedy { data, settings, genetic, crossover, control };
@@ -78,7 +78,7 @@ impl<T: Real> Greedy<'_, T> {
             Partition::new(self.data, &child.solution.centers, self.control).ok()?;
         loosen(&mut partition, true);
         relax(&mut partition, 0.0);
-        swap_while_it_pays(&mut partition, child.work / 3, random);
+        swap_while_it_pays(&mut partition, child.work, random);
         tighten(&mut partition, true);
         Some(Birth { solution: partition.solution(), work: partition.work() })
     }

@@ -4,7 +4,6 @@ use super::evolution::{Birth, Breeder};
 use super::{Genetic, Settings};
 use crate::control::Control;
 use crate::data::Data;
-use crate::knob;
 use crate::matrix::{Centers, Real};
 use crate::operators::Random;
 use crate::operators::breathing::breathe;
@@ -35,10 +34,8 @@ impl<T: Real> Regional<'_, T> {
             Some(start) => self.open(start)?,
             None => self.open(&seeding.draw(self.data, k, random, self.control).ok()?)?,
         };
-        let tolerance = knob!("TOL", 3e-4);
-        relax(&mut partition, tolerance);
         if self.genetic.searches_locally {
-            breathe(&mut partition, tolerance, random);
+            breathe(&mut partition, random);
         }
         relax(&mut partition, 0.0);
         Some(partition)
@@ -62,39 +59,23 @@ impl<T: Real> Breeder for Regional<'_, T> {
     }
 
     fn breed(&self, first: &Solution, second: &Solution, random: &mut Random) -> Option<Birth> {
-        let mut child = self.open(&first.centers)?;
+        // The fresh optimum comes first, so that a thread holds one partition at a time.
+        let fresh = self.genetic.mutates.then(|| self.optimum(None, random)).flatten();
+        let (fresh, fresh_work) = fresh.map(|fresh| (fresh.solution(), fresh.work())).unzip();
+        let fresh_work = fresh_work.unwrap_or(0);
+        let mut parents: Vec<&Solution> = [first, second].into_iter().chain(&fresh).collect();
+        parents.sort_by(|a, b| a.order(b));
+
+        let mut child = self.open(&parents[0].centers)?;
         relax(&mut child, 0.0);
-        let mut log = vec![(child.objective(), child.work())];
-        let market = &mut Market::default();
+        let mut market = Market::default();
         market.canvass(&mut child, random);
-        for _ in 0..knob!("XPASS", 1) as usize {
-            graft(&mut child, &second.centers, market, random);
+        for donor in &parents[1..] {
+            graft(&mut child, &donor.centers, &mut market, random);
         }
-        log.push((child.objective(), child.work()));
-        let mut fresh_work = 0;
-        if self.genetic.mutates
-            && rand::RngExt::random::<f64>(random) < knob!("MUT", 1)
-            && let Some(mut fresh) = self.optimum(None, random)
-        {
-            if fresh.objective() < child.objective() {
-                std::mem::swap(&mut fresh, &mut child);
-                *market = Market::default();
-            }
-            graft(&mut child, &fresh.solution().centers, market, random);
-            fresh_work = fresh.work();
-        }
-        log.push((child.objective(), child.work()));
         if self.genetic.searches_locally {
-            let patience = (fresh_work + child.work()) as f64 * knob!("SWAPS", 0.3);
-            swap_while_it_pays(&mut child, patience as u64, random);
-        }
-        log.push((child.objective(), child.work()));
-        if knob!("LOG", 0) > 1.0 {
-            eprintln!(
-                "   fresh {}M {:?}",
-                fresh_work / 1000000,
-                log.iter().map(|l| format!("{:.6e} {}M", l.0, l.1 / 1000000)).collect::<Vec<_>>()
-            );
+            let effort = fresh_work + child.work();
+            swap_while_it_pays(&mut child, effort, random);
         }
         Some(self.close(child, fresh_work))
     }
