@@ -70,8 +70,9 @@ def test_seeds_agree():
 
 
 @pytest.mark.parametrize("crossover", ["auto", "one"])
-def test_a_given_start_is_never_made_worse(crossover):
-    X = blobs(1000, 2, groups=40, spread=0.3)
+@pytest.mark.parametrize("rows", [1000, 10_000])
+def test_a_given_start_is_never_made_worse(crossover, rows):
+    X = blobs(rows, 2, groups=40, spread=0.3)
     good = kmrs.ga_kmeans(X, 25, generations=30, seed=0)
     again = kmrs.ga_kmeans(X, 25, crossover=crossover, init=good.centers, generations=0, seed=1)
     assert again.objective <= good.objective * (1 + 1e-12)

@@ -91,7 +91,7 @@ mod tests {
 
     #[test]
     fn every_row_keeps_its_weight_and_neighbors_come_together() {
-        let count = 600_001;
+        let count = 600_001_u64;
         for columns in 1..=MOST_COLUMNS {
             let weights: Vec<f64> = (0..count).map(|row| (row * 7919 % count) as f64).collect();
             let values: Vec<f64> =

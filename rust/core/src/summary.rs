@@ -166,3 +166,31 @@ impl Cell {
         Matrix::new(means, data.columns())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::{cases, plain_objective, rounding, seeded};
+
+    proptest! {
+        #![proptest_config(seeded(100))]
+
+        #[test]
+        fn a_summary_bounds_the_objective_and_ends_as_the_distinct_rows(case in cases()) {
+            let (data, random) = (case.data::<f64>(), &mut case.random());
+            let (centers, control) = (data.rows.select(0..case.k), Control::unlimited());
+            let truth = plain_objective(&data, &centers);
+            let slack = 1e-9 * truth + rounding(&data, 0..data.len() as u32);
+            let mut summary = Summary::new(&data);
+            for target in [10, 30, 100 * case.rows] {
+                summary.refine(target, random, &control).unwrap();
+                let bound = plain_objective(&summary.points(), &centers) + summary.residual();
+                prop_assert!(truth <= bound + slack);
+                prop_assert!(summary.residual() > 0.0 || bound <= truth + slack);
+            }
+            prop_assert_eq!(summary.points().len(), data.distinct_rows(usize::MAX).unwrap().len());
+        }
+    }
+}

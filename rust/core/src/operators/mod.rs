@@ -8,6 +8,8 @@ pub(crate) mod greedy;
 pub(crate) mod market;
 pub(crate) mod seeding;
 pub(crate) mod swap;
+#[cfg(test)]
+mod tests;
 
 /// The generator behind every random choice: small, fast, and the same on every platform.
 pub(crate) type Random = rand::rngs::Xoshiro256PlusPlus;

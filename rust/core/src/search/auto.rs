@@ -7,7 +7,7 @@
 
 use std::time::Duration;
 
-use super::evolution::{Breeder, Patience, Plan, Selection, evolve};
+use super::evolution::{Birth, Breeder, Patience, Plan, Selection, evolve};
 use super::monitor::Monitor;
 use super::regional::Regional;
 use super::{Genetic, Settings, StopReason, labeling_time};
@@ -30,8 +30,10 @@ const REFINEMENT: usize = 4;
 /// A summary is worth making if there are at least this many rows for each of its points.
 const LEAST_COMPRESSION: usize = 3;
 
-/// Without a budget, a summary whose residual is below this share of the objective is the last.
-const FINE_ENOUGH: f64 = 0.02;
+/// Without a budget, a summary is the last if its residual is below this share of the objective,
+/// or if it has this many points for each center.
+const FAITHFUL_SHARE: f64 = 0.02;
+const AMPLE_POINTS_PER_CENTER: usize = 400;
 
 const FOUNDERS: usize = 4;
 
@@ -67,6 +69,10 @@ pub(super) fn run<T: Real>(
         allowance: (!has_budget).then(|| allowance(data, k)),
         reason: StopReason::Converged,
     };
+    if let Some(given) = &settings.start {
+        // A summary could lead away from it, and the result must be no worse.
+        search.settle(data, given);
+    }
     search.round(data);
     while has_budget && search.reason == StopReason::Converged {
         search.round(data);
@@ -91,7 +97,7 @@ struct Search<'s, 'm> {
     start: Option<Centers>,
     /// The best solutions of the rounds so far.
     winners: Vec<Solution>,
-    /// The work left to a search that was given no budget.
+    /// Without a budget: the most work on the rows, of which each summary may take a third again.
     allowance: Option<u64>,
     /// Why the last population stopped evolving.
     reason: StopReason,
@@ -125,30 +131,45 @@ impl Search<'_, '_> {
             } else {
                 population = self.evolve(&points, residual, population);
             }
-            if population.first().is_some_and(|best| residual < FINE_ENOUGH * best.objective) {
-                self.allowance = self.allowance.map(|_| 0);
+            let is_faithful =
+                population.first().is_some_and(|best| residual < FAITHFUL_SHARE * best.objective);
+            if self.allowance.is_some() && (is_faithful || size >= AMPLE_POINTS_PER_CENTER * k) {
+                self.settle_best(data, &mut population);
+                return;
             }
             size *= REFINEMENT;
         }
         self.finish_round(data, population);
     }
 
+    /// Settles `centers` on the rows with all threads, and offers the result.
+    fn settle<T: Real>(&mut self, data: &Data<T>, centers: &Centers) -> Option<Birth> {
+        if self.monitor.is_called_off() {
+            return None;
+        }
+        let Some(settled) = self.breeder(data, self.monitor.control()).adapt(centers) else {
+            self.reason = StopReason::Seconds;
+            return None;
+        };
+        self.monitor.offer(&settled.solution);
+        Some(settled)
+    }
+
+    /// Settles the best member of a summary's population, and returns the work that it took.
+    fn settle_best<T: Real>(&mut self, data: &Data<T>, population: &mut [Solution]) -> Option<u64> {
+        let best = population.first_mut()?;
+        let settled = self.settle(data, &best.centers)?;
+        *best = settled.solution;
+        Some(settled.work)
+    }
+
     fn finish_round<T: Real>(&mut self, data: &Data<T>, mut population: Vec<Solution>) {
-        if let Some(best) = population.first_mut() {
-            // With all threads, so that a result that is right for the rows comes first.
-            let control = self.monitor.control();
-            let settled = self.breeder(data, control).adapt(&best.centers);
-            let Some(settled) = settled.filter(|_| !self.monitor.is_called_off()) else {
-                self.reason = StopReason::Seconds;
-                return;
-            };
-            self.monitor.offer(&settled.solution);
-            *best = settled.solution;
-            // The other members would have to settle too, before there could be any child.
-            let is_too_dear = self.allowance.is_some_and(|left| left < 3 * settled.work);
-            if is_too_dear || self.reason == StopReason::Generations {
-                return;
-            }
+        // The other members would have to settle too, before there could be any child.
+        let work = self.settle_best(data, &mut population).unwrap_or(0);
+        if self.allowance.is_some_and(|allowance| allowance < 2 * work)
+            || self.reason == StopReason::Generations
+        {
+            return;
         }
         let winner = self.evolve(data, 0.0, population).into_iter().next();
         let is_new = winner
@@ -166,7 +187,7 @@ impl Search<'_, '_> {
     }
 
     fn may_go_on(&self) -> bool {
-        self.reason == StopReason::Converged && self.allowance != Some(0)
+        self.reason == StopReason::Converged
     }
 
     fn founders(&self) -> usize {
@@ -197,7 +218,7 @@ impl Search<'_, '_> {
             generations: if self.allowance.is_some() { 5 } else { 8 },
             most_work: self
                 .allowance
-                .map_or(u64::MAX, |left| if is_summary { left / 3 } else { left }),
+                .map_or(u64::MAX, |work| if is_summary { work / 3 } else { work }),
         };
         let plan = Plan {
             control,
@@ -214,7 +235,6 @@ impl Search<'_, '_> {
             residual,
         };
         let ending = evolve(&breeder, plan, self.random, self.monitor);
-        self.allowance = self.allowance.map(|left| left.saturating_sub(ending.work));
         self.reason = ending.reason;
         ending.members
     }

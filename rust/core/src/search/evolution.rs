@@ -8,7 +8,7 @@ use super::monitor::Monitor;
 use crate::control::Control;
 use crate::matrix::Centers;
 use crate::operators::Random;
-use crate::parallel::{Coordinator, pipeline};
+use crate::parallel::{self, Coordinator, pipeline};
 use crate::partition::Solution;
 
 /// On a summary, a gain must also be this share of the residual, which blurs anything finer.
@@ -83,7 +83,6 @@ pub(super) struct Ending {
     /// Best first.
     pub members: Vec<Solution>,
     pub reason: StopReason,
-    pub work: u64,
 }
 
 pub(super) fn evolve(
@@ -100,6 +99,8 @@ pub(super) fn evolve(
         random,
         members: Vec::new(),
         founders_issued: 0,
+        threads: parallel::threads() as u64,
+        dearest_birth: 0,
         now: Milestone::default(),
         last_gain: Milestone::default(),
         reason: None,
@@ -114,9 +115,9 @@ pub(super) fn evolve(
             }
         }
     });
-    let Evolution { mut members, reason, now, .. } = evolution;
+    let Evolution { mut members, reason, .. } = evolution;
     members.sort_by(Solution::order);
-    Ending { members, reason: reason.unwrap_or(StopReason::Seconds), work: now.work }
+    Ending { members, reason: reason.unwrap_or(StopReason::Seconds) }
 }
 
 enum Task {
@@ -155,6 +156,9 @@ struct Evolution<'e, 'm> {
     members: Vec<Solution>,
     founders_issued: usize,
     generations_issued: u64,
+    threads: u64,
+    /// The most work that a member has taken.
+    dearest_birth: u64,
     now: Milestone,
     last_gain: Milestone,
     reason: Option<StopReason>,
@@ -194,6 +198,15 @@ impl Evolution<'_, '_> {
         }
     }
 
+    /// Whether the children on their way will probably use up the work that is allowed.
+    fn is_fully_booked(&self) -> bool {
+        let underway = self.generations_issued - self.monitor.generations();
+        // A child takes about twice the work of a founder, which may be all there is to go by.
+        let booked = self.now.work + underway * 2 * self.dearest_birth;
+        underway >= self.threads
+            && self.plan.patience.is_some_and(|patience| booked >= patience.most_work)
+    }
+
     fn has_dried_up(&mut self) -> bool {
         let Some(patience) = self.plan.patience else { return false };
         let (now, last) = (self.now, self.last_gain);
@@ -226,7 +239,7 @@ impl Coordinator for Evolution<'_, '_> {
                 .settlers
                 .pop()
                 .map_or_else(|| Task::Found(self.plan.start.take()), Task::Adapt)
-        } else if is_founded {
+        } else if is_founded && !self.is_fully_booked() {
             self.generations_issued += 1;
             self.parents()
         } else {
@@ -239,6 +252,7 @@ impl Coordinator for Evolution<'_, '_> {
         let Some(arrival) = arrival.filter(|_| !self.monitor.is_called_off()) else { return };
         let (Arrival::Founder(birth) | Arrival::Child(birth, _)) = &arrival;
         self.now.work += birth.work;
+        self.dearest_birth = self.dearest_birth.max(birth.work);
         self.now.objective = self.now.objective.min(birth.solution.objective);
         let reported = Solution {
             objective: birth.solution.objective + self.plan.residual,

@@ -1,0 +1,86 @@
+//! The distance kernels on one thread, beside the processor's peak rate of multiply-adds.
+//!
+//! Throughput is in elements a second, where an element is one column of one row against one
+//! center: two floating-point operations in a product, and three in a direct difference.
+
+use std::hint::black_box;
+
+use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use kmrs_core::kernels::{Frame, LANES, Norm, Panel, ROWS_AT_ONCE, Table};
+use kmrs_core::{Centers, Control, Labeler, Matrix, Metric};
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+
+const ROWS: usize = 3072;
+const CENTERS: usize = 256;
+
+fn table(columns: usize) -> (Matrix<'static, f32>, Centers) {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
+    let values: Vec<f32> = (0..ROWS * columns).map(|_| random.random()).collect();
+    let rows = Matrix::new(values, columns);
+    let centers = rows.select(0..CENTERS);
+    (rows, centers)
+}
+
+/// Independent multiply-adds on registers, with nothing to load.
+fn peak(criterion: &mut Criterion) {
+    const STEPS: usize = 10_000;
+    let mut group = criterion.benchmark_group("peak");
+    group.throughput(Throughput::Elements((STEPS * ROWS_AT_ONCE * LANES) as u64));
+    group.bench_function("multiply-add", |bencher| {
+        bencher.iter(|| {
+            dispatch!(Level::new(), simd => {
+                let factor = f32x16::splat(simd, black_box(0.5));
+                let mut sums = black_box([factor; ROWS_AT_ONCE]);
+                for _ in 0..STEPS {
+                    for sum in &mut sums {
+                        *sum = sum.mul_add(factor, factor);
+                    }
+                }
+                black_box(sums);
+            });
+        });
+    });
+}
+
+/// The blocked products that filter wide rows.
+fn products(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("products");
+    for columns in [32, 128, 768] {
+        let (rows, centers) = table(columns);
+        let table = Table::new(&Frame::around(&rows), Norm::L2, centers.iter());
+        let slots: Vec<usize> = (0..LANES).collect();
+        let rows: Vec<&[f32]> = rows.iter().take(192).collect();
+        group.throughput(Throughput::Elements((rows.len() * LANES * columns) as u64));
+        group.bench_function(BenchmarkId::from_parameter(columns), |bencher| {
+            let panel = dispatch!(Level::new(), simd => Panel::new(simd, &table, &slots));
+            bencher.iter(|| {
+                dispatch!(Level::new(), simd => {
+                    for &batch in rows.as_chunks().0 {
+                        black_box(panel.partial_powers(simd, batch));
+                    }
+                });
+            });
+        });
+    }
+}
+
+/// A whole labeling by direct differences: loading, ranking and settling near-ties.
+fn labeling(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("labeling");
+    let control = Control::unlimited();
+    for metric in [Metric::Euclidean, Metric::Manhattan] {
+        for columns in [2, 16, 128] {
+            let (rows, centers) = table(columns);
+            let labeler = Labeler::new(&centers, metric);
+            group.throughput(Throughput::Elements((ROWS * CENTERS * columns) as u64));
+            group.bench_function(BenchmarkId::new(format!("{metric:?}"), columns), |bencher| {
+                bencher.iter(|| labeler.labels(&rows, &control));
+            });
+        }
+    }
+}
+
+criterion_group!(kernels, peak, products, labeling);
+criterion_main!(kernels);

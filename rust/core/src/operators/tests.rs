@@ -1,0 +1,132 @@
+use proptest::prelude::*;
+use rand::SeedableRng;
+
+use super::Random;
+use super::breathing::breathe;
+use super::crossover::Crossover;
+use super::descent::{loosen, relax, tighten};
+use super::graft::graft;
+use super::greedy::agglomerate;
+use super::market::{Market, Patch};
+use super::seeding::Seeding;
+use super::swap::swap_while_it_pays;
+use crate::partition::Partition;
+use crate::testing::{Case, Shape, cases, plain_objective, rounding, seeded};
+use crate::{Centers, Control, Data, Matrix, Metric};
+
+fn optimum<'d>(data: &'d Data<'d, f64>, start: &Centers) -> Partition<'d, f64> {
+    let mut partition = Partition::new(data, start, &Control::unlimited()).unwrap();
+    partition.converge();
+    partition
+}
+
+fn random_optimum<'d>(
+    data: &'d Data<'d, f64>,
+    k: usize,
+    random: &mut Random,
+) -> Partition<'d, f64> {
+    optimum(data, &Seeding::RandomRows.draw(data, k, random, &Control::unlimited()).unwrap())
+}
+
+/// Algorithm 4 on the union, from nothing but the centers.
+fn plain_join<'c>(
+    data: &Data<f64>,
+    first: &'c Centers,
+    added: impl Iterator<Item = &'c [f64]>,
+) -> f64 {
+    let mut partition =
+        optimum(data, &Centers::from_rows(first.iter().chain(added), data.columns()));
+    agglomerate(&mut partition, first.len());
+    plain_objective(data, &partition.solution().centers)
+}
+
+#[test]
+fn crossovers_by_undo_equal_crossovers_from_scratch() {
+    for seed in 0..10 {
+        let metric = Metric::Euclidean;
+        let case = Case {
+            shape: Shape::Blobs,
+            metric,
+            rows: 500,
+            columns: 3,
+            k: 12,
+            is_weighted: true,
+            seed,
+        };
+        let (data, random) = (case.data(), &mut case.random());
+        let mut parent = random_optimum(&data, case.k, random);
+        let (first, second) =
+            (parent.solution().centers, random_optimum(&data, case.k, random).solution().centers);
+        let singles =
+            second.iter().map(|center| plain_join(&data, &first, std::iter::once(center)));
+        let one = singles.fold(f64::INFINITY, f64::min);
+        let full = plain_join(&data, &first, second.iter());
+        for (crossover, expected) in [(Crossover::One, one), (Crossover::Full, full)] {
+            let child = crossover.cross(&mut parent, &second, random).unwrap();
+            assert!((child.objective / expected - 1.0).abs() < 1e-9, "{crossover:?}, seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn the_market_moves_a_center_to_where_it_gains_more_than_it_is_missed() {
+    let data = Data::new(Matrix::new(vec![0.0, 1.0, 100.0, 110.0], 1), None, Metric::Euclidean);
+    let mut partition = optimum(&data, &Centers::new(vec![0.0, 1.0, 105.0], 1));
+    let mut market = Market::default();
+    assert!(
+        !market.submit(&mut partition, Patch { incoming: data.rows.select([]), outgoing: vec![0] })
+    );
+    assert_eq!(partition.objective(), 50.0);
+    assert!(
+        market.submit(
+            &mut partition,
+            Patch { incoming: data.rows.select([2]), outgoing: Vec::new() }
+        )
+    );
+    assert_eq!((partition.len(), partition.objective()), (3, 0.5));
+}
+
+#[test]
+fn a_graft_takes_the_better_half_of_each_parent() {
+    // Two far-apart copies of a rectangle, which each parent splits well once and badly once.
+    let corners = |shift: f64| [shift, 0.0, shift, 1.0, shift + 3.0, 0.0, shift + 3.0, 1.0];
+    let data =
+        Data::new(Matrix::new([corners(0.0), corners(100.0)].concat(), 2), None, Metric::Euclidean);
+    let good = |shift: f64| [shift, 0.5, shift + 3.0, 0.5];
+    let bad = |shift: f64| [shift + 1.5, 0.0, shift + 1.5, 1.0];
+    let mut partition = optimum(&data, &Centers::new([good(0.0), bad(100.0)].concat(), 2));
+    assert_eq!(partition.objective(), 10.0);
+    let donor = Centers::new([bad(0.0), good(100.0)].concat(), 2);
+    let random = &mut Random::seed_from_u64(0);
+    for _ in 0..10 {
+        graft(&mut partition, &donor, &mut Market::default(), random);
+    }
+    assert_eq!(partition.objective(), 2.0);
+}
+
+proptest! {
+    #![proptest_config(seeded(60))]
+
+    #[test]
+    fn local_search_keeps_k_never_loses_and_ends_at_a_true_objective(case in cases()) {
+        let (data, random) = (case.data(), &mut case.random());
+        prop_assume!(data.distinct_rows(case.k).is_none());
+        let donor = random_optimum(&data, case.k, random).solution().centers;
+        let mut partition = random_optimum(&data, case.k, random);
+        let before = partition.objective();
+        loosen(&mut partition, true);
+        breathe(&mut partition, random);
+        relax(&mut partition, 0.0);
+        let mut market = Market::default();
+        market.canvass(&mut partition, random);
+        graft(&mut partition, &donor, &mut market, random);
+        swap_while_it_pays(&mut partition, 1_000_000, random);
+        tighten(&mut partition, true);
+
+        let solution = partition.solution();
+        let slack = 1e-9 * solution.objective + rounding(&data, 0..data.len() as u32);
+        prop_assert_eq!(solution.centers.len(), case.k);
+        prop_assert!(solution.objective <= before + slack);
+        prop_assert!((plain_objective(&data, &solution.centers) - solution.objective).abs() <= slack);
+    }
+}
