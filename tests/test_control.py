@@ -177,6 +177,16 @@ def test_ctrl_c_during_the_first_seeding_has_no_result():
     assert run.stdout.strip() == b"None", run.stderr
 
 
+def test_ctrl_c_while_the_input_is_read_has_no_result():
+    class Interrupted:
+        def __array__(self, *_, **__):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        kmrs.ga_kmeans(Interrupted(), 2)
+    assert caught.value.result is None
+
+
 def test_a_result_is_brief_and_can_be_pickled():
     result = kmrs.kmeans(X, 4, metric=np.diag([1.0, 9]), seed=0)
     assert repr(result).startswith("Result(k=4, objective=")

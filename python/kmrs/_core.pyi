@@ -32,13 +32,13 @@ def search(problem: Problem, request: Request) -> tuple[Found | None, BaseExcept
 
 def assign(
     problem: Problem, centers: NDArray[np.float64]
-) -> tuple[NDArray[np.uint32], float, int | None]:
-    """Return the labels, the objective, and the costliest row unless all cost nothing."""
+) -> tuple[NDArray[np.int64], float, tuple[int, int] | None]:
+    """Return the labels, the objective, and an unused center with the row to move it to."""
 
 def check(problem: Problem) -> None:
     """Raise a ValueError that names the first value that cannot be clustered."""
 
-def means(problem: Problem, labels: NDArray[np.uint32], k: int) -> NDArray[np.float64]:
+def means(problem: Problem, labels: NDArray[np.int64], k: int) -> NDArray[np.float64]:
     """Return the weighted mean of the rows with each label, or NaN where there is none."""
 
 def available_threads() -> int:

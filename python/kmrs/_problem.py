@@ -40,11 +40,11 @@ class Problem:
         rows = _weighty(self.rows, self.weights)
         return replace(self, rows=rows, weights=None if (weights == 1).all() else weights)
 
-    def settle(self, found: _core.Found) -> tuple[Doubles, NDArray[np.uint32], float]:
+    def settle(self, found: _core.Found) -> tuple[Doubles, NDArray[np.int64], float]:
         """Return centers in the user's coordinates, with their labels and true objective."""
         centers = self.space.restore(found.centers)
         k = len(centers)
-        labels, objective, costliest = _core.assign(self, centers)
+        labels, objective, repair = _core.assign(self, centers)
         if self.space.is_singular or (found.distinct_rows and self.space.factor is not None):
             means = _core.means(self, labels, k)
             if found.distinct_rows:
@@ -52,17 +52,17 @@ class Problem:
                 centers = np.where(np.isnan(means), means[0], means)
             else:
                 centers = self.space.restore(found.centers, near=means)
-            labels, objective, costliest = _core.assign(self, centers)
+            labels, objective, repair = _core.assign(self, centers)
 
         # A search that was cut short may leave a center that serves no row.
         for _ in range(0 if found.distinct_rows else k):
-            unused = np.flatnonzero(np.bincount(labels, self.weights, minlength=k) == 0)
-            if costliest is None or not unused.size:
+            if repair is None:
                 break
-            centers[unused[0]] = self.rows[costliest]
+            unused, costliest = repair
+            centers[unused] = self.rows[costliest]
             if self.space.name == "cosine":
                 centers = self.space.restore(centers)
-            labels, objective, costliest = _core.assign(self, centers)
+            labels, objective, repair = _core.assign(self, centers)
         return centers, labels, objective
 
 

@@ -74,7 +74,7 @@ class Result:
         threads = min(self.threads, _options.thread_count(None))
         problem = Problem(rows, None, self._space, threads)
         labels, _, _ = _core.assign(problem, as_doubles(self.centers, "centers", columns))
-        return labels.astype(np.int64)
+        return labels
 
     def __repr__(self) -> str:
         return (

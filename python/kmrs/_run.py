@@ -2,7 +2,8 @@
 
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -68,6 +69,17 @@ class _DeferredKeyboardInterrupt(KeyboardInterrupt):
         return KeyboardInterrupt, ()
 
 
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Give a Ctrl-C its `result` attribute even if it comes before there is anything to keep."""
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        if not isinstance(interrupt, _DeferredKeyboardInterrupt):
+            vars(interrupt).setdefault("result", None)
+        raise
+
+
 def run(
     problem: Problem,
     k: int,
@@ -100,7 +112,6 @@ def run(
         result = _conclude(problem, found, found.stopped_by, started, seed)
     except KeyboardInterrupt as interrupt:
         if found is None:
-            vars(interrupt)["result"] = None
             raise
         conclude = partial(_conclude, problem, found, "interrupt", started, seed)
         if problem.rows.size * (k + 32) > _QUICK_LABELING * problem.threads:
@@ -111,7 +122,7 @@ def run(
         warnings.warn(
             f"the number of distinct rows is {found.distinct_rows}, fewer than k = {k}, "
             "so the spare centers are repeats and their clusters are empty",
-            stacklevel=3,
+            stacklevel=4,
         )
     return result
 
@@ -120,14 +131,13 @@ def _conclude(
     problem: Problem, found: _core.Found, stopped_by: StopReason, started: float, seed: int
 ) -> Result:
     centers, labels, objective = problem.settle(found)
-    wide_labels = labels.astype(np.int64)
     elapsed = time.perf_counter() - started
     history = np.array([*found.history, (elapsed, found.generations, objective)], HISTORY_TYPE)
     # The search's running sums may be a rounding error below the true objective.
     history["objective"] = np.maximum(history["objective"], objective)
     return Result(
         centers=centers,
-        labels=wide_labels,
+        labels=labels,
         objective=objective,
         history=history,
         generations=found.generations,

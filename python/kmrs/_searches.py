@@ -9,9 +9,10 @@ from kmrs import _options
 from kmrs._arrays import Doubles, as_doubles
 from kmrs._problem import Problem
 from kmrs._result import Result
-from kmrs._run import Callback, Method, run
+from kmrs._run import Callback, Method, interruptible, run
 
 
+@interruptible()
 def ga_kmeans(
     X: ArrayLike,
     k: int,
@@ -120,6 +121,7 @@ def ga_kmeans(
     )
 
 
+@interruptible()
 def kmeans(
     X: ArrayLike,
     k: int,
@@ -187,6 +189,7 @@ def kmeans(
     )
 
 
+@interruptible()
 def greedy(
     X: ArrayLike,
     centers: ArrayLike,

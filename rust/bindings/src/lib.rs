@@ -47,7 +47,7 @@ struct Found {
     distinct_rows: Option<usize>,
 }
 
-type Labeled<'py> = (Bound<'py, PyArray1<u32>>, f64, Option<usize>);
+type Labeled<'py> = (Bound<'py, PyArray1<i64>>, f64, Option<(usize, usize)>);
 type Searched = (Option<Found>, Option<Py<PyBaseException>>);
 
 /// Evaluates an expression on the problem's rows, in whichever precision they are.
@@ -88,7 +88,7 @@ fn check(py: Python<'_>, problem: Problem<'_>) -> PyResult<()> {
 #[pyfunction]
 fn means<'py>(
     problem: Problem<'py>,
-    labels: PyReadonlyArray1<'py, u32>,
+    labels: PyReadonlyArray1<'py, i64>,
     k: usize,
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let (py, weights, labels) = (labels.py(), slice(problem.weights.as_ref())?, labels.as_slice()?);
@@ -149,7 +149,7 @@ impl Problem<'_> {
                 (assignment, None) => assignment?,
             }
         };
-        Ok((assignment.labels.into_pyarray(py), assignment.objective, assignment.costliest))
+        Ok((assignment.labels.into_pyarray(py), assignment.objective, assignment.repair))
     }
 }
 

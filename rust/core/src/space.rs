@@ -1,5 +1,8 @@
 //! The way from the user's rows and metric to the engine's, and the final labeling.
 
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
 use fearless_simd::{Level, dispatch};
 
 use crate::control::Control;
@@ -33,10 +36,28 @@ pub enum Space {
 /// Each row's nearest center, and what that costs.
 #[derive(Debug, Clone)]
 pub struct Assignment {
-    pub labels: Vec<u32>,
+    /// Signed and wide, as NumPy wants its indices.
+    pub labels: Vec<i64>,
     pub objective: f64,
-    /// The row with weight that is farthest from its center, unless all such rows cost nothing.
-    pub costliest: Option<usize>,
+    /// A center that serves no row with weight, and the costliest such row, if both exist.
+    pub repair: Option<(usize, usize)>,
+}
+
+/// The weighted sum of some rows' costs, and the first of them with the highest cost.
+#[derive(Default)]
+struct Tally {
+    total: f64,
+    highest: f64,
+    costliest: usize,
+}
+
+impl Tally {
+    fn add(&mut self, later: Self) {
+        self.total += later.total;
+        if later.highest > self.highest {
+            (self.highest, self.costliest) = (later.highest, later.costliest);
+        }
+    }
 }
 
 impl Space {
@@ -103,36 +124,38 @@ impl Space {
         let centers = self.prepare_centers("centers", centers)?;
         let labeler = Labeler::new(&centers, self.metric());
         let mut labels = vec![0; rows.len()];
+        let is_used: Vec<AtomicBool> = centers.iter().map(|_| AtomicBool::new(false)).collect();
         let blocks = parallel::map_blocks(&mut labels, labeler.block_size(), |range, labels| {
             control.check()?;
-            let block = rows.slice(range.clone());
+            let (block, mut nearest) = (rows.slice(range.clone()), vec![0; labels.len()]);
             let costs = if self.is_identity() {
-                labeler.label_with_costs(&block, labels)
+                labeler.label_with_costs(&block, &mut nearest)
             } else {
-                labeler.label_with_costs(&self.embed(&block), labels)
+                labeler.label_with_costs(&self.embed(&block), &mut nearest)
             };
-            let (mut total, mut costliest) = (0.0, (0.0, None));
-            for (row, cost) in range.zip(costs) {
+            let mut tally = Tally::default();
+            for (((row, cost), label), nearest) in range.zip(costs).zip(labels).zip(nearest) {
+                *label = i64::from(nearest);
                 let weight = weights.map_or(1.0, |weights| weights[row]);
-                total += weight * cost;
-                if cost > costliest.0 && weight > 0.0 {
-                    costliest = (cost, Some(row));
+                if weight > 0.0 {
+                    tally.add(Tally { total: weight * cost, highest: cost, costliest: row });
+                    // Reading first spares the threads a fight over the cache line.
+                    if !is_used[nearest as usize].load(Relaxed) {
+                        is_used[nearest as usize].store(true, Relaxed);
+                    }
                 }
             }
-            Ok((total, costliest))
+            Ok(tally)
         });
-        let (mut total, mut costliest) = (0.0, (0.0, None));
+        let mut tally = Tally::default();
         for block in blocks {
-            let (block_total, block_costliest) = block?;
-            total += block_total;
-            if block_costliest.0 > costliest.0 {
-                costliest = block_costliest;
-            }
+            tally.add(block?);
         }
+        let unused = is_used.iter().position(|is_used| !is_used.load(Relaxed));
         Ok(Assignment {
             labels,
-            objective: total * self.metric().objective_scale(),
-            costliest: costliest.1,
+            objective: tally.total * self.metric().objective_scale(),
+            repair: unused.zip((tally.highest > 0.0).then_some(tally.costliest)),
         })
     }
 
@@ -196,7 +219,7 @@ impl Space {
 pub fn means<T: Real>(
     rows: &Matrix<T>,
     weights: Option<&[f64]>,
-    labels: &[u32],
+    labels: &[i64],
     k: usize,
 ) -> Centers {
     let mut clusters = vec![Moments::default(); k];

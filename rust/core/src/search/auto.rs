@@ -171,6 +171,11 @@ impl Search<'_, '_> {
         {
             return;
         }
+        if let Some(allowance) = self.allowance.as_mut().filter(|_| !population.is_empty()) {
+            // The summaries have had their share, and have done most of the job.
+            *allowance /= 2;
+            population.truncate(2);
+        }
         let winner = self.evolve(data, 0.0, population).into_iter().next();
         let is_new = winner
             .as_ref()

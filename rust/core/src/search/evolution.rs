@@ -14,6 +14,9 @@ use crate::partition::Solution;
 /// On a summary, a gain must also be this share of the residual, which blurs anything finer.
 const BLUR: f64 = 0.003;
 
+/// A summary whose residual is above this share of the objective is left at the first chance.
+const ROUGH_SHARE: f64 = 0.25;
+
 /// A new solution, and the work that went into it.
 pub(super) struct Birth {
     pub solution: Solution,
@@ -216,8 +219,10 @@ impl Evolution<'_, '_> {
             self.last_gain = now;
         }
         let last = self.last_gain;
+        let is_rough = self.plan.residual > ROUGH_SHARE * now.objective;
         now.work >= patience.most_work
-            || (now.generations - last.generations >= patience.generations
+            || (now.generations - last.generations
+                >= if is_rough { 1 } else { patience.generations }
                 && (now.work - last.work) as f64 >= patience.ratio * last.work as f64)
     }
 }
