@@ -15,7 +15,7 @@ use crate::metric::{Metric, normalize};
 use crate::parallel;
 use crate::partition::Moments;
 
-/// Differences below this have squares that are no longer normal numbers.
+/// Differences below this have squares that come close to underflow.
 const LEAST_SPREAD: f64 = 1e-150;
 
 /// A metric as the user names it.
