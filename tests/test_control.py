@@ -139,7 +139,16 @@ def test_cpu_affinity_is_respected():
         os.sched_setaffinity(0, allowed)
 
 
+@pytest.fixture
+def default_ctrl_c():
+    """A process that was started in the background inherits an ignored SIGINT."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
 @on_linux
+@pytest.mark.usefixtures("default_ctrl_c")
 @pytest.mark.parametrize("labels_later", [False, True])
 def test_ctrl_c_keeps_the_best_result_and_leaves_no_thread(monkeypatch, labels_later):
     if labels_later:
@@ -152,7 +161,7 @@ def test_ctrl_c_keeps_the_best_result_and_leaves_no_thread(monkeypatch, labels_l
             timer.start()
 
     with pytest.raises(KeyboardInterrupt) as caught:
-        kmrs.ga_kmeans(X, 30, generations=FOREVER, callback=start_timer)
+        kmrs.ga_kmeans(X, 30, seconds=60, callback=start_timer)
     timer.join()
     assert caught.value.result.stopped_by == "interrupt"
     assert_sound(caught.value.result, X)
