@@ -1,6 +1,7 @@
 //! Row-major tables of single- or double-precision values.
 
 use std::borrow::Cow;
+use std::ops::Range;
 use std::slice::ChunksExact;
 
 use crate::error::{Error, Result};
@@ -63,7 +64,19 @@ impl<'a, T: Real> Matrix<'a, T> {
     /// Asks for the start of a row to be brought into the cache, without waiting for it.
     #[inline(always)]
     pub(crate) fn prefetch(&self, index: u32) {
-        let address = self.values.as_ptr().wrapping_add(index as usize * self.columns);
+        self.prefetch_value(index as usize * self.columns);
+    }
+
+    /// Asks for one more cache line of `rows` at each step. They may reach beyond the last row.
+    #[inline(always)]
+    pub(crate) fn prefetches(&self, rows: Range<usize>) -> impl Iterator<Item = ()> {
+        let values = rows.start * self.columns..rows.end * self.columns;
+        values.step_by(64 / size_of::<T>()).map(|index| self.prefetch_value(index))
+    }
+
+    #[inline(always)]
+    fn prefetch_value(&self, index: usize) {
+        let address = self.values.as_ptr().wrapping_add(index);
         #[cfg(target_arch = "x86_64")]
         // SAFETY: SSE is part of x86-64, and a prefetch cannot fault, whatever its address.
         unsafe {
@@ -84,7 +97,7 @@ impl<'a, T: Real> Matrix<'a, T> {
     }
 
     /// A view of some consecutive rows.
-    pub fn slice(&self, rows: std::ops::Range<usize>) -> Matrix<'_, T> {
+    pub fn slice(&self, rows: Range<usize>) -> Matrix<'_, T> {
         Matrix::new(&self.values[rows.start * self.columns..rows.end * self.columns], self.columns)
     }
 

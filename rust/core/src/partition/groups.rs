@@ -164,6 +164,7 @@ struct Pass<'p, T: Real> {
 }
 
 /// A row that some group's bound does not hold for.
+#[derive(Default)]
 struct Suspect {
     row: u32,
     /// Its place in the block.
@@ -177,6 +178,19 @@ struct Suspect {
     square: f32,
     /// What rounding the row to single precision can do to its distances.
     error: f32,
+    /// A center with a higher partial power than this is surely farther than its own.
+    limit: f32,
+    /// One bit for each group whose bound has failed.
+    due: u64,
+}
+
+impl Suspect {
+    #[inline(always)]
+    fn set_distance(&mut self, distance: f32) {
+        let power = ((distance + self.error) / DOWN).powi(2) / DOWN;
+        self.distance = distance;
+        self.limit = (power - self.square * DOWN).min(f32::MAX);
+    }
 }
 
 #[derive(Default)]
@@ -184,6 +198,8 @@ struct Scratch {
     suspects: Vec<Suspect>,
     /// The suspects' rows in the frame's coordinates.
     points: Vec<f32>,
+    /// For each suspect and group, the least partial power that was measured.
+    least: Vec<f32>,
     due: Vec<usize>,
 }
 
@@ -200,37 +216,50 @@ impl<T: Real> Pass<'_, T> {
         bounds: &mut [f32],
         scratch: &mut Scratch,
     ) {
-        let (stride, columns) = (1 + self.drifts.len(), self.data.columns());
+        let (groups, columns) = (self.drifts.len(), self.data.columns());
         self.find_suspects(simd, start, labels, bounds, scratch);
-        let Scratch { suspects, points, due } = scratch;
+        let Scratch { suspects, points, least, due } = scratch;
+        least.clear();
+        least.resize(suspects.len() * groups, f32::INFINITY);
+        due.resize(suspects.len(), 0);
+        // The next block's rows arrive from memory while this one's products are computed.
+        let mut upcoming = self.data.rows.prefetches(start + BLOCK..start + 2 * BLOCK);
         for (group, panels) in self.panels.chunks(self.panels_per_group).enumerate() {
-            due.resize(suspects.len(), 0);
             let mut count = 0;
             for (index, suspect) in suspects.iter().enumerate() {
-                let bound = &mut bounds[suspect.position * stride + 1 + group];
-                let is_due = *bound <= suspect.distance;
-                *bound = if is_due { f32::INFINITY } else { *bound };
                 due[count] = index;
-                count += usize::from(is_due);
+                count += (suspect.due >> group & 1) as usize;
             }
             for (offset, panel) in panels.iter().enumerate() {
                 let first = (group * self.panels_per_group + offset) * LANES;
                 for batch in due[..count].chunks(ROWS_AT_ONCE) {
-                    let mut rows = [&points[batch[0] * columns..]; ROWS_AT_ONCE];
-                    rows.iter_mut()
-                        .zip(batch)
-                        .for_each(|(row, index)| *row = &points[index * columns..]);
-                    for (&index, powers) in batch.iter().zip(panel.partial_powers(simd, rows)) {
+                    upcoming.nth(columns / LANES);
+                    let row = |lane| &points[batch.get(lane).unwrap_or(&batch[0]) * columns..];
+                    let powers = panel.partial_powers(simd, std::array::from_fn(row));
+                    for (&index, powers) in batch.iter().zip(&powers) {
                         let suspect = &mut suspects[index];
-                        let bounds = &mut bounds[suspect.position * stride + 1..];
-                        self.meet(simd, suspect, (group, first), powers, bounds);
+                        let is_own = u32x16::from_fn(simd, |lane| lane as u32)
+                            .simd_eq(suspect.place.wrapping_sub(first) as u32);
+                        let powers = is_own.select(f32x16::splat(simd, f32::INFINITY), *powers);
+                        let (lowest, least) =
+                            (powers.reduce_min(), &mut least[index * groups + group]);
+                        *least = if lowest < *least { lowest } else { *least };
+                        if lowest <= suspect.limit {
+                            let rivals = powers.simd_le(suspect.limit).to_bitmask();
+                            let bounds = &mut bounds[suspect.position * (1 + groups) + 1..];
+                            self.settle(suspect, first, rivals, bounds);
+                        }
                     }
                 }
             }
         }
-        for suspect in suspects {
+        for (suspect, least) in suspects.iter().zip(least.chunks_exact(groups)) {
             labels[suspect.position] = self.slots[suspect.place] as u32;
-            bounds[suspect.position * stride] = suspect.distance;
+            let bounds = &mut bounds[suspect.position * (1 + groups)..];
+            bounds[0] = suspect.distance;
+            for (bound, least) in bounds[1..].iter_mut().zip(least) {
+                *bound = bound.min((least + suspect.square).max(0.0).sqrt() * DOWN - suspect.error);
+            }
         }
     }
 
@@ -261,42 +290,30 @@ impl<T: Real> Pass<'_, T> {
                 let point = &scratch.points[scratch.suspects.len() * data.columns()..];
                 let square = reduced_square(simd, point);
                 let computed = squared_distance(simd, point, board.table.point(label)).sqrt();
-                scratch.suspects.push(Suspect {
+                let mut suspect = Suspect {
                     row,
                     position,
                     place: self.places[label],
-                    cost: None,
-                    distance: upper(computed, square.sqrt(), data.columns()),
                     square,
                     error: shift_error(square.sqrt()),
-                });
+                    ..Suspect::default()
+                };
+                suspect.set_distance(upper(computed, square.sqrt(), data.columns()));
+                for (group, bound) in bounds[1..].iter_mut().enumerate() {
+                    let is_due = *bound <= suspect.distance;
+                    suspect.due |= u64::from(is_due) << group;
+                    *bound = std::hint::select_unpredictable(is_due, f32::INFINITY, *bound);
+                }
+                scratch.suspects.push(suspect);
             }
         }
     }
 
-    /// Lowers the group's bound to the panel's centers, and moves the row if one is nearer.
+    /// Moves the row if one of the `rivals`, a mask of the places from `first` on, is nearer.
     #[inline(always)]
-    fn meet<S: Simd>(
-        &self,
-        simd: S,
-        suspect: &mut Suspect,
-        (group, first): (usize, usize),
-        powers: f32x16<S>,
-        bounds: &mut [f32],
-    ) {
-        let is_own = u32x16::from_fn(simd, |lane| lane as u32)
-            .simd_eq(suspect.place.wrapping_sub(first) as u32);
-        let powers = is_own.select(f32x16::splat(simd, f32::INFINITY), powers + suspect.square);
-        let least = powers.reduce_min().max(0.0).sqrt() * DOWN - suspect.error;
-        bounds[group] = bounds[group].min(least);
-        if least > suspect.distance {
-            return;
-        }
-        let limit = ((suspect.distance + suspect.error) / DOWN).powi(2) / DOWN;
+    fn settle(&self, suspect: &mut Suspect, first: usize, rivals: u64, bounds: &mut [f32]) {
         let Self { data, board, slots, .. } = *self;
-        for place in
-            set_bits(powers.simd_le(limit.min(f32::MAX)).to_bitmask()).map(|lane| first + lane)
-        {
+        for place in set_bits(rivals).map(|lane| first + lane) {
             let (slot, own_slot) = (slots[place], slots[suspect.place]);
             let own_cost = match suspect.cost {
                 Some(cost) => cost,
@@ -308,7 +325,7 @@ impl<T: Real> Pass<'_, T> {
                 let left = &mut bounds[suspect.place / LANES / self.panels_per_group];
                 *left = left.min(data.frame_distance(own_cost) * DOWN);
                 (suspect.place, suspect.cost) = (place, Some(cost));
-                suspect.distance = data.frame_distance(cost);
+                suspect.set_distance(data.frame_distance(cost));
             }
         }
     }
