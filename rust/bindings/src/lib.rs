@@ -121,11 +121,15 @@ impl Problem<'_> {
 
         let (outcome, raised) =
             supervise(py, self.threads, &control, request.callback.as_ref(), |observer| {
+                let before = control.elapsed();
                 let data = space.prepare(rows, weights, &control.without_deadline())?;
+                // The final labeling will map the rows into the metric's space once more.
+                let mapping =
+                    if space.is_identity() { Duration::ZERO } else { control.elapsed() - before };
                 let start =
                     start.map(|start| space.prepare_centers(start_name, &start)).transpose()?;
                 let settings = Settings { k, method, seeding, start, seed };
-                kmrs_core::search::run(&data, &settings, &control, observer)
+                kmrs_core::search::run(&data, &settings, &control.reserving(mapping), observer)
             });
         let outcome = if raised.is_some() { outcome.ok() } else { Some(outcome?) };
         let found = outcome.map(|outcome| Found::new(py, outcome)).transpose()?;

@@ -84,7 +84,7 @@ pub(crate) fn for_each_with<I: Send, S: Default>(
     if worthwhile && threads() > 1 {
         let items: Vec<I> = items.collect();
         // Several pieces a thread, because items differ widely in cost.
-        let piece = items.len().div_ceil(8 * threads());
+        let piece = items.len().div_ceil(16 * threads());
         items.into_par_iter().with_max_len(piece).for_each_init(S::default, &visit);
     } else {
         items.for_each(|item| visit(scratch, item));

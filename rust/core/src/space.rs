@@ -69,7 +69,8 @@ impl Space {
         }
     }
 
-    fn is_identity(&self) -> bool {
+    /// Whether the engine reads the rows as they are.
+    pub fn is_identity(&self) -> bool {
         matches!(self, Self::Euclidean | Self::Manhattan)
     }
 

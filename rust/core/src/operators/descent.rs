@@ -56,6 +56,18 @@ pub(crate) fn attempt<T: Real>(
     })
 }
 
+/// An [`attempt`] whose success is followed to the end.
+pub(crate) fn improve<T: Real>(
+    partition: &mut Partition<T>,
+    change: impl FnOnce(&mut Partition<T>),
+) -> bool {
+    let is_better = attempt(partition, change);
+    if is_better {
+        relax(partition, 0.0);
+    }
+    is_better
+}
+
 /// What `change` and the steps after it would add to the objective, if that is less than `bar`.
 pub(crate) fn probe<T: Real>(
     partition: &mut Partition<T>,

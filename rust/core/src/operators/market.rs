@@ -6,7 +6,7 @@
 use rand::RngExt;
 
 use super::Random;
-use super::descent::{attempt, probe, relax};
+use super::descent::{improve, probe};
 use super::greedy::by_removal_cost;
 use super::swap::{costly_cluster, costly_row};
 use crate::matrix::{Centers, Real};
@@ -63,7 +63,7 @@ impl Market {
     /// Returns whether the partition improved.
     pub fn submit<T: Real>(&mut self, partition: &mut Partition<T>, patch: Patch) -> bool {
         if patch.surplus() == 0 {
-            return keep_if_better(partition, &patch);
+            return improve(partition, |partition| patch.apply(partition));
         }
         let [more, fewer] = &mut self.sides;
         let (side, others) = if patch.surplus() > 0 { (more, fewer) } else { (fewer, more) };
@@ -77,7 +77,8 @@ impl Market {
         }
         for index in 0..others.partition_point(|other| other.change + change < 0.0) {
             let joined = patch.joined(&others[index].patch, partition);
-            if joined.is_some_and(|joined| keep_if_better(partition, &joined)) {
+            if joined.is_some_and(|joined| improve(partition, |partition| joined.apply(partition)))
+            {
                 others.drain(..=index);
                 return true;
             }
@@ -116,12 +117,4 @@ impl Market {
             );
         }
     }
-}
-
-fn keep_if_better<T: Real>(partition: &mut Partition<T>, patch: &Patch) -> bool {
-    let is_better = attempt(partition, |partition| patch.apply(partition));
-    if is_better {
-        relax(partition, 0.0);
-    }
-    is_better
 }

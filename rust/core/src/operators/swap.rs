@@ -2,7 +2,7 @@
 
 use rand::RngExt;
 
-use super::descent::{attempt, relax};
+use super::descent::improve;
 use super::{Random, index_at_share};
 use crate::matrix::Real;
 use crate::partition::Partition;
@@ -24,7 +24,6 @@ pub(crate) fn swap_while_it_pays<T: Real>(
         && !partition.control().should_stop()
     {
         if try_swap(partition, random) {
-            relax(partition, 0.0);
             limit = most.min(partition.work() + patience);
         }
     }
@@ -34,7 +33,7 @@ pub(crate) fn swap_while_it_pays<T: Real>(
 fn try_swap<T: Real>(partition: &mut Partition<T>, random: &mut Random) -> bool {
     // Outside the trial, so that the prices outlive its undo.
     partition.price_removals();
-    attempt(partition, |partition| {
+    improve(partition, |partition| {
         let row = costly_row(partition, costly_cluster(partition, random), random);
         let added = partition.insert(partition.data().row(row));
         partition.step();

@@ -76,11 +76,14 @@ impl Cluster {
         self.center.is_empty()
     }
 
-    /// Copies `source` without allocating.
+    /// Copies `source` into the memory that is here.
     pub fn copy_from(&mut self, source: &Self) {
         self.center.clone_from(&source.center);
-        self.members.clone_from(&source.members);
-        self.expiry.clone_from(&source.expiry);
+        self.members.clear();
+        self.expiry.clear();
+        self.make_room(source.members.len());
+        self.members.extend(&source.members);
+        self.expiry.extend(&source.expiry);
         self.moments.copy_from(&source.moments);
         *self = Self {
             center: take(&mut self.center),
@@ -89,6 +92,16 @@ impl Cluster {
             moments: take(&mut self.moments),
             ..*source
         };
+    }
+
+    /// Lists grow by a quarter, since doubling them and their undo copies adds up on long tables.
+    #[inline(always)]
+    fn make_room(&mut self, more: usize) {
+        if self.members.len() + more > self.members.capacity() {
+            let room = more + (self.members.len() + more) / 4 + 32;
+            self.members.reserve_exact(room);
+            self.expiry.reserve_exact(room);
+        }
     }
 
     /// Makes this a cluster without members at `center`, or a vacant slot if that is empty.
@@ -108,8 +121,10 @@ impl Cluster {
         let bounds = &mut self.bounds;
         bounds.radius = bounds.radius.max(distance);
         bounds.reach = bounds.reach.max(REACH_IN_RADII * distance);
+        let expiry = bounds.clock + slack.min((REACH_IN_RADII - 2.0) * distance);
+        self.make_room(1);
         self.members.push(row);
-        self.expiry.push(bounds.clock + slack.min((REACH_IN_RADII - 2.0) * distance));
+        self.expiry.push(expiry);
     }
 
     /// Strikes out the member at `position`, and puts the last member there.
@@ -141,7 +156,7 @@ impl Cluster {
         self.bounds.radius += drift;
         self.bounds.reach += 2.0 * drift;
         // Slots are reused for clusters of any size, and must not each keep room for the largest.
-        if self.members.capacity() > 4 * self.members.len() + 256 {
+        if self.members.capacity() > 2 * self.members.len() + 1024 {
             self.members.shrink_to_fit();
             self.expiry.shrink_to_fit();
         }

@@ -34,7 +34,7 @@ use crate::matrix::{Centers, Real};
 use crate::parallel;
 
 /// Work below this, in the units of [`Partition::work`], is done sooner than it is shared out.
-const PARALLEL_WORK: u64 = 40_000;
+const PARALLEL_WORK: u64 = 150_000;
 
 /// The work of measuring every row against `k` centers.
 fn pass_work<T: Real>(data: &Data<T>, k: usize) -> u64 {

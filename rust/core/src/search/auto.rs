@@ -7,10 +7,11 @@
 
 use std::time::Duration;
 
-use super::evolution::{Birth, Breeder, Patience, Plan, Selection, evolve};
+use super::effort::Effort;
+use super::evolution::{Birth, Breeder, Plan, Selection, evolve};
 use super::monitor::Monitor;
 use super::regional::Regional;
-use super::{Genetic, Settings, StopReason, labeling_time};
+use super::{Genetic, Settings, StopReason};
 use crate::control::Control;
 use crate::data::Data;
 use crate::error::Result;
@@ -30,10 +31,8 @@ const REFINEMENT: usize = 4;
 /// A summary is worth making if there are at least this many rows for each of its points.
 const LEAST_COMPRESSION: usize = 3;
 
-/// Without a budget, a summary is the last if its residual is below this share of the objective,
-/// or if it has this many points for each center.
-const FAITHFUL_SHARE: f64 = 0.02;
-const AMPLE_POINTS_PER_CENTER: usize = 400;
+/// A finer summary than this would show nothing new, and only take memory.
+const MOST_POINTS_PER_CENTER: usize = 2500;
 
 const FOUNDERS: usize = 4;
 
@@ -44,6 +43,7 @@ pub(super) fn run<T: Real>(
     data: &Data<T>,
     settings: &Settings,
     genetic: Genetic,
+    labeling_time: Duration,
     random: &mut Random,
     monitor: &mut Monitor,
 ) -> Result<StopReason> {
@@ -55,9 +55,9 @@ pub(super) fn run<T: Real>(
     };
     monitor.offer(&Solution::unscored(start.clone()));
     let has_budget = genetic.generations.is_some() || control.remaining().is_some();
-    let reserve = control.remaining().map_or(Duration::ZERO, |remaining| {
-        (labeling_time(data, k, control) * SETTLING_PASSES).min(remaining / 2)
-    });
+    let reserve = control
+        .remaining()
+        .map_or(Duration::ZERO, |remaining| (labeling_time * SETTLING_PASSES).min(remaining / 2));
     let mut search = Search {
         settings,
         genetic,
@@ -66,7 +66,8 @@ pub(super) fn run<T: Real>(
         summary_control: control.reserving(reserve),
         start: Some(start),
         winners: Vec::new(),
-        allowance: (!has_budget).then(|| allowance(data, k)),
+        effort: if has_budget { Effort::Budget } else { Effort::allowance(data, k) },
+        distinct_rows: None,
         reason: StopReason::Converged,
     };
     if let Some(given) = &settings.start {
@@ -80,13 +81,6 @@ pub(super) fn run<T: Real>(
     Ok(search.reason)
 }
 
-/// The work that a search without a budget may do: that of a few hundred Lloyd iterations for
-/// each pair of threads, and enough to be thorough on tiny data.
-fn allowance<T: Real>(data: &Data<T>, k: usize) -> u64 {
-    let size = data.len() as u64 * (k as u64 + 48) * (data.columns() as u64 + 28);
-    (2 * size + 6_000_000) * parallel::threads().max(2) as u64
-}
-
 struct Search<'s, 'm> {
     settings: &'s Settings,
     genetic: Genetic,
@@ -97,19 +91,27 @@ struct Search<'s, 'm> {
     start: Option<Centers>,
     /// The best solutions of the rounds so far.
     winners: Vec<Solution>,
-    /// Without a budget: the most work on the rows, of which each summary may take a third again.
-    allowance: Option<u64>,
+    effort: Effort,
+    /// The rows with duplicates merged, once a summary has turned out to be just that.
+    distinct_rows: Option<Data<'static, f64>>,
     /// Why the last population stopped evolving.
     reason: StopReason,
 }
 
 impl Search<'_, '_> {
     fn round<T: Real>(&mut self, data: &Data<T>) {
+        if let Some(points) = self.distinct_rows.take() {
+            self.finish_round(&points, Vec::new());
+            self.distinct_rows = Some(points);
+            return;
+        }
         let (k, control) = (self.settings.k, self.summary_control.clone());
         let mut summary = Summary::new(data);
-        let mut size = (POINTS_PER_CENTER * k).max(LEAST_POINTS);
+        let first_size = (POINTS_PER_CENTER * k).max(LEAST_POINTS);
+        let mut size = first_size;
         let mut population = Vec::new();
         while LEAST_COMPRESSION * size <= data.len()
+            && size <= MOST_POINTS_PER_CENTER * k
             && self.may_go_on()
             && summary.refine(size, self.random, &control).is_ok()
         {
@@ -119,7 +121,10 @@ impl Search<'_, '_> {
             }
             if residual == 0.0 {
                 // Only duplicates were merged, so the summary is as good as the rows.
-                return self.finish_round(&points, population);
+                self.finish_round(&points, population);
+                // Later rounds would gain nothing from a first summary that hides nothing.
+                self.distinct_rows = (size == first_size).then_some(points);
+                return;
             }
             if population.is_empty() && !self.winners.is_empty() {
                 // The coarsest summary is cheap enough to give each founder a history of its own.
@@ -131,14 +136,14 @@ impl Search<'_, '_> {
             } else {
                 population = self.evolve(&points, residual, population);
             }
-            let is_faithful =
-                population.first().is_some_and(|best| residual < FAITHFUL_SHARE * best.objective);
-            if self.allowance.is_some() && (is_faithful || size >= AMPLE_POINTS_PER_CENTER * k) {
+            let objective = population.first().map_or(0.0, |best| best.objective);
+            if self.effort.is_content(residual, objective, size / k) {
                 self.settle_best(data, &mut population);
                 return;
             }
             size *= REFINEMENT;
         }
+        drop(summary);
         self.finish_round(data, population);
     }
 
@@ -164,17 +169,14 @@ impl Search<'_, '_> {
     }
 
     fn finish_round<T: Real>(&mut self, data: &Data<T>, mut population: Vec<Solution>) {
-        // The other members would have to settle too, before there could be any child.
-        let work = self.settle_best(data, &mut population).unwrap_or(0);
-        if self.allowance.is_some_and(|allowance| allowance < 2 * work)
-            || self.reason == StopReason::Generations
-        {
+        let settling = self.settle_best(data, &mut population);
+        if self.reason == StopReason::Generations {
             return;
         }
-        if let Some(allowance) = self.allowance.as_mut().filter(|_| !population.is_empty()) {
-            // The summaries have had their share, and have done most of the job.
-            *allowance /= 2;
-            population.truncate(2);
+        if let Some(work) = settling {
+            let Some((effort, members)) = self.effort.after_summaries(work) else { return };
+            self.effort = effort;
+            population.truncate(members);
         }
         let winner = self.evolve(data, 0.0, population).into_iter().next();
         let is_new = winner
@@ -217,14 +219,6 @@ impl Search<'_, '_> {
         let is_summary = residual > 0.0;
         let control = if is_summary { &self.summary_control } else { self.monitor.control() };
         let breeder = Regional { data, settings: self.settings, genetic: self.genetic, control };
-        let patience = Patience {
-            gain: if self.allowance.is_some() { 1e-4 } else { 2e-5 },
-            ratio: 0.3,
-            generations: if self.allowance.is_some() { 5 } else { 8 },
-            most_work: self
-                .allowance
-                .map_or(u64::MAX, |work| if is_summary { work / 3 } else { work }),
-        };
         let plan = Plan {
             control,
             founders: if settlers.len() > 1 {
@@ -235,7 +229,7 @@ impl Search<'_, '_> {
             start: self.start.take(),
             settlers: settlers.into_iter().map(|member| member.centers).collect(),
             generations: self.genetic.generations,
-            patience: Some(patience),
+            patience: Some(self.effort.patience(residual)),
             selection: Selection::Crowding,
             residual,
         };

@@ -5,17 +5,12 @@ use rand::{RngExt, SeedableRng};
 
 use super::StopReason;
 use super::monitor::Monitor;
+use super::patience::{Pace, Patience};
 use crate::control::Control;
 use crate::matrix::Centers;
 use crate::operators::Random;
 use crate::parallel::{self, Coordinator, pipeline};
 use crate::partition::Solution;
-
-/// On a summary, a gain must also be this share of the residual, which blurs anything finer.
-const BLUR: f64 = 0.003;
-
-/// A summary whose residual is above this share of the objective is left at the first chance.
-const ROUGH_SHARE: f64 = 0.25;
 
 /// A new solution, and the work that went into it.
 pub(super) struct Birth {
@@ -42,18 +37,6 @@ pub(super) trait Breeder: Sync {
 
     /// A child by crossover and mutation.
     fn breed(&self, first: &Solution, second: &Solution, random: &mut Random) -> Option<Birth>;
-}
-
-/// When gains count as dried up: once the effort since the last one is `ratio` times the effort
-/// up to it, and at least `generations` generations.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Patience {
-    /// The least fall of the objective, as a share of it, that is a gain.
-    pub gain: f64,
-    pub ratio: f64,
-    pub generations: u64,
-    /// The work after which the search ends, gains or not.
-    pub most_work: u64,
 }
 
 /// Whose place a child takes.
@@ -104,8 +87,7 @@ pub(super) fn evolve(
         founders_issued: 0,
         threads: parallel::threads() as u64,
         dearest_birth: 0,
-        now: Milestone::default(),
-        last_gain: Milestone::default(),
+        pace: Pace::new(),
         reason: None,
     };
     pipeline(&mut evolution, |(task, seed)| {
@@ -138,19 +120,6 @@ enum Arrival {
     Child(Birth, usize),
 }
 
-#[derive(Debug, Clone, Copy)]
-struct Milestone {
-    work: u64,
-    generations: u64,
-    objective: f64,
-}
-
-impl Default for Milestone {
-    fn default() -> Self {
-        Self { work: 0, generations: 0, objective: f64::INFINITY }
-    }
-}
-
 struct Evolution<'e, 'm> {
     plan: Plan<'e>,
     monitor: &'e mut Monitor<'m>,
@@ -162,15 +131,14 @@ struct Evolution<'e, 'm> {
     threads: u64,
     /// The most work that a member has taken.
     dearest_birth: u64,
-    now: Milestone,
-    last_gain: Milestone,
+    pace: Pace,
     reason: Option<StopReason>,
 }
 
 impl Evolution<'_, '_> {
     /// ceil(sqrt(1 + generation)), once that is more than the founders.
     fn due_size(&self) -> usize {
-        self.plan.founders.max(self.now.generations.isqrt() as usize + 1)
+        self.plan.founders.max(self.pace.now.generations.isqrt() as usize + 1)
     }
 
     fn two_members(&mut self) -> (usize, usize) {
@@ -205,25 +173,9 @@ impl Evolution<'_, '_> {
     fn is_fully_booked(&self) -> bool {
         let underway = self.generations_issued - self.monitor.generations();
         // A child takes about twice the work of a founder, which may be all there is to go by.
-        let booked = self.now.work + underway * 2 * self.dearest_birth;
+        let booked = self.pace.now.work + underway * 2 * self.dearest_birth;
         underway >= self.threads
             && self.plan.patience.is_some_and(|patience| booked >= patience.most_work)
-    }
-
-    fn has_dried_up(&mut self) -> bool {
-        let Some(patience) = self.plan.patience else { return false };
-        let (now, last) = (self.now, self.last_gain);
-        if now.objective
-            < last.objective - (patience.gain * now.objective).max(BLUR * self.plan.residual)
-        {
-            self.last_gain = now;
-        }
-        let last = self.last_gain;
-        let is_rough = self.plan.residual > ROUGH_SHARE * now.objective;
-        now.work >= patience.most_work
-            || (now.generations - last.generations
-                >= if is_rough { 1 } else { patience.generations }
-                && (now.work - last.work) as f64 >= patience.ratio * last.work as f64)
     }
 }
 
@@ -256,9 +208,8 @@ impl Coordinator for Evolution<'_, '_> {
     fn absorb(&mut self, arrival: Option<Arrival>) {
         let Some(arrival) = arrival.filter(|_| !self.monitor.is_called_off()) else { return };
         let (Arrival::Founder(birth) | Arrival::Child(birth, _)) = &arrival;
-        self.now.work += birth.work;
+        self.pace.note(birth.work, birth.solution.objective);
         self.dearest_birth = self.dearest_birth.max(birth.work);
-        self.now.objective = self.now.objective.min(birth.solution.objective);
         let reported = Solution {
             objective: birth.solution.objective + self.plan.residual,
             ..birth.solution.clone()
@@ -269,7 +220,7 @@ impl Coordinator for Evolution<'_, '_> {
                 self.members.push(birth.solution);
             }
             Arrival::Child(birth, parent) => {
-                self.now.generations += 1;
+                self.pace.now.generations += 1;
                 self.monitor.close_generation(|monitor| monitor.offer(&reported));
                 self.select(birth.solution, parent);
             }
@@ -279,7 +230,7 @@ impl Coordinator for Evolution<'_, '_> {
         }
         if Some(self.monitor.generations()) == self.plan.generations {
             self.reason = Some(StopReason::Generations);
-        } else if self.has_dried_up() {
+        } else if self.plan.patience.is_some_and(|patience| self.pace.has_dried_up(&patience)) {
             self.reason = Some(StopReason::Converged);
         }
     }

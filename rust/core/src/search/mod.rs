@@ -2,11 +2,13 @@
 
 mod agglomeration;
 mod auto;
+mod effort;
 mod evolution;
 mod history;
 mod monitor;
 mod multistart;
 mod paper;
+mod patience;
 mod regional;
 
 use std::time::{Duration, Instant};
@@ -73,7 +75,8 @@ pub fn run<T: Real>(
 ) -> Result<Outcome> {
     let k = settings.k;
     assert!(k > 0);
-    let control = &control.reserving(labeling_time(data, k, control));
+    let labeling_time = labeling_time(data, k, control);
+    let control = &control.reserving(labeling_time);
     let mut monitor = Monitor::new(control, observer, data.metric.objective_scale());
     if let Some(mut centers) = data.distinct_rows(k) {
         let distinct = centers.len();
@@ -98,7 +101,7 @@ pub fn run<T: Real>(
         }
         Method::Genetic(genetic) => match genetic.crossover {
             Some(crossover) => paper::run(data, settings, genetic, crossover, random, &mut monitor),
-            None => auto::run(data, settings, genetic, random, &mut monitor),
+            None => auto::run(data, settings, genetic, labeling_time, random, &mut monitor),
         },
     };
     monitor.finish(reason?)

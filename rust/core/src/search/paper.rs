@@ -1,7 +1,8 @@
 //! GA-ONE, GA-FULL and GA-MIX (Algorithm 9), with or without cross-mutation (Algorithm 10).
 
-use super::evolution::{Birth, Breeder, Patience, Plan, Selection, evolve};
+use super::evolution::{Birth, Breeder, Plan, Selection, evolve};
 use super::monitor::Monitor;
+use super::patience::Patience;
 use super::{Genetic, Settings, StopReason};
 use crate::control::Control;
 use crate::data::Data;
@@ -15,9 +16,6 @@ use crate::partition::{Partition, Solution};
 
 /// The paper's initial population.
 const FOUNDERS: usize = 5;
-
-const PATIENCE: Patience =
-    Patience { gain: 1e-4, ratio: 1.0, generations: 20, most_work: u64::MAX };
 
 pub(super) fn run<T: Real>(
     data: &Data<T>,
@@ -37,7 +35,7 @@ pub(super) fn run<T: Real>(
         start: Some(start),
         settlers: Vec::new(),
         generations: genetic.generations,
-        patience: (!has_budget).then_some(PATIENCE),
+        patience: (!has_budget).then_some(Patience::PAPER),
         selection: Selection::WorseOfTwo,
         residual: 0.0,
     };
