@@ -1,21 +1,39 @@
 """The examples in the manual run."""
 
+import doctest
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import kmrs
 import pytest
 
 ROOT = Path(__file__).parent.parent
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/reference.md"])
-def test_python_blocks_give_a_result(page):
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL):
-        exec(block, names)
-    assert len(names["result"].labels) == len(names["X"])
+PAGES = [
+    page
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+    if "```python" in page.read_text("utf-8")
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_python_blocks_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names, pattern = {}, r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?"
+    for code, shown in re.findall(pattern, page.read_text("utf-8"), re.DOTALL):
+        exec(code, names)
+        printed = capsys.readouterr().out
+        assert not shown or printed == shown
+
+
+@pytest.mark.parametrize("name", kmrs.__all__)
+def test_the_docstrings_examples_are_true(name):
+    tests = doctest.DocTestFinder().find(getattr(kmrs, name), name)
+    assert tests
+    assert not any(doctest.DocTestRunner().run(test).failed for test in tests)
 
 
 def test_the_quick_start_prints_both_methods():

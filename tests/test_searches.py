@@ -1,7 +1,5 @@
 """What the genetic searches and the greedy procedure find."""
 
-import doctest
-
 import kmrs
 import numpy as np
 import pytest
@@ -99,9 +97,3 @@ def test_any_small_table_gets_a_sound_result(X, share, metric_name, crossover, i
     result = kmrs.ga_kmeans(X, k, generations=2, seed=0, **options)
     assert result.centers.shape == (k, X.shape[1])
     assert_sound(result, X, metric_name, weights)
-
-
-def test_the_docstrings_examples_are_true():
-    outcome = doctest.testmod(kmrs._searches)
-    assert outcome.attempted
-    assert not outcome.failed

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Rows = NDArray[np.float32] | NDArray[np.float64]
 Doubles = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 
 
 def as_rows(table: ArrayLike, name: str = "X") -> Rows:
@@ -28,6 +30,20 @@ def as_doubles(table: ArrayLike, name: str, columns: int) -> Doubles:
     if array.shape[1] != columns:
         raise ValueError(f"{name} has {array.shape[1]} columns, but X has {columns}")
     return array.astype(np.float64)
+
+
+def as_finite_doubles(table: ArrayLike, name: str = "X") -> Doubles:
+    """Return float64 rows whose sums of squares are finite, for work outside the engine."""
+    rows = as_rows(table, name).astype(np.float64, copy=False)
+    is_fine = np.abs(rows) < 1e100
+    if not is_fine.all():
+        place = tuple(np.argwhere(~is_fine)[0])
+        value = rows[place]
+        fault = "NaN" if np.isnan(value) else "infinity"
+        if np.isfinite(value):
+            fault = f"{value:g}, which is above the limit of 1e100,"
+        raise ValueError(f"{name} contains {fault}{_place(place)}")
+    return rows
 
 
 def as_weights(sample_weight: ArrayLike | None, rows: int) -> Doubles | None:

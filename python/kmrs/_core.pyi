@@ -1,13 +1,20 @@
 from typing import final
 
-import numpy as np
-from numpy.typing import NDArray
-
+from kmrs._arrays import Doubles, Integers, Rows
 from kmrs._problem import Problem
 from kmrs._result import StopReason
 from kmrs._run import Request
 
-__all__ = ["VERSION", "Found", "assign", "available_threads", "check", "means", "search"]
+__all__ = [
+    "VERSION",
+    "Found",
+    "assign",
+    "available_threads",
+    "check",
+    "classify",
+    "means",
+    "search",
+]
 
 VERSION: str
 
@@ -16,7 +23,7 @@ class Found:
     """The end of a search, with centers in the engine's coordinates."""
 
     @property
-    def centers(self) -> NDArray[np.float64]: ...
+    def centers(self) -> Doubles: ...
     @property
     def history(self) -> list[tuple[float, int, float]]: ...
     @property
@@ -30,16 +37,23 @@ class Found:
 def search(problem: Problem, request: Request) -> tuple[Found | None, BaseException | None]:
     """Return what was found, and the exception of a callback or signal that ended the search."""
 
-def assign(
-    problem: Problem, centers: NDArray[np.float64]
-) -> tuple[NDArray[np.int64], float, tuple[int, int] | None]:
+def assign(problem: Problem, centers: Doubles) -> tuple[Integers, float, tuple[int, int] | None]:
     """Return the labels, the objective, and an unused center with the row to move it to."""
 
 def check(problem: Problem) -> None:
     """Raise a ValueError that names the first value that cannot be clustered."""
 
-def means(problem: Problem, labels: NDArray[np.int64], k: int) -> NDArray[np.float64]:
+def means(rows: Rows, weights: Doubles | None, labels: Integers, k: int) -> Doubles:
     """Return the weighted mean of the rows with each label, or NaN where there is none."""
+
+def classify(
+    rows: Doubles, centers: Doubles, shares: Doubles, tails: float, steps: int, threads: int
+) -> tuple[Integers, Doubles, Integers, Doubles]:
+    """Fit a mixture of round Student t laws for at most `steps` steps.
+
+    Return for each row: its likeliest component, its squared distance there, the next likeliest,
+    and the log of the ratio of the two likelihoods.
+    """
 
 def available_threads() -> int:
     """Return how many CPUs the affinity mask and the container's quota allow."""

@@ -40,14 +40,30 @@ def switch(name: str, value: object, default: bool) -> bool:
     return default if value is None else bool(value)
 
 
+def not_negative(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not 0 <= float(value) < math.inf:
+        raise ValueError(f"{name} must be finite and not negative, not {value}")
+    return float(value)
+
+
+def share(name: str, value: object) -> float:
+    if (number := not_negative(name, value)) > 1:
+        raise ValueError(f"{name} must be between 0 and 1, not {value}")
+    return number
+
+
 def budget(seconds: object) -> float | None:
-    if seconds is None:
-        return None
-    if isinstance(seconds, bool) or not isinstance(seconds, numbers.Real):
-        raise TypeError(f"seconds must be a number, not {seconds!r}")
-    if not 0 <= float(seconds) < math.inf:
-        raise ValueError(f"seconds must be finite and not negative, not {seconds}")
-    return float(seconds)
+    return None if seconds is None else not_negative("seconds", seconds)
+
+
+def start_count(restarts: object, seconds: float | None, has_centers: bool) -> int | None:
+    """Return the number of starts, or None for as many as fit into the budget."""
+    starts = optional_integer("restarts", restarts, 1)
+    if has_centers and starts not in (None, 1):
+        raise ValueError(f"restarts={starts} would repeat the same run, since init gives centers")
+    return 1 if starts is None and (has_centers or seconds is None) else starts
 
 
 def seed_or_fresh(seed: object) -> int:

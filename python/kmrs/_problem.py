@@ -3,11 +3,15 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from kmrs import _core, _options
-from kmrs._arrays import Doubles, Rows, as_rows, as_weights
-from kmrs._space import Space, resolve_space
+from kmrs import _columns, _core, _options
+from kmrs._arrays import Doubles, Integers, Rows, as_doubles, as_rows, as_weights
+from kmrs._columns import Names
+from kmrs._metric import Metric
+from kmrs._space import Space, linear_space, resolve_space
+
+MetricLike = str | Metric | ArrayLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,19 +20,37 @@ class Problem:
     weights: Doubles | None
     space: Space
     threads: int
+    columns: Names | None = None
+    metric: str | Metric | Doubles = "euclidean"
+    """The metric as the user gave it."""
 
     @classmethod
     def from_arguments(
         cls,
         X: ArrayLike,
-        metric: str | ArrayLike,
+        metric: MetricLike,
         sample_weight: ArrayLike | None,
         threads: int | None,
     ) -> "Problem":
+        if isinstance(metric, Metric):
+            X = _columns.restrict(X, metric.columns, "the metric")
+            return cls.from_arguments(X, "euclidean", sample_weight, threads).with_metric(metric)
         rows = as_rows(X)
         weights = as_weights(sample_weight, len(rows))
-        counted = rows if weights is None or isinstance(metric, str) else _weighty(rows, weights)
-        return cls(rows, weights, resolve_space(metric, counted), _options.thread_count(threads))
+        space = resolve_space(metric, rows, weights)
+        given = metric if isinstance(metric, str) else np.array(metric, np.float64)
+        return cls(
+            rows, weights, space, _options.thread_count(threads), _columns.names_of(X), given
+        )
+
+    def with_metric(self, metric: Metric) -> "Problem":
+        metric = metric._aligned(self.columns, self.rows.shape[1])
+        factor, inverse = metric._whitening.factor, metric._whitening.inverse
+        space = linear_space(self.rows, self.weights, factor, inverse)
+        return replace(self, space=space, columns=self.columns or metric.columns, metric=metric)
+
+    def as_centers(self, table: ArrayLike, name: str) -> Doubles:
+        return as_doubles(_columns.select(table, self.columns, "X"), name, self.rows.shape[1])
 
     def without_weightless_rows(self) -> "Problem":
         """Return the problem that a search sees, in which weight zero is deletion."""
@@ -37,25 +59,28 @@ class Problem:
         if not self.weights.all():
             _core.check(self)  # While faults still have the user's row numbers.
         weights = self.weights[self.weights > 0]
-        rows = _weighty(self.rows, self.weights)
+        rows = self.rows if len(weights) == len(self.rows) else self.rows[self.weights > 0]
         return replace(self, rows=rows, weights=None if (weights == 1).all() else weights)
 
-    def settle(self, found: _core.Found) -> tuple[Doubles, NDArray[np.int64], float]:
+    def settle(self, found: _core.Found) -> tuple[Doubles, Integers, float]:
         """Return centers in the user's coordinates, with their labels and true objective."""
         centers = self.space.restore(found.centers)
-        k = len(centers)
-        labels, objective, repair = _core.assign(self, centers)
         if self.space.is_singular or (found.distinct_rows and self.space.factor is not None):
-            means = _core.means(self, labels, k)
+            labels, _, _ = _core.assign(self, centers)
+            means = _core.means(self.rows, self.weights, labels, len(centers))
             if found.distinct_rows:
                 # The way back through the inverse would round a center off its rows.
                 centers = np.where(np.isnan(means), means[0], means)
             else:
                 centers = self.space.restore(found.centers, near=means)
-            labels, objective, repair = _core.assign(self, centers)
+        if found.distinct_rows:
+            return centers, *_core.assign(self, centers)[:2]
+        return self.fill_empty_clusters(centers)
 
-        # A search that was cut short may leave a center that serves no row.
-        for _ in range(0 if found.distinct_rows else k):
+    def fill_empty_clusters(self, centers: Doubles) -> tuple[Doubles, Integers, float]:
+        """Label the rows, after moving each center that serves none to the costliest row."""
+        labels, objective, repair = _core.assign(self, centers)
+        for _ in range(len(centers)):
             if repair is None:
                 break
             unused, costliest = repair
@@ -64,7 +89,3 @@ class Problem:
                 centers = self.space.restore(centers)
             labels, objective, repair = _core.assign(self, centers)
         return centers, labels, objective
-
-
-def _weighty(rows: Rows, weights: Doubles) -> Rows:
-    return rows if weights.all() else rows[weights > 0]

@@ -1,13 +1,16 @@
 """What a search returns."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kmrs import _core, _options
+from kmrs import _archive, _columns, _core, _options
 from kmrs._arrays import Doubles, as_doubles, as_rows
+from kmrs._atomic import PathLike
+from kmrs._columns import Names
+from kmrs._metric import Metric
 from kmrs._problem import Problem
 from kmrs._space import Space
 
@@ -43,6 +46,10 @@ class Result:
         The number of threads that the search had.
     stopped_by : {"seconds", "generations", "converged", "callback", "interrupt"}
         Why the search ended.
+    metric : str, Metric or ndarray
+        The metric of the search.
+    columns : tuple of str or None
+        The names of the columns of `centers`, if X or the metric had any.
     """
 
     centers: Doubles
@@ -54,6 +61,8 @@ class Result:
     seed: int
     threads: int
     stopped_by: StopReason
+    metric: str | Metric | Doubles
+    columns: Names | None
     _space: Space
 
     def predict(self, X: ArrayLike) -> NDArray[np.int64]:
@@ -62,19 +71,70 @@ class Result:
         Parameters
         ----------
         X : array-like of shape (rows, columns)
-            Rows with the same columns as those that were clustered.
+            Rows with the columns that were clustered. Named columns are matched by name, and
+            others are ignored.
 
         Returns
         -------
         ndarray of shape (rows,)
         """
-        rows, columns = as_rows(X), self.centers.shape[1]
+        rows = as_rows(_columns.select(X, self.columns, "the result"))
+        columns = self.centers.shape[1]
         if rows.shape[1] != columns:
             raise ValueError(f"X has {rows.shape[1]} columns, but the centers have {columns}")
         threads = min(self.threads, _options.thread_count(None))
         problem = Problem(rows, None, self._space, threads)
         labels, _, _ = _core.assign(problem, as_doubles(self.centers, "centers", columns))
         return labels
+
+    def save(self, path: PathLike) -> None:
+        """Write a file that `kmrs.load` reads. An earlier one is replaced in a single step."""
+        _archive.write(path, "result", self._to_fields())
+
+    def _to_fields(self) -> _archive.Fields:
+        trained = self.metric._to_fields() if isinstance(self.metric, Metric) else None
+        return {
+            "centers": self.centers,
+            "labels": self.labels,
+            "objective": self.objective,
+            "history": self.history,
+            "generations": self.generations,
+            "elapsed": self.elapsed,
+            "seed": self.seed,
+            "threads": self.threads,
+            "stopped_by": self.stopped_by,
+            "columns": self.columns,
+            "space": vars(self._space),
+            "metric": trained,
+            "matrix": self.metric if isinstance(self.metric, np.ndarray) else None,
+        }
+
+    @classmethod
+    def _from_record(cls, record: _archive.Record) -> "Result":
+        centers = record.array("centers", np.float64, None, None)
+        columns = centers.shape[1]
+        space = Space.from_record(record.part("space"), columns)
+        metric: str | Metric | Doubles = space.name
+        if record.has("metric"):
+            metric = Metric._from_record(record.part("metric"))
+        elif space.name == "matrix":
+            metric = record.array("matrix", np.float64, columns, columns)
+        stopped_by = record.value("stopped_by", str)
+        _options.choice("stopped_by", stopped_by, get_args(StopReason))
+        return cls(
+            centers=centers,
+            labels=record.array("labels", np.int64, None),
+            objective=record.value("objective", float),
+            history=record.array("history", HISTORY_TYPE, None),
+            generations=record.value("generations", int),
+            elapsed=record.value("elapsed", float),
+            seed=record.value("seed", int),
+            threads=_options.thread_count(record.value("threads", int)),
+            stopped_by=cast(StopReason, stopped_by),
+            metric=metric,
+            columns=record.names(columns),
+            _space=space,
+        )
 
     def __repr__(self) -> str:
         return (

@@ -145,5 +145,7 @@ def _conclude(
         seed=seed,
         threads=problem.threads,
         stopped_by=stopped_by,
+        metric=problem.metric,
+        columns=problem.columns,
         _space=problem.space,
     )

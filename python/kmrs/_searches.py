@@ -6,8 +6,8 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from kmrs import _options
-from kmrs._arrays import Doubles, as_doubles
-from kmrs._problem import Problem
+from kmrs._arrays import Doubles
+from kmrs._problem import MetricLike, Problem
 from kmrs._result import Result
 from kmrs._run import Callback, Method, interruptible, run
 
@@ -23,7 +23,7 @@ def ga_kmeans(
     population: int | None = None,
     seconds: float | None = None,
     generations: int | None = None,
-    metric: str | ArrayLike = "euclidean",
+    metric: MetricLike = "euclidean",
     sample_weight: ArrayLike | None = None,
     init: str | ArrayLike | None = None,
     seed: int | None = None,
@@ -56,9 +56,10 @@ def ga_kmeans(
         The wall-clock budget. One seeding and one labeling always complete, however small it is.
     generations : int, optional
         The number of children to breed.
-    metric : {"euclidean", "manhattan", "cosine"} or array-like of shape (columns, columns)
-        A row's cost: the squared distance, the L1 distance, 1 - cos, or ``(x - c) @ M @ (x - c)``
-        for a positive semi-definite matrix M, such as the inverse of a covariance.
+    metric : {"euclidean", "manhattan", "cosine"}, Metric or array-like of shape (columns, columns)
+        A row's cost: the squared distance, the L1 distance, 1 - cos, the squared Mahalanobis
+        distance of a `Metric`, or ``(x - c) @ M @ (x - c)`` for a positive semi-definite matrix M,
+        such as the inverse of a covariance.
     sample_weight : array-like of shape (rows,), optional
         A weight acts as repetition, and a weight of zero as deletion.
     init : {"k-means++", "random"} or array-like of shape (k, columns), optional
@@ -130,7 +131,7 @@ def kmeans(
     max_iter: int = 300,
     restarts: int | None = None,
     seconds: float | None = None,
-    metric: str | ArrayLike = "euclidean",
+    metric: MetricLike = "euclidean",
     sample_weight: ArrayLike | None = None,
     seed: int | None = None,
     threads: int | None = None,
@@ -169,13 +170,9 @@ def kmeans(
     started = time.perf_counter()
     k = _options.integer("k", k, 1)
     iterations = _options.integer("max_iter", max_iter, 1)
-    starts = _options.optional_integer("restarts", restarts, 1)
     problem = Problem.from_arguments(X, metric, sample_weight, threads)
     start, seeding = _resolve_init(init, problem, k)
-    if start is not None and starts not in (None, 1):
-        raise ValueError(f"restarts={starts} would repeat the same run, since init gives centers")
-    if starts is None and (start is not None or seconds is None):
-        starts = 1
+    starts = _options.start_count(restarts, seconds, start is not None)
     return run(
         problem,
         k,
@@ -197,7 +194,7 @@ def greedy(
     *,
     removal: Literal["reassign"] = "reassign",
     seconds: float | None = None,
-    metric: str | ArrayLike = "euclidean",
+    metric: MetricLike = "euclidean",
     sample_weight: ArrayLike | None = None,
     seed: int | None = None,
     threads: int | None = None,
@@ -238,7 +235,7 @@ def greedy(
     k = _options.integer("k", k, 1)
     _options.choice("removal", removal, ("reassign",))
     problem = Problem.from_arguments(X, metric, sample_weight, threads)
-    start = as_doubles(centers, "centers", problem.rows.shape[1])
+    start = problem.as_centers(centers, "centers")
     if len(start) < k:
         raise ValueError(f"k = {k} is more than the number of centers, {len(start)}")
     return run(
@@ -261,7 +258,7 @@ def _resolve_init(
     if init is None or isinstance(init, str):
         _options.choice("init", init, ("k-means++", "random", None))
         return None, init
-    start = as_doubles(init, "init", problem.rows.shape[1])
+    start = problem.as_centers(init, "init")
     if len(start) != k:
         raise ValueError(f"init has {len(start)} centers, but k = {k}")
     return start, None

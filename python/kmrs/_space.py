@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kmrs import _options
+from kmrs import _archive, _options
 from kmrs._arrays import Doubles, Rows, as_doubles
 
 _NAMES = ("euclidean", "manhattan", "cosine")
@@ -46,37 +46,55 @@ class Space:
         near = self.origin if near is None else np.where(np.isnan(near), self.origin, near)
         return near + (images - (near - self.origin) @ self.factor) @ self.inverse
 
+    @classmethod
+    def from_record(cls, record: _archive.Record, columns: int) -> "Space":
+        name = record.value("name", str)
+        if name != "matrix":
+            _options.choice("metric", name, _NAMES)
+            return cls(name)
+        factor = record.array("factor", np.float64, columns, None)
+        inverse = record.array("inverse", np.float64, factor.shape[1], columns)
+        return cls(name, record.array("origin", np.float64, columns), factor, inverse)
 
-def resolve_space(metric: str | ArrayLike, rows: Rows) -> Space:
+
+def resolve_space(metric: str | ArrayLike, rows: Rows, weights: Doubles | None) -> Space:
     if metric is None or isinstance(metric, str):
         _options.choice("metric", metric, _NAMES)
         return Space(str(metric))
     if callable(metric) or np.isscalar(metric):
-        raise TypeError(f"metric must be one of {_NAMES} or a matrix, not {metric!r}")
+        raise TypeError(f"metric must be one of {_NAMES}, a Metric or a matrix, not {metric!r}")
     matrix = as_doubles(metric, "the metric matrix", rows.shape[1])
-    if len(matrix) != rows.shape[1]:
-        raise ValueError(f"the metric matrix must be square, but its shape is {matrix.shape}")
-    if not np.isfinite(matrix).all():
-        row, column = np.argwhere(~np.isfinite(matrix))[0]
-        raise ValueError(f"the metric matrix has NaN or infinity at row {row}, column {column}")
-    _clear_constant_columns(matrix, rows)
-    sample = np.sort(rows[:: -(-len(rows) // 31)], axis=0)
-    return Space("matrix", sample[len(sample) // 2].astype(np.float64), *_factorize(matrix))
+    if len(matrix) == rows.shape[1] and np.isfinite(matrix).all():
+        _clear_constant_columns(matrix, rows, weights)
+    return linear_space(rows, weights, *_factorize(matrix))
 
 
-def _clear_constant_columns(matrix: Doubles, rows: Rows) -> None:
+def linear_space(rows: Rows, weights: Doubles | None, factor: Doubles, inverse: Doubles) -> Space:
+    counted = range(len(rows)) if weights is None else np.flatnonzero(weights)
+    sample = np.sort(rows[counted[:: -(-len(counted) // 31)]], axis=0)
+    origin = sample[len(sample) // 2].astype(np.float64)
+    return Space("matrix", origin, np.ascontiguousarray(factor), np.ascontiguousarray(inverse))
+
+
+def _clear_constant_columns(matrix: Doubles, rows: Rows, weights: Doubles | None) -> None:
     """Zero the rounding noise that a pseudo-inverse has in the place of a constant column."""
     sizes = np.abs(matrix).max(axis=0)
     for column in np.flatnonzero((sizes > 0) & (sizes < _ROUNDING * sizes.max())):
-        if (rows[:, column] == rows[0, column]).all():
+        values = rows[:, column] if weights is None else rows[weights > 0, column]
+        if (values == values[0]).all():
             matrix[column, :] = matrix[:, column] = 0
 
 
-def _factorize(matrix: Doubles) -> tuple[Doubles, Doubles]:
-    """Return a factor of full column rank, and its left inverse.
+def check_semi_definite(matrix: Doubles, name: str) -> tuple[Doubles, Doubles]:
+    """Refuse a matrix that defines no distance, and return its eigenvalues and eigenvectors.
 
-    Every test is made on the matrix scaled to a unit diagonal, so that units play no part.
+    They and all tests belong to the matrix scaled to a unit diagonal, so units play no part.
     """
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"{name} must be square, but its shape is {matrix.shape}")
+    if not np.isfinite(matrix).all():
+        row, column = np.argwhere(~np.isfinite(matrix))[0]
+        raise ValueError(f"{name} has NaN or infinity at row {row}, column {column}")
     diagonal = np.diag(matrix)
     scales = np.sqrt(np.abs(diagonal))
     sizes = np.maximum(np.outer(scales, scales), np.abs(matrix))
@@ -84,29 +102,37 @@ def _factorize(matrix: Doubles) -> tuple[Doubles, Doubles]:
     if is_lopsided.any():
         row, column = np.argwhere(is_lopsided)[0]
         raise ValueError(
-            f"the metric matrix is not symmetric: it has {matrix[row, column]:g} at row {row}, "
+            f"{name} is not symmetric: it has {matrix[row, column]:g} at row {row}, "
             f"column {column}, but {matrix[column, row]:g} at row {column}, column {row}"
         )
     is_impossible = np.diag(diagonal < 0) | (sizes > (1 + _ROUNDING) * np.outer(scales, scales))
     if is_impossible.any():
         row, column = np.argwhere(is_impossible)[0]
         raise ValueError(
-            "the metric matrix is indefinite, but must be positive semi-definite: "
+            f"{name} is indefinite, but must be positive semi-definite: "
             f"see the value {matrix[row, column]:g} at row {row}, column {column}"
         )
     if not scales.any():
-        raise ValueError("the metric matrix is all zeros, so every distance would be zero")
+        raise ValueError(f"{name} is all zeros, so every distance would be zero")
 
     divisors = np.where(scales > 0, scales, 1)
     unit = matrix / divisors / divisors[:, None]
     values, vectors = np.linalg.eigh((unit + unit.T) / 2)
     if values[0] < -_ROUNDING * values[-1]:
         raise ValueError(
-            "the metric matrix is indefinite, but must be positive semi-definite: scaled to a "
+            f"{name} is indefinite, but must be positive semi-definite: scaled to a "
             f"unit diagonal, it has the eigenvalue {values[0]:.3g}"
         )
+    return values, vectors
+
+
+def _factorize(matrix: Doubles) -> tuple[Doubles, Doubles]:
+    """Return a factor of full column rank, and its left inverse."""
+    values, vectors = check_semi_definite(matrix, "the metric matrix")
+    scales = np.sqrt(np.diag(matrix))
+    divisors = np.where(scales > 0, scales, 1)
     is_kept = values > 4 * len(values) * np.finfo(np.float64).eps * values[-1]
     roots, vectors = np.sqrt(values[is_kept]), vectors[:, is_kept]
     factor = scales[:, None] * vectors * roots
     inverse = (vectors / roots / divisors[:, None] * (scales > 0)[:, None]).T
-    return np.ascontiguousarray(factor), inverse
+    return factor, inverse

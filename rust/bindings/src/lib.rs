@@ -6,16 +6,14 @@ mod supervisor;
 use std::time::Duration;
 
 use kmrs_core::search::{Method, Outcome, Settings, StopReason};
-use kmrs_core::{Centers, Control, Matrix, Real, Seeding};
+use kmrs_core::{Centers, Control, Matrix, Mixture, Real, Seeding, Verdict};
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 
 use crate::arguments::{MethodArgument, Rows, SpaceArgument, matrix, slice};
-use crate::supervisor::{guarded, supervise};
-
-/// A pass with fewer multiplications than this is over before threads have started.
-const SMALL_PASS: usize = 1 << 21;
+use crate::supervisor::{guarded, run_pass, supervise};
 
 /// The rows, their weights and their metric, and the threads that may work on them.
 #[derive(FromPyObject)]
@@ -50,10 +48,10 @@ struct Found {
 type Labeled<'py> = (Bound<'py, PyArray1<i64>>, f64, Option<(usize, usize)>);
 type Searched = (Option<Found>, Option<Py<PyBaseException>>);
 
-/// Evaluates an expression on the problem's rows, in whichever precision they are.
+/// Evaluates an expression on rows, in whichever precision they are.
 macro_rules! on_rows {
-    ($problem:ident, $rows:ident => $body:expr) => {
-        match &$problem.rows {
+    ($source:expr, $rows:ident => $body:expr) => {
+        match &$source {
             Rows::Single(array) => {
                 let $rows = matrix(array)?;
                 $body
@@ -68,7 +66,7 @@ macro_rules! on_rows {
 
 #[pyfunction]
 fn search(py: Python<'_>, problem: Problem<'_>, request: Request<'_>) -> PyResult<Searched> {
-    on_rows!(problem, rows => problem.search(py, rows, &request))
+    on_rows!(problem.rows, rows => problem.search(py, rows, &request))
 }
 
 #[pyfunction]
@@ -76,24 +74,51 @@ fn assign<'py>(
     problem: Problem<'py>,
     centers: PyReadonlyArray2<'py, f64>,
 ) -> PyResult<Labeled<'py>> {
-    on_rows!(problem, rows => problem.assign(centers.py(), &rows, &matrix(&centers)?))
+    on_rows!(problem.rows, rows => problem.assign(centers.py(), &rows, &matrix(&centers)?))
 }
 
 #[pyfunction]
 fn check(py: Python<'_>, problem: Problem<'_>) -> PyResult<()> {
     let (space, weights) = (problem.space.resolve()?, slice(problem.weights.as_ref())?);
-    on_rows!(problem, rows => py.detach(|| guarded(|| space.check("X", &rows, weights))))
+    on_rows!(problem.rows, rows => py.detach(|| guarded(|| space.check("X", &rows, weights))))
 }
 
 #[pyfunction]
 fn means<'py>(
-    problem: Problem<'py>,
+    rows: Rows<'py>,
+    weights: Option<PyReadonlyArray1<'py, f64>>,
     labels: PyReadonlyArray1<'py, i64>,
     k: usize,
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
-    let (py, weights, labels) = (labels.py(), slice(problem.weights.as_ref())?, labels.as_slice()?);
-    let means = on_rows!(problem, rows => py.detach(|| guarded(|| Ok(kmrs_core::means(&rows, weights, labels, k)))))?;
+    let (py, weights, labels) = (labels.py(), slice(weights.as_ref())?, labels.as_slice()?);
+    let means = on_rows!(rows, rows => py.detach(|| guarded(|| Ok(kmrs_core::means(&rows, weights, labels, k)))))?;
     to_array(py, &means)
+}
+
+#[pyfunction]
+fn classify<'py>(
+    rows: PyReadonlyArray2<'py, f64>,
+    centers: PyReadonlyArray2<'py, f64>,
+    shares: Vec<f64>,
+    tails: f64,
+    steps: usize,
+    threads: usize,
+) -> PyResult<Bound<'py, PyTuple>> {
+    let (py, rows, centers) = (rows.py(), matrix(&rows)?, matrix(&centers)?);
+    let mut mixture = Mixture { centers: centers.select(0..centers.len()), shares, tails };
+    let size = rows.values().len() * centers.len();
+    let verdicts = run_pass(py, size, threads, |control| mixture.fit(&rows, steps, control))?;
+    let indices = |pick: fn(&Verdict) -> u32| {
+        PyArray1::from_iter(py, verdicts.iter().map(pick).map(i64::from))
+    };
+    let values = |pick: fn(&Verdict) -> f64| PyArray1::from_iter(py, verdicts.iter().map(pick));
+    (
+        indices(|verdict| verdict.label),
+        values(|verdict| verdict.square),
+        indices(|verdict| verdict.runner_up),
+        values(|verdict| verdict.log_odds),
+    )
+        .into_pyobject(py)
 }
 
 #[pyfunction]
@@ -143,16 +168,10 @@ impl Problem<'_> {
         centers: &Matrix<f64>,
     ) -> PyResult<Labeled<'py>> {
         let (space, weights) = (self.space.resolve()?, slice(self.weights.as_ref())?);
-        let control = Control::unlimited();
-        let work = || space.assign(rows, weights, centers, &control);
-        let assignment = if rows.values().len() * (centers.len() + 32) < SMALL_PASS {
-            py.detach(|| guarded(work))?
-        } else {
-            match supervise(py, self.threads, &control, None, |_| work()) {
-                (_, Some(raised)) => return Err(raised),
-                (assignment, None) => assignment?,
-            }
-        };
+        let size = rows.values().len() * (centers.len() + 32);
+        let assignment = run_pass(py, size, self.threads, |control| {
+            space.assign(rows, weights, centers, control)
+        })?;
         Ok((assignment.labels.into_pyarray(py), assignment.objective, assignment.repair))
     }
 }
@@ -186,7 +205,7 @@ fn to_array<'py>(py: Python<'py>, centers: &Centers) -> PyResult<Bound<'py, PyAr
 #[pymodule]
 mod _core {
     #[pymodule_export]
-    use super::{Found, assign, available_threads, check, means, search};
+    use super::{Found, assign, available_threads, check, classify, means, search};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -14,6 +14,9 @@ use pyo3::prelude::*;
 
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(25);
 
+/// A pass with fewer multiplications than this is over before threads have started.
+const SMALL_PASS: usize = 1 << 21;
+
 /// A generation's record, and where to send the callback's answer.
 type Question = (Record, SyncSender<bool>);
 
@@ -42,6 +45,21 @@ pub fn supervise<R: Send>(
         Ok(raised) => (result.unwrap_or_else(|| Err(to_python(Error::Stopped))), raised),
         Err(error) => (Err(to_python(error)), None),
     }
+}
+
+/// Runs `work` of about `size` multiplications, which has no partial result to keep.
+pub fn run_pass<R: Send>(
+    py: Python<'_>,
+    size: usize,
+    threads: usize,
+    work: impl FnOnce(&Control) -> kmrs_core::Result<R> + Send,
+) -> PyResult<R> {
+    let control = &Control::unlimited();
+    if size < SMALL_PASS {
+        return py.detach(|| guarded(|| work(control)));
+    }
+    let (result, raised) = supervise(py, threads, control, None, |_| work(control));
+    raised.map_or(result, Err)
 }
 
 /// Runs `work`, and turns its error or panic into an ordinary exception.

@@ -223,14 +223,20 @@ pub fn means<T: Real>(
     labels: &[i64],
     k: usize,
 ) -> Centers {
-    let mut clusters = vec![Moments::default(); k];
-    for (index, (row, &label)) in rows.iter().zip(labels).enumerate() {
-        let moments = &mut clusters[label as usize];
-        if moments.weight() == 0.0 {
-            moments.reset(row);
+    let weight = |row: usize| weights.map_or(1.0, |weights| weights[row]);
+    // The heaviest row anchors the sums, since a light one may lie arbitrarily far out.
+    let (mut clusters, mut heaviest) = (vec![Moments::default(); k], vec![-1.0; k]);
+    for (row, label) in labels.iter().map(|&label| label as usize).enumerate() {
+        if weight(row) > heaviest[label] {
+            heaviest[label] = weight(row);
+            clusters[label].reset(rows.row(row));
         }
-        moments.add(row, weights.map_or(1.0, |weights| weights[index]));
     }
+    dispatch!(Level::new(), _ => {
+        for (index, (row, &label)) in rows.iter().zip(labels).enumerate() {
+            clusters[label as usize].add(row, weight(index));
+        }
+    });
     let mut values = vec![f64::NAN; k * rows.columns()];
     for (moments, mean) in clusters.iter().zip(values.chunks_exact_mut(rows.columns())) {
         moments.write_mean(mean);

@@ -1,0 +1,132 @@
+"""How well find_batches does. Prints Markdown rows. All data is simulated, except in `labeled`."""
+
+import argparse
+import itertools
+import time
+from functools import cache
+from multiprocessing import Pool
+from pathlib import Path
+
+import kmrs
+import numpy as np
+from harness import print_row
+
+KINDS = ["Gaussian", "Student t, 3", "Student t, 6", "1% wild", "spiky", "skewed", "rounded"]
+SHAPES = list(itertools.product([50, 200, 800], [3, 20, 68]))
+
+
+def scatter(kind, sizes, columns, seed):
+    """Return a shipment whose batches scatter in one of several ways."""
+    tails = float(kind[-1]) if kind.startswith("Student") else None
+    wild = 0.01 * (kind == "1% wild")
+    made = kmrs.simulate_shipment(sizes, columns=columns, tails=tails, outliers=wild, seed=seed)
+    X, spreads = made.X, np.sqrt(np.diag(made.covariance))
+    random = np.random.default_rng([seed, 1])
+    if kind == "spiky":  # Heavy tails in each column by itself.
+        X = X + spreads * random.standard_t(3, X.shape)
+    elif kind == "skewed":  # As leakage currents are.
+        X = X + spreads * random.lognormal(size=X.shape)
+    elif kind == "rounded":
+        X = np.round(X / (2 * spreads))
+    return X, made.labels
+
+
+@cache
+def trained(kind, columns):
+    return kmrs.train_metric(*scatter(kind, [300] * 10, columns, 10**6), threads=1)
+
+
+def alarm(kind, is_trained, seed):
+    parts, columns = SHAPES[seed % len(SHAPES)]
+    train = trained(kind, columns) if is_trained else None
+    X, _ = scatter(kind, [parts], columns, seed)
+    return kmrs.find_batches(X, train=train, seed=seed, threads=1).k > 1
+
+
+def alarms(arguments, pool):
+    """How many single batches are called several."""
+    print_row("scatter", "with training", "without")
+    for kind in KINDS:
+        jobs = [[(kind, mode, seed) for seed in range(arguments.runs)] for mode in (True, False)]
+        print_row(kind, *(f"{sum(pool.starmap(alarm, job))} of {len(job)}" for job in jobs))
+
+
+def detects(sizes, columns, separation, is_trained, seed):
+    shipment = kmrs.simulate_shipment(sizes, columns=columns, separation=separation, seed=seed)
+    train = trained("Gaussian", columns) if is_trained else None
+    found = kmrs.find_batches(shipment.X, train=train, seed=seed, threads=1)
+    return found.k == 2 and kmrs.adjusted_rand_index(found.labels, shipment.labels) > 0.7
+
+
+def limits(_, pool):
+    """The least separation of two equal batches, and the least batch, found 9 times in 10."""
+
+    def first(cases, columns, is_trained):
+        for value, sizes, separation in cases:
+            jobs = [(sizes, columns, separation, is_trained, seed) for seed in range(10)]
+            if sum(pool.starmap(detects, jobs)) >= 9:
+                return value
+        return "none"
+
+    print_row("columns", "training", "separation of 300 and 300", "batch beside 600, at 8")
+    for columns, is_trained in itertools.product([10, 68], [True, False]):
+        gaps = [(gap, [300, 300], gap) for gap in (3, 3.5, 4, 4.5, 5, 6, 7, 8, 10)]
+        smalls = [(size, [600, size], 8) for size in (5, 7, 10, 15, 20, 30, 50, 100)]
+        cells = (first(cases, columns, is_trained) for cases in (gaps, smalls))
+        print_row(columns, "yes" if is_trained else "no", *cells)
+
+
+def paper(*_):
+    """Ten shipments of the paper's shape. The time includes training on ten batches of 300."""
+    print_row("training", "seven batches", "least Rand index", "most seconds")
+    for is_trained in True, False:
+        runs = []
+        for seed in range(10):
+            known = kmrs.simulate_shipment([300] * 10, product=seed, seed=100 + seed)
+            shipment = kmrs.simulate_shipment(product=seed, seed=seed)
+            started = time.perf_counter()
+            train = (known.X, known.labels) if is_trained else None
+            found = kmrs.find_batches(shipment.X, train=train, seed=seed)
+            seconds = time.perf_counter() - started
+            runs.append((found.k == 7, kmrs.rand_index(found.labels, shipment.labels), seconds))
+        right, rand, seconds = np.array(runs).T
+        cells = f"{right.sum():.0f} of 10", f"{rand.min():.4f}", f"{seconds.max():.1f}"
+        print_row("yes" if is_trained else "no", *cells)
+
+
+def transfer(path, seed):
+    """Train on half of a file's classes, and return each method's score on the other half."""
+    random, table = np.random.default_rng(seed), np.load(path)
+    picks = random.permutation(len(table["y"]))[:3000]
+    X, y = table["X"][picks], table["y"][picks]
+    classes = random.permutation(np.unique(y))
+    is_known = np.isin(y, classes[: len(classes) // 2])
+    new, k = X[~is_known], len(classes) - len(classes) // 2
+    plain = kmrs.train_metric(X[is_known], y[is_known], shrinkage=0, threads=1)
+    scores = new / np.where(new.std(axis=0) > 0, new.std(axis=0), 1)
+    options = {"seed": 0, "threads": 1}
+    views = new, scores, plain.transform(new)
+    results = [kmrs.kmeans(view, k, restarts=10, **options) for view in views]
+    results += [kmrs.find_batches(new, k, train=train, **options) for train in (plain, None)]
+    return [kmrs.adjusted_rand_index(result.labels, y[~is_known]) for result in results]
+
+
+def labeled(arguments, pool):
+    """The adjusted Rand index on .npz files with arrays X and y, with k given."""
+    print_row("data", "Euclidean", "z-scores", "DM2", "find_batches", "without training")
+    table = []
+    for path in arguments.files:
+        table.append(np.mean(pool.starmap(transfer, [(path, seed) for seed in range(4)]), axis=0))
+        print_row(path.stem, *(f"{score:.3f}" for score in table[-1]))
+    print_row("mean", *(f"{score:.3f}" for score in np.mean(table, axis=0)))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (paper, alarms, limits, labeled)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("files", nargs="*", type=Path)
+    parser.add_argument("--runs", type=int, default=100)
+    arguments = parser.parse_args()
+    with Pool() as pool:
+        parts[arguments.part](arguments, pool)

@@ -1,0 +1,1 @@
+"""Finding production batches. docs/batches.md explains the method."""

@@ -1,0 +1,123 @@
+"""A shipment in coordinates that have no units."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kmrs._arrays import Doubles
+from kmrs._batches.mixture import Rule
+from kmrs._batches.tails import restraint
+from kmrs._covariance import group_means
+
+# A direction with less than this share of the largest variance of the z-scores is empty.
+_EMPTY = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Coordinates ``(X - origin) @ basis``, in which each column has unit variance."""
+
+    origin: Doubles
+    basis: Doubles
+    inverse: Doubles
+    scores: Doubles
+    """The parts, without constant columns and exact relations between columns."""
+    blurred: Doubles
+    """The same, with each value moved at random within its column's resolution."""
+    blur: Doubles
+    """The covariance of those moves."""
+    expected: Doubles | None
+    """The covariance within a batch, if it was trained."""
+
+    @classmethod
+    def of(cls, rows: Doubles, covariance: Doubles | None, random: np.random.Generator) -> "Sample":
+        spreads = _spreads(rows - np.median(rows, axis=0))
+        origin = group_means(rows, np.zeros(len(rows), np.int64), first_weights(rows))[0]
+        offsets = rows - origin
+        to_scores = np.diag(1 / np.where(spreads > 0, spreads, np.inf))[:, spreads > 0]
+        span = _span(offsets @ to_scores)
+        basis, inverse = to_scores @ span, span.T @ np.diag(spreads)[spreads > 0]
+        # Rounded readings form stripes with gaps between them, which would pass for batches.
+        steps = _resolutions(offsets)[:, None] * basis
+        scores = offsets @ basis
+        blurred = scores + random.uniform(-0.5, 0.5, rows.shape) @ steps
+        expected = None if covariance is None else basis.T @ covariance @ basis
+        return cls(origin, basis, inverse, scores, blurred, steps.T @ steps / 12, expected)
+
+    @cached_property
+    def whitener(self) -> Doubles:
+        """Leads on to coordinates in which the blurred scatter is expected to be round.
+
+        Where training saw no scatter at all, and without training, a z-score is the unit.
+        """
+        if self.expected is None:
+            return np.eye(self.basis.shape[1])
+        return inverse_root(self.expected + self.blur)
+
+    def lift(self, rule: Rule, whitener: Doubles | None = None) -> Rule:
+        """Return a rule for the user's rows, from one for the scores times `whitener`, if any."""
+        centers, factor = rule.centers, rule.factor
+        if whitener is not None:
+            centers, factor = centers @ np.linalg.inv(whitener), whitener @ factor
+        return replace(
+            rule, centers=self.origin + centers @ self.inverse, factor=self.basis @ factor
+        )
+
+
+def first_weights(rows: Doubles) -> Doubles:
+    """Return weights that restrain wild parts before there is any covariance to judge them by."""
+    offsets = rows - np.median(rows, axis=0)
+    spreads = _spreads(offsets)
+    return restraint(((offsets / np.where(spreads > 0, spreads, 1)) ** 2).sum(axis=1))
+
+
+def inverse_root(covariance: Doubles) -> Doubles:
+    values, vectors = np.linalg.eigh(covariance)
+    values = np.where(values > _EMPTY * values[-1], values, 1)
+    root: Doubles = (vectors / np.sqrt(values)) @ vectors.T
+    return root
+
+
+def as_view(points: Doubles) -> NDArray[np.float32]:
+    """Round to single precision, which hides the last digits: they depend on the columns' units."""
+    return points.clip(-1e15, 1e15).astype(np.float32)
+
+
+def count_distinct(rows: NDArray[np.floating], most: int) -> int:
+    """Return the number of distinct rows, or `most` if there are at least so many."""
+    for part in rows[: 2 * most], rows:
+        if (count := len(np.unique(part, axis=0))) >= most:
+            return most
+    return count
+
+
+def _spreads(offsets: Doubles) -> Doubles:
+    """Return standard deviations that a reading such as 9.9e37 for "overflow" cannot swamp."""
+    bulk = np.quantile(np.abs(offsets), 0.9, axis=0)
+    limits = np.where(bulk > 0, 100 * bulk, np.inf)
+    spreads: Doubles = offsets.clip(-limits, limits).std(axis=0)
+    return spreads
+
+
+def _span(scores: Doubles) -> Doubles:
+    """Return an orthonormal basis that leaves out the exact relations between columns."""
+    rows, columns = scores.shape
+    # Shortening the wild rows changes no relation, and keeps them from hiding the others.
+    tamed = scores / np.maximum(1, np.abs(scores).max(axis=1, keepdims=True, initial=0) / 100)
+    values, vectors = np.linalg.eigh(tamed.T @ tamed)
+    is_kept = values > _EMPTY * values.max(initial=0)
+    if is_kept.sum() >= min(rows - 1, columns):
+        return np.eye(columns)
+    # Unlike eigenvectors, this basis hardly moves when rounding changes the scores a little.
+    kept = vectors[:, is_kept]
+    probe = np.random.default_rng(0).normal(size=kept.shape)
+    return np.linalg.qr(kept @ (kept.T @ probe))[0]
+
+
+def _resolutions(offsets: Doubles) -> Doubles:
+    """Return the smallest step of each column in which values repeat, and zero for the others."""
+    gaps = np.diff(np.sort(offsets, axis=0), axis=0)
+    smallest = gaps.min(axis=0, where=gaps > 0, initial=np.inf)
+    return np.where((gaps == 0).any(axis=0) & np.isfinite(smallest), smallest, 0)

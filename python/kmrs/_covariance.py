@@ -1,0 +1,140 @@
+"""Covariance matrices: estimating, shrinking and inverting them, whatever the columns' units."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from kmrs import _core
+from kmrs._arrays import Doubles, Integers, Rows
+
+# Scaled to a unit diagonal, a direction with less than this share of the largest variance is empty.
+_RANK_TOLERANCE = 1e-12
+
+# The numbers of rows that a prior can be worth.
+_STRENGTHS = np.geomspace(1e-2, 1e6, 49)
+
+_log_gamma = np.vectorize(math.lgamma, otypes=[np.float64])
+
+
+def group_means(rows: Rows, codes: Integers, weights: Doubles | None = None) -> Doubles:
+    """Return each group's mean. Where its rows agree in a column, that is exactly their value."""
+    return _core.means(np.ascontiguousarray(rows), weights, codes, int(codes.max()) + 1)
+
+
+def residuals_of(rows: Rows, codes: Integers, weights: Doubles | None = None) -> Doubles:
+    return rows - group_means(rows, codes, weights)[codes]
+
+
+def pooled_covariance(rows: Rows, codes: Integers, weights: Doubles | None = None) -> Doubles:
+    """Return the paper's formula (3): the groups' covariances, averaged by their sizes."""
+    residuals = residuals_of(rows, codes, weights)
+    if weights is not None:
+        residuals *= np.sqrt(weights / weights.mean())[:, None]
+    return residuals.T @ residuals / len(rows)
+
+
+def correlation_of(covariance: Doubles) -> Doubles:
+    """Scale to a unit diagonal. A column without variance keeps its zeros."""
+    scales = np.sqrt(np.diag(covariance))
+    divisors = np.where(scales > 0, scales, 1)
+    correlation: Doubles = covariance / divisors / divisors[:, None]
+    np.fill_diagonal(correlation, scales > 0)
+    return correlation
+
+
+def shrink(covariance: Doubles, amount: float) -> Doubles:
+    """Move this share of the way to the matrix's own diagonal."""
+    shrunk = (1 - amount) * covariance
+    np.fill_diagonal(shrunk, np.diag(covariance))
+    return shrunk
+
+
+def likeliest_shrinkage(covariance: Doubles, freedom: int) -> float:
+    """Return the amount for `shrink`, for a covariance with so many degrees of freedom.
+
+    A rule that minimizes squared errors, as Ledoit and Wolf's does, would drown the narrow
+    directions of strongly correlated columns. The likelihood gives them their due.
+    """
+    varies = np.diag(covariance) > 0
+    values = np.linalg.eigvalsh(correlation_of(covariance)[np.ix_(varies, varies)])
+    rank = int((values > _RANK_TOLERANCE * values[-1]).sum())
+    if rank < min(freedom, len(values)):
+        return 0.0  # Columns depend on each other exactly, which no lack of rows explains.
+    return weigh_prior(freedom * values.clip(0), freedom).pull(freedom)
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The belief that a covariance is a multiple of the identity: an inverse Wishart law."""
+
+    added: float
+    """What the belief adds to each eigenvalue of a scatter matrix."""
+    strength: float
+    """The number of rows that it is worth."""
+    deviance: float
+    """-2 log of the rows' marginal likelihood, up to a constant."""
+
+    def pull(self, rows: int) -> float:
+        return self.added / (self.added + rows)
+
+
+def weigh_prior(scatter: Doubles, rows: int) -> Prior:
+    """Return the likeliest prior for Gaussian rows whose scatter matrix has these eigenvalues."""
+    columns = len(scatter)
+    freedom = _STRENGTHS + columns - 1
+    # The best addition for each strength solves mean(added / (added + scatter)) = share.
+    share = freedom / (freedom + rows)
+    size = max(float(scatter.mean()), 1e-200)
+    low, high = np.full_like(share, size * 1e-13), np.full_like(share, size * 1e7)
+    for _ in range(16):
+        added = np.sqrt(low) * np.sqrt(high)
+        is_low = (added[:, None] / (added[:, None] + scatter)).mean(axis=1) < share
+        low, high = np.where(is_low, added, low), np.where(is_low, high, added)
+    deviances = (
+        (freedom + rows) * np.log1p(scatter / added[:, None]).sum(axis=1)
+        + rows * columns * np.log(added / 2)
+        - _log_normalizers(rows, columns)
+    )
+    best = deviances.argmin()
+    return Prior(float(added[best]), float(freedom[best]), float(deviances[best]))
+
+
+@lru_cache(64)
+def _log_normalizers(rows: int, columns: int) -> Doubles:
+    halves = (_STRENGTHS[:, None] + np.arange(columns)) / 2
+    normalizers: Doubles = 2 * (_log_gamma(halves + rows / 2) - _log_gamma(halves)).sum(axis=1)
+    return normalizers
+
+
+@dataclass(frozen=True, eq=False)
+class Whitening:
+    """A covariance's inverse, ``factor @ factor.T``, on the subspace where it is defined."""
+
+    factor: Doubles
+    inverse: Doubles
+    """Leads back: ``inverse @ factor`` is the identity."""
+    log_determinant: float
+    constant: Integers
+    """The columns without variance."""
+    dependent: Integers
+    """The columns that take part in an exact linear relation."""
+
+    @classmethod
+    def of(cls, covariance: Doubles) -> "Whitening":
+        scales = np.sqrt(np.diag(covariance))
+        varies = scales > 0
+        values, vectors = np.linalg.eigh(correlation_of(covariance)[np.ix_(varies, varies)])
+        is_kept = values > _RANK_TOLERANCE * values.max(initial=0)
+        roots, kept = np.sqrt(values[is_kept]), vectors[:, is_kept]
+        factor, inverse = np.zeros((2, len(scales), len(roots)))
+        factor[varies] = kept / roots / scales[varies, None]
+        inverse[varies] = kept * roots * scales[varies, None]
+        log_determinant = 2 * float(np.log(roots).sum() + np.log(scales[varies]).sum())
+        dependent = np.flatnonzero(varies)[(vectors[:, ~is_kept] ** 2).sum(axis=1) > 1e-8]
+        return cls(factor, inverse.T, log_determinant, np.flatnonzero(~varies), dependent)
+
+    @property
+    def rank(self) -> int:
+        return len(self.inverse)

@@ -1,0 +1,94 @@
+"""Learning a distance from batches that are known."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kmrs import _columns, _covariance, _options
+from kmrs._arrays import Integers, as_finite_doubles
+from kmrs._batches.calibration import calibrate
+from kmrs._labels import Labels, encode
+from kmrs._metric import Metric
+from kmrs._searches import kmeans
+
+_LABELING_STARTS = 30
+
+
+def train_metric(
+    X: ArrayLike,
+    labels: Labels | None = None,
+    *,
+    model: Literal["pooled", "total", "correlation"] = "pooled",
+    shrinkage: float | Literal["auto"] = "auto",
+    k: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+) -> Metric:
+    """Learn a Mahalanobis distance from a sample whose batches are known.
+
+    Columns without variance and exact relations between columns are dropped, and the result lists
+    them.
+
+    Parameters
+    ----------
+    X : array-like of shape (rows, columns)
+        The training sample. A data frame's column names are kept.
+    labels : array-like of shape (rows,), optional
+        Each row's batch, of any type. Only the pooled model needs them.
+    model : {"pooled", "total", "correlation"}
+        The covariance within the batches, averaged by their sizes; that of the whole sample; or
+        the whole sample's correlation matrix. These are DM2, DM1 and DC of Shkaberina,
+        Kazakovtsev and Li (2020). The pooled model is also calibrated for `find_batches`.
+    shrinkage : float or "auto"
+        The share of the way by which the matrix is moved to its own diagonal. 0 gives the paper's
+        formula. "auto" takes the likeliest share, which is near 0 when rows are plenty.
+    k : int, optional
+        Instead of `labels`: label the sample by multistart Euclidean k-means with k clusters.
+    seed, threads
+        As in `ga_kmeans`. The seed matters only with `k`.
+
+    Returns
+    -------
+    Metric
+
+    Examples
+    --------
+    >>> import kmrs
+    >>> kmrs.train_metric([[0], [2], [10], [16]], ["a", "a", "b", "b"]).covariance.tolist()
+    [[5.0]]
+    """
+    _options.choice("model", model, ("pooled", "total", "correlation"))
+    amount = None if shrinkage == "auto" else _options.share("shrinkage", shrinkage)
+    threads, rows = _options.thread_count(threads), as_finite_doubles(X)
+    codes: Integers = np.zeros(len(rows), np.int64)
+    if labels is not None:
+        if k is not None:
+            raise ValueError("give labels or k, not both: k is for a sample without labels")
+        codes = encode(labels, "labels", allows_missing=False)
+        if len(codes) != len(rows):
+            raise ValueError(f"there are {len(codes)} labels for {len(rows)} rows")
+    elif k is not None:
+        found = kmeans(rows, k, restarts=_LABELING_STARTS, seed=seed, threads=threads)
+        codes = encode(found.labels, "labels")
+    elif model == "pooled":
+        raise ValueError("the pooled model needs labels, or k to find them by k-means")
+    if model != "pooled":
+        codes = np.zeros_like(codes)
+
+    covariance = _covariance.pooled_covariance(rows, codes)
+    if not np.diag(covariance).any():
+        where = "within any batch" if model == "pooled" else "in the sample"
+        raise ValueError(f"no column varies {where}, so there is no scatter to learn from")
+    if model == "correlation":
+        covariance = _covariance.correlation_of(covariance)
+    if amount is None:
+        amount = _covariance.likeliest_shrinkage(covariance, len(rows) - int(codes.max()) - 1)
+    covariance = _covariance.shrink(covariance, amount)
+    return Metric(
+        covariance=covariance,
+        model=model,
+        shrinkage=amount,
+        columns=_columns.names_of(X),
+        _calibration=calibrate(rows, codes, threads) if model == "pooled" else None,
+    )

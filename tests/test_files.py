@@ -1,0 +1,125 @@
+"""Saving and loading."""
+
+import dataclasses
+import io
+import json
+import os
+import pickle
+import zipfile
+from pathlib import Path
+
+import kmrs
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from reference import blobs
+
+SAMPLES = Path(__file__).parent / "samples"
+FRAME = pd.DataFrame(blobs(60, groups=2), columns=["Iddq, µA", "Ток", "t"])
+
+
+def assert_same(first, second):
+    assert type(first) is type(second)
+    if dataclasses.is_dataclass(first):
+        for field in dataclasses.fields(first):
+            assert_same(getattr(first, field.name), getattr(second, field.name))
+    elif isinstance(first, np.ndarray):
+        assert (first.dtype, first.shape) == (second.dtype, second.shape)
+        assert first.tobytes() == second.tobytes()
+    else:
+        assert first == second
+
+
+@pytest.fixture
+def saved(tmp_path):
+    kmrs.kmeans(FRAME, 2, seed=0).save(tmp_path / "saved")
+    return tmp_path / "saved"
+
+
+def rewrite(path, name, change):
+    with zipfile.ZipFile(path) as archive:
+        members = {member: archive.read(member) for member in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for member, content in (members | {name: change(members[name])}).items():
+            archive.writestr(member, content)
+
+
+def test_a_result_comes_back_whole(metric, tmp_path):
+    result = kmrs.ga_kmeans(FRAME, 3, metric=metric, seed=2**64 - 1)
+    result.save(tmp_path / "result")
+    loaded = kmrs.load(tmp_path / "result")
+    assert_same(loaded, result)
+    assert_array_equal(loaded.predict(FRAME.iloc[:, ::-1]), result.labels)
+
+
+def test_what_was_trained_comes_back_whole(tmp_path):
+    metric = kmrs.train_metric(FRAME, k=2, seed=0)
+    for made in (
+        metric,
+        kmrs.Metric.from_covariance(np.eye(2)),
+        kmrs.mahalanobis_kmeans(FRAME, 2),
+        kmrs.find_batches(FRAME, train=metric),
+        kmrs.find_batches(FRAME.to_numpy(), 4),
+    ):
+        made.save(tmp_path / "file")
+        assert_same(kmrs.load(tmp_path / "file"), made)
+        assert_same(pickle.loads(pickle.dumps(made)), made)
+
+
+def test_files_of_format_version_1_open():
+    parts = pd.DataFrame({"b": [0.5, 9.0], "a": [0.5, 9.0]})
+    metric = kmrs.load(SAMPLES / "version-1-metric.kmrs")
+    assert_allclose(metric.covariance, [[2 / 3, 0], [0, 1 / 4]], atol=1e-15)
+    assert metric.columns == ("a", "b")
+    result = kmrs.load(SAMPLES / "version-1-result.kmrs")
+    assert (result.objective, result.predict(parts).tolist()) == (pytest.approx(24), [0, 1])
+    batches = kmrs.load(SAMPLES / "version-1-batches.kmrs")
+    assert (batches.sizes.tolist(), len(set(batches.predict(parts)))) == ([6, 6], 2)
+    assert_same(batches.metric, metric)
+
+
+def test_damage_is_named_or_harmless(saved):
+    content, original = saved.read_bytes(), kmrs.load(saved)
+    flips = (
+        content[:at] + bytes([content[at] ^ 0x15]) + content[at + 1 :] for at in range(len(content))
+    )
+    refusals = []
+    for damaged in (*flips, *(content[:end] for end in range(0, len(content), 50))):
+        saved.write_bytes(damaged)
+        try:
+            assert_same(kmrs.load(saved), original)
+        except ValueError as error:
+            refusals.append(str(error))
+    assert len(refusals) > len(content) / 2
+    assert all("is damaged" in refusal for refusal in refusals)
+
+
+def test_a_later_version_is_refused(saved):
+    rewrite(saved, "kmrs.json", lambda text: json.dumps(json.loads(text) | {"version": 2}))
+    with pytest.raises(ValueError, match=r"format version 2.*upgrade kmrs"):
+        kmrs.load(saved)
+
+
+@pytest.mark.parametrize("array", [np.zeros(3), np.array([[print]], dtype=object)])
+def test_an_array_of_another_kind_is_refused(saved, array):
+    np.save(buffer := io.BytesIO(), array)
+    rewrite(saved, "centers.npy", lambda _: buffer.getvalue())
+    with pytest.raises(ValueError, match="centers has the wrong type or shape"):
+        kmrs.load(saved)
+
+
+def test_a_failed_save_leaves_the_old_file(saved, monkeypatch):
+    def fail(_):
+        raise OSError("disk full")
+
+    content = saved.read_bytes()
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(OSError, match="disk full"):
+        kmrs.kmeans(FRAME, 5).save(saved)
+    assert [path.read_bytes() for path in saved.parent.iterdir()] == [content]
+
+
+def test_a_missing_folder_is_named_as_given(tmp_path):
+    with pytest.raises(FileNotFoundError, match=r"absent.model'"):
+        kmrs.kmeans(FRAME, 2).save(tmp_path / "absent" / "model")
