@@ -21,14 +21,20 @@ def calibrate(rows: Doubles, codes: Integers, threads: int) -> Calibration:
     sizes = np.bincount(codes)
     has_scatter = sizes[codes] > 1
     weights = first_weights(rows)
-    for _ in range(8):
-        # Wild parts count for less and less, until they no longer shape the covariance.
+
+    def scatter() -> Doubles:
         covariance = pooled_covariance(rows, codes, weights)
-        covariance = shrink(covariance, likeliest_shrinkage(covariance, len(rows) - len(sizes)))
-        factor = Whitening.of(covariance).factor
+        return shrink(covariance, likeliest_shrinkage(covariance, len(rows) - len(sizes)))
+
+    for _ in range(8):
+        # Far parts count for less and less, until wild ones no longer shape the covariance.
+        factor = Whitening.of(scatter()).factor
         squares = ((residuals_of(rows, codes, weights)[has_scatter] @ factor) ** 2).sum(axis=1)
-        weights = np.ones(len(rows))
         tails, weights[has_scatter] = fit_tails(squares, factor.shape[1], LIGHTEST)
+    # In the end only those are held back: a column that few parts vary in still has its variance.
+    limit = 4 * np.quantile(squares, 0.95) or np.inf
+    weights[has_scatter] = 1 / np.maximum(1, squares / limit)
+    covariance = scatter()
 
     largest = np.argsort(-sizes, kind="stable")[:_MOST_BATCHES]
     inner = [
