@@ -9,11 +9,15 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-@pytest.fixture(params=["auto", "one", "full", "lloyd"])
+@pytest.fixture(params=["auto", "one", "full", "simple", "lloyd", "j-means", "vns"])
 def search(request):
     """Each kind of search, with a small and repeatable budget."""
     if request.param == "lloyd":
         return partial(kmrs.kmeans, restarts=10, seed=0)
+    if request.param == "j-means":
+        return partial(kmrs.jmeans, restarts=2, seed=0)
+    if request.param == "vns":
+        return partial(kmrs.gh_vns, variant=3, generations=8, seed=0)
     return partial(kmrs.ga_kmeans, crossover=request.param, generations=4, seed=0)
 
 

@@ -38,6 +38,8 @@ def costs(X, centers, metric="euclidean"):
     differences = X[:, None] - centers
     if is_named(metric, "euclidean"):
         return (differences**2).sum(axis=2)
+    if is_named(metric, "p-median"):
+        return np.linalg.norm(differences, axis=2)
     if is_named(metric, "manhattan"):
         return np.abs(differences).sum(axis=2)
     return ((differences @ metric) * differences).sum(axis=2)
@@ -72,14 +74,30 @@ def lloyd(X, centers, metric="euclidean", iterations=1000):
     return centers
 
 
-def greedy(X, centers, k, metric="euclidean"):
+def greedy(X, centers, k, metric="euclidean", removal="reassign"):
     """Algorithm 4."""
     centers = lloyd(X, centers, metric)
     while len(centers) > k:
-        without = [objective(X, np.delete(centers, i, 0), metric) for i in range(len(centers))]
+        rests = [np.delete(centers, i, 0) for i in range(len(centers))]
+        if removal == "lloyd":
+            rests = [lloyd(X, rest, metric) for rest in rests]
+        without = [objective(X, rest, metric) for rest in rests]
         count = max(1, int(0.2 * (len(centers) - k)))
         centers = lloyd(X, np.delete(centers, np.argsort(without)[:count], 0), metric)
     return centers
+
+
+def jmeans(X, centers, metric="euclidean"):
+    centers = lloyd(X, centers, metric)
+    while True:
+        free = X[costs(X, centers, metric).min(axis=1) > 1e-14]
+        jumps = (
+            np.vstack([np.delete(centers, i, 0), row]) for row in free for i in range(len(centers))
+        )
+        jumped = lloyd(X, min(jumps, key=lambda jump: objective(X, jump, metric)), metric)
+        if objective(X, jumped, metric) >= objective(X, centers, metric) * (1 - 1e-10):
+            return centers
+        centers = jumped
 
 
 def optimum(X, k, metric="euclidean"):

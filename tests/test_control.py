@@ -85,6 +85,8 @@ def test_a_callbacks_exception_propagates(search):
 @pytest.mark.parametrize("threads", [1, 2, 5])
 @pytest.mark.parametrize("table", [X, LARGE], ids=["small", "large"])
 def test_seed_and_threads_fix_the_result(search, table, threads):
+    if search.func is kmrs.jmeans:
+        table = table[:4000]  # Its time grows with the square of the rows.
     first, second = (search(table, 12, threads=threads) for _ in range(2))
     np.testing.assert_array_equal(first.centers, second.centers)
     assert (first.objective, first.threads) == (second.objective, threads)

@@ -29,7 +29,7 @@ def test_python_blocks_print_what_the_page_shows(page, tmp_path, monkeypatch, ca
         assert not shown or printed == shown
 
 
-@pytest.mark.parametrize("name", kmrs.__all__)
+@pytest.mark.parametrize("name", sorted(set(kmrs.__all__) - {"plots"}))
 def test_the_docstrings_examples_are_true(name):
     tests = doctest.DocTestFinder().find(getattr(kmrs, name), name)
     assert tests

@@ -85,8 +85,8 @@ def test_a_given_start_is_never_made_worse(crossover, rows):
         fill=st.nothing(),
     ),
     share=st.floats(0, 1),
-    metric_name=st.sampled_from(reference.NAMED_METRICS),
-    crossover=st.sampled_from(["auto", "one", "full"]),
+    metric_name=st.sampled_from([*reference.NAMED_METRICS, "p-median"]),
+    crossover=st.sampled_from(["auto", "one", "full", "simple"]),
     is_weighted=st.booleans(),
 )
 @pytest.mark.filterwarnings("ignore:the number of distinct rows")

@@ -52,6 +52,18 @@ class Problem:
     def as_centers(self, table: ArrayLike, name: str) -> Doubles:
         return as_doubles(_columns.select(table, self.columns, "X"), name, self.rows.shape[1])
 
+    def resolve_init(
+        self, init: str | ArrayLike | None, k: int
+    ) -> tuple[Doubles | None, str | None]:
+        """Return the centers or the name of the seeding, whichever `init` is."""
+        if init is None or isinstance(init, str):
+            _options.choice("init", init, ("k-means++", "random", None))
+            return None, init
+        start = self.as_centers(init, "init")
+        if len(start) != k:
+            raise ValueError(f"init has {len(start)} centers, but k = {k}")
+        return start, None
+
     def without_weightless_rows(self) -> "Problem":
         """Return the problem that a search sees, in which weight zero is deletion."""
         if self.weights is None:

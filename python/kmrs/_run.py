@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kmrs import _core, _options
+from kmrs import _core, _options, _progress
 from kmrs._arrays import Doubles
 from kmrs._problem import Problem
 from kmrs._result import HISTORY_TYPE, Result, StopReason
@@ -28,6 +28,7 @@ class Progress(NamedTuple):
 
 
 Callback = Callable[[Progress], object]
+Report = Callable[[float, int, float], object]
 
 
 @dataclass(frozen=True)
@@ -38,20 +39,21 @@ class Method:
     count: int | None = None
     iterations: int = 0
     population: int | None = None
-    mutates: bool = False
+    mutation: str | None = None
     searches_locally: bool = False
+    jumps: bool = False
+    draws_random_rows: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
     k: int
     method: Method
-    draws_random_rows: bool
     start: Doubles | None
     seed: int
     elapsed: float
     seconds: float | None
-    callback: Callable[[float, int, float], object] | None
+    callback: Report | None
 
 
 class _DeferredKeyboardInterrupt(KeyboardInterrupt):
@@ -80,6 +82,26 @@ def interruptible() -> Iterator[None]:
         raise
 
 
+@contextmanager
+def reporting(
+    progress: bool, callback: Callback | None, seconds: float | None, method: Method
+) -> Iterator[Report | None]:
+    """Yield what is to be called after each generation, if anyone wants to know."""
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable, not {callback!r}")
+    is_shown = _options.switch("progress", progress, False)
+    # The generations of a single start are its iterations.
+    total = None if (method.name, method.count) == ("multistart", 1) else method.count
+    with _progress.showing(is_shown, seconds) as status:
+
+        def report(seconds: float, generation: int, objective: float) -> object:
+            status.text = f"generation {generation}, objective {objective:.8g}"
+            status.share = generation / total if total else None
+            return callback is not None and callback(Progress(seconds, generation, objective))
+
+        yield report if is_shown or callback is not None else None
+
+
 def run(
     problem: Problem,
     k: int,
@@ -87,25 +109,23 @@ def run(
     *,
     started: float,
     start: Doubles | None,
-    draws_random_rows: bool,
     seconds: float | None,
     seed: int | None,
+    progress: bool,
     callback: Callback | None,
 ) -> Result:
     """Run a search that was called at the `time.perf_counter` reading `started`."""
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be callable, not {callback!r}")
     seconds, seed = _options.budget(seconds), _options.seed_or_fresh(seed)
-    report = None if callback is None else lambda *record: callback(Progress(*record))
     found = None
     try:
         counted = problem.without_weightless_rows()
         if k > len(counted.rows):
             kind = "rows" if len(counted.rows) == len(problem.rows) else "rows with a weight"
             raise ValueError(f"k = {k} is more than the number of {kind}, {len(counted.rows)}")
-        elapsed = time.perf_counter() - started
-        request = Request(k, method, draws_random_rows, start, seed, elapsed, seconds, report)
-        found, raised = _core.search(counted, request)
+        with reporting(progress, callback, seconds, method) as report:
+            elapsed = time.perf_counter() - started
+            request = Request(k, method, start, seed, elapsed, seconds, report)
+            found, raised = _core.search(counted, request)
         if raised is not None:
             raise raised
         assert found is not None

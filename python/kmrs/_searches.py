@@ -6,7 +6,6 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from kmrs import _options
-from kmrs._arrays import Doubles
 from kmrs._problem import MetricLike, Problem
 from kmrs._result import Result
 from kmrs._run import Callback, Method, interruptible, run
@@ -17,8 +16,8 @@ def ga_kmeans(
     X: ArrayLike,
     k: int,
     *,
-    mutation: Literal["cross"] | None = "cross",
-    crossover: Literal["auto", "one", "full", "mix"] = "auto",
+    mutation: Literal["cross", "uniform"] | None = "cross",
+    crossover: Literal["auto", "one", "full", "mix", "simple"] = "auto",
     local_search: bool | None = None,
     population: int | None = None,
     seconds: float | None = None,
@@ -28,6 +27,7 @@ def ga_kmeans(
     init: str | ArrayLike | None = None,
     seed: int | None = None,
     threads: int | None = None,
+    progress: bool = False,
     callback: Callback | None = None,
 ) -> Result:
     """Cluster the rows of X with a genetic algorithm.
@@ -41,25 +41,27 @@ def ga_kmeans(
         The data, which is never modified. A float32 or float64 array in C order is not copied.
     k : int
         The number of clusters.
-    mutation : {"cross", None}
-        "cross" crosses each child with a fresh local optimum and keeps what is better.
-    crossover : {"auto", "one", "full", "mix"}
+    mutation : {"cross", "uniform", None}
+        "cross" crosses each child with a fresh local optimum and keeps what is better. "uniform"
+        shifts one child in a hundred at random, and belongs to the simple crossover.
+    crossover : {"auto", "one", "full", "mix", "simple"}
         "auto" exchanges centers region by region, and is the best choice. The others give GA-ONE,
-        GA-FULL and GA-MIX of Shkaberina, Kazakovtsev and Li (2020), with nothing added.
+        GA-FULL, GA-MIX and the simple GA of Shkaberina, Kazakovtsev and Li (2020), with nothing
+        added.
     local_search : bool, optional
         Whether children are improved by swaps of centers and moves of single rows. By default
         they are for "auto" only.
     population : int, optional
         The size that the population starts with, at least 2. It grows with the square root of the
-        generation.
+        generation, except in the simple GA.
     seconds : float, optional
         The wall-clock budget. One seeding and one labeling always complete, however small it is.
     generations : int, optional
         The number of children to breed.
-    metric : {"euclidean", "manhattan", "cosine"}, Metric or array-like of shape (columns, columns)
-        A row's cost: the squared distance, the L1 distance, 1 - cos, the squared Mahalanobis
-        distance of a `Metric`, or ``(x - c) @ M @ (x - c)`` for a positive semi-definite matrix M,
-        such as the inverse of a covariance.
+    metric : {"euclidean", "manhattan", "cosine", "p-median"}, Metric or square array-like
+        A row's cost: the squared distance, the L1 distance, 1 - cos, the plain distance, the
+        squared Mahalanobis distance of a `Metric`, or ``(x - c) @ M @ (x - c)`` for a positive
+        semi-definite matrix M, such as the inverse of a covariance.
     sample_weight : array-like of shape (rows,), optional
         A weight acts as repetition, and a weight of zero as deletion.
     init : {"k-means++", "random"} or array-like of shape (k, columns), optional
@@ -71,6 +73,8 @@ def ga_kmeans(
     threads : int, optional
         By default all CPUs that the process may use, but no more than ``OMP_NUM_THREADS`` or
         ``RAYON_NUM_THREADS``.
+    progress : bool
+        Whether to show progress on standard error, as a live bar in a terminal or a notebook.
     callback : callable, optional
         Called on the caller's thread after each generation, with an object that has the fields
         `seconds`, `generation` and `objective`. A true return value stops the search.
@@ -98,26 +102,29 @@ def ga_kmeans(
     """
     started = time.perf_counter()
     k = _options.integer("k", k, 1)
-    _options.choice("crossover", crossover, ("auto", "one", "full", "mix"))
-    _options.choice("mutation", mutation, ("cross", None))
+    _options.choice("crossover", crossover, ("auto", "one", "full", "mix", "simple"))
+    _options.choice("mutation", mutation, ("cross", "uniform", None))
+    if mutation == "uniform" and crossover != "simple":
+        raise ValueError(f'mutation="uniform" needs crossover="simple", not {crossover!r}')
+    problem = Problem.from_arguments(X, metric, sample_weight, threads)
+    start, seeding = problem.resolve_init(init, k)
     method = Method(
         crossover,
         count=_options.optional_integer("generations", generations, 0),
         population=_options.optional_integer("population", population, 2),
-        mutates=mutation is not None,
+        mutation=mutation,
         searches_locally=_options.switch("local_search", local_search, crossover == "auto"),
+        draws_random_rows=seeding == "random" or (seeding is None and crossover != "auto"),
     )
-    problem = Problem.from_arguments(X, metric, sample_weight, threads)
-    start, seeding = _resolve_init(init, problem, k)
     return run(
         problem,
         k,
         method,
         started=started,
         start=start,
-        draws_random_rows=seeding == "random" or (seeding is None and crossover != "auto"),
         seconds=seconds,
         seed=seed,
+        progress=progress,
         callback=callback,
     )
 
@@ -135,6 +142,7 @@ def kmeans(
     sample_weight: ArrayLike | None = None,
     seed: int | None = None,
     threads: int | None = None,
+    progress: bool = False,
     callback: Callback | None = None,
 ) -> Result:
     """Cluster the rows of X with Lloyd's algorithm, from one start or the best of many.
@@ -154,7 +162,7 @@ def kmeans(
         The most iterations of a start.
     restarts : int, optional
         The number of starts. By default there is one, or as many as fit into `seconds`.
-    seconds, metric, sample_weight, seed, threads, callback
+    seconds, metric, sample_weight, seed, threads, progress, callback
         As in `ga_kmeans`. A generation is an iteration of a single start, or one of many starts.
 
     Returns
@@ -171,17 +179,17 @@ def kmeans(
     k = _options.integer("k", k, 1)
     iterations = _options.integer("max_iter", max_iter, 1)
     problem = Problem.from_arguments(X, metric, sample_weight, threads)
-    start, seeding = _resolve_init(init, problem, k)
+    start, seeding = problem.resolve_init(init, k)
     starts = _options.start_count(restarts, seconds, start is not None)
     return run(
         problem,
         k,
-        Method("lloyd", count=starts, iterations=iterations),
+        Method("multistart", starts, iterations, draws_random_rows=seeding == "random"),
         started=started,
         start=start,
-        draws_random_rows=seeding == "random",
         seconds=seconds,
         seed=seed,
+        progress=progress,
         callback=callback,
     )
 
@@ -192,12 +200,13 @@ def greedy(
     centers: ArrayLike,
     k: int,
     *,
-    removal: Literal["reassign"] = "reassign",
+    removal: Literal["reassign", "lloyd"] = "reassign",
     seconds: float | None = None,
     metric: MetricLike = "euclidean",
     sample_weight: ArrayLike | None = None,
     seed: int | None = None,
     threads: int | None = None,
+    progress: bool = False,
     callback: Callback | None = None,
 ) -> Result:
     """Reduce too many centers to k by greedy agglomeration.
@@ -213,12 +222,12 @@ def greedy(
         The centers to start from.
     k : int
         The number of centers to keep.
-    removal : {"reassign"}
-        A center's price is the rise of the objective when its rows go to their next-nearest
-        centers.
+    removal : {"reassign", "lloyd"}
+        A center's price is the objective once its rows have gone to their next-nearest centers, as
+        in the paper's prose, or after k-means without it, as in the paper's listing.
     seconds : float, optional
         When the time is up, the excess centers that are left go in one round.
-    metric, sample_weight, seed, threads, callback
+    metric, sample_weight, seed, threads, progress, callback
         As in `ga_kmeans`. The procedure draws nothing at random, and is a single generation.
 
     Returns
@@ -233,7 +242,7 @@ def greedy(
     """
     started = time.perf_counter()
     k = _options.integer("k", k, 1)
-    _options.choice("removal", removal, ("reassign",))
+    _options.choice("removal", removal, ("reassign", "lloyd"))
     problem = Problem.from_arguments(X, metric, sample_weight, threads)
     start = problem.as_centers(centers, "centers")
     if len(start) < k:
@@ -241,24 +250,11 @@ def greedy(
     return run(
         problem,
         k,
-        Method("greedy"),
+        Method(f"greedy-{removal}"),
         started=started,
         start=start,
-        draws_random_rows=False,
         seconds=seconds,
         seed=seed,
+        progress=progress,
         callback=callback,
     )
-
-
-def _resolve_init(
-    init: str | ArrayLike | None, problem: Problem, k: int
-) -> tuple[Doubles | None, str | None]:
-    """Return the centers or the name of the seeding, whichever `init` is."""
-    if init is None or isinstance(init, str):
-        _options.choice("init", init, ("k-means++", "random", None))
-        return None, init
-    start = problem.as_centers(init, "init")
-    if len(start) != k:
-        raise ValueError(f"init has {len(start)} centers, but k = {k}")
-    return start, None

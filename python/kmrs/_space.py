@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from kmrs import _archive, _options
 from kmrs._arrays import Doubles, Rows, as_doubles
 
-_NAMES = ("euclidean", "manhattan", "cosine")
+_NAMES = ("euclidean", "manhattan", "cosine", "p-median")
 
 # Inverting an ill-conditioned covariance leaves errors of about this size, relative to the
 # diagonal. They do not make a matrix asymmetric or indefinite.

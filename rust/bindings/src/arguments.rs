@@ -1,7 +1,7 @@
 //! Python's arrays and option objects as the engine's types. `kmrs` has checked the options.
 
-use kmrs_core::search::{Genetic, Method};
-use kmrs_core::{Crossover, Matrix, Real, Space};
+use kmrs_core::search::{Breeding, Descent, Genetic, Method, Multistart, Mutation, Neighborhoods};
+use kmrs_core::{Crossover, Matrix, Real, Removal, Space};
 use numpy::{Element, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -30,21 +30,22 @@ pub struct SpaceArgument<'py> {
     name: String,
     origin: Option<PyReadonlyArray1<'py, f64>>,
     factor: Option<PyReadonlyArray2<'py, f64>>,
+    inverse: Option<PyReadonlyArray2<'py, f64>>,
 }
 
 impl SpaceArgument<'_> {
     pub fn resolve(&self) -> PyResult<Space> {
-        Ok(match (self.name.as_str(), &self.origin, &self.factor) {
+        let owned = |array| matrix(array).map(|rows| rows.select(0..rows.len()));
+        Ok(match (self.name.as_str(), &self.origin, &self.factor, &self.inverse) {
             ("euclidean", ..) => Space::Euclidean,
             ("manhattan", ..) => Space::Manhattan,
+            ("p-median", ..) => Space::PMedian,
             ("cosine", ..) => Space::Cosine,
-            (_, Some(origin), Some(factor)) => {
-                let factor = matrix(factor)?;
-                Space::Linear {
-                    origin: origin.as_slice()?.to_vec(),
-                    factor: factor.select(0..factor.len()),
-                }
-            }
+            (_, Some(origin), Some(factor), Some(inverse)) => Space::Linear {
+                origin: origin.as_slice()?.to_vec(),
+                factor: owned(factor)?,
+                inverse: owned(inverse)?,
+            },
             (name, ..) => return Err(unknown(name)),
         })
     }
@@ -57,29 +58,47 @@ pub struct MethodArgument {
     /// The number of starts or of generations.
     count: Option<u64>,
     population: Option<usize>,
-    mutates: bool,
+    mutation: Option<String>,
     searches_locally: bool,
+    jumps: bool,
+    pub draws_random_rows: bool,
 }
 
 impl MethodArgument {
     pub fn resolve(&self) -> PyResult<Method> {
-        let Self { iterations, count, population, mutates, searches_locally, .. } = *self;
-        let crossover = match self.name.as_str() {
-            "lloyd" => return Ok(Method::Lloyd { iterations, starts: count }),
-            "greedy" => return Ok(Method::Agglomeration),
-            "auto" => None,
-            "one" => Some(Crossover::One),
-            "full" => Some(Crossover::Full),
-            "mix" => Some(Crossover::Mix),
-            name => return Err(unknown(name)),
+        let Self { iterations, count, population, searches_locally, jumps, .. } = *self;
+        let descent = if jumps { Descent::JMeans } else { Descent::KMeans };
+        let mutation = match self.mutation.as_deref() {
+            None => None,
+            Some("cross") => Some(Mutation::Cross),
+            Some("uniform") => Some(Mutation::Uniform),
+            Some(name) => return Err(unknown(name)),
         };
-        Ok(Method::Genetic(Genetic {
-            crossover,
-            mutates,
-            searches_locally,
-            population,
-            generations: count,
-        }))
+        let genetic = |breeding| {
+            Method::Genetic(Genetic {
+                breeding,
+                mutation,
+                searches_locally,
+                population,
+                generations: count,
+            })
+        };
+        let neighborhoods =
+            |first| Method::Neighborhoods(Neighborhoods { first, descent, generations: count });
+        Ok(match self.name.as_str() {
+            "multistart" => Method::Multistart(Multistart { descent, iterations, starts: count }),
+            "greedy-reassign" => Method::Agglomeration(Removal::Reassign),
+            "greedy-lloyd" => Method::Agglomeration(Removal::Lloyd),
+            "auto" => genetic(Breeding::Regional),
+            "one" => genetic(Breeding::Greedy(Crossover::One)),
+            "full" => genetic(Breeding::Greedy(Crossover::Full)),
+            "mix" => genetic(Breeding::Greedy(Crossover::Mix)),
+            "simple" => genetic(Breeding::Simple),
+            "vns-1" => neighborhoods(0),
+            "vns-2" => neighborhoods(1),
+            "vns-3" => neighborhoods(2),
+            name => return Err(unknown(name)),
+        })
     }
 }
 

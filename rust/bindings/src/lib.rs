@@ -28,7 +28,6 @@ struct Problem<'py> {
 struct Request<'py> {
     k: usize,
     method: MethodArgument,
-    draws_random_rows: bool,
     start: Option<PyReadonlyArray2<'py, f64>>,
     seed: u64,
     elapsed: f64,
@@ -140,9 +139,10 @@ impl Problem<'_> {
         let (space, weights) = (self.space.resolve()?, slice(self.weights.as_ref())?);
         let start = request.start.as_ref().map(matrix).transpose()?;
         let method = request.method.resolve()?;
-        let start_name = if matches!(method, Method::Agglomeration) { "centers" } else { "init" };
+        let start_name =
+            if matches!(method, Method::Agglomeration(_)) { "centers" } else { "init" };
         let seeding =
-            if request.draws_random_rows { Seeding::RandomRows } else { Seeding::PlusPlus };
+            if request.method.draws_random_rows { Seeding::RandomRows } else { Seeding::PlusPlus };
 
         let (outcome, raised) =
             supervise(py, self.threads, &control, request.callback.as_ref(), |observer| {
@@ -153,7 +153,7 @@ impl Problem<'_> {
                     if space.is_identity() { Duration::ZERO } else { control.elapsed() - before };
                 let start =
                     start.map(|start| space.prepare_centers(start_name, &start)).transpose()?;
-                let settings = Settings { k, method, seeding, start, seed };
+                let settings = Settings { k, method, seeding, start, seed, space: &space };
                 kmrs_core::search::run(&data, &settings, &control.reserving(mapping), observer)
             });
         let outcome = if raised.is_some() { outcome.ok() } else { Some(outcome?) };

@@ -12,6 +12,7 @@
 mod control;
 mod data;
 mod error;
+mod geometric;
 pub mod kernels;
 mod labeler;
 mod locality;
@@ -36,6 +37,7 @@ pub use matrix::{Centers, Matrix, Real};
 pub use metric::Metric;
 pub use mixture::{Mixture, Verdict};
 pub use operators::crossover::Crossover;
+pub use operators::greedy::Removal;
 pub use operators::seeding::Seeding;
 pub use parallel::with_pool;
 pub use space::{Assignment, Space, means};

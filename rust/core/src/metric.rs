@@ -12,6 +12,8 @@ pub enum Metric {
     Spherical,
     /// L1 distance, with weighted medians as centers.
     Manhattan,
+    /// Plain Euclidean distance, with geometric medians as centers.
+    Geometric,
 }
 
 impl Metric {
@@ -19,36 +21,37 @@ impl Metric {
     #[inline(always)]
     pub fn norm(self) -> Norm {
         match self {
-            Self::Euclidean | Self::Spherical => Norm::L2,
+            Self::Euclidean | Self::Spherical | Self::Geometric => Norm::L2,
             Self::Manhattan => Norm::L1,
         }
+    }
+
+    /// Whether costs are squares, so that centers and errors follow from running sums.
+    #[inline(always)]
+    pub(crate) fn is_squared(self) -> bool {
+        matches!(self, Self::Euclidean | Self::Spherical)
     }
 
     /// The cost of serving `row` from `center`. This value is the judge of every near-tie.
     #[inline(always)]
     pub fn cost<T: Real>(self, row: &[T], center: &[f64]) -> f64 {
-        match self.norm() {
+        let power = match self.norm() {
             Norm::L2 => exact::sum_of(row, center, |value, center| (value - center).powi(2)),
             Norm::L1 => exact::sum_of(row, center, |value, center| (value - center).abs()),
-        }
+        };
+        if self == Self::Geometric { power.sqrt() } else { power }
     }
 
     /// The distance at which a row has this cost. Distances obey the triangle inequality.
     #[inline(always)]
     pub fn distance(self, cost: f64) -> f64 {
-        match self.norm() {
-            Norm::L2 => cost.sqrt(),
-            Norm::L1 => cost,
-        }
+        if self.is_squared() { cost.sqrt() } else { cost }
     }
 
     /// The cost of a row at this distance.
     #[inline(always)]
     pub fn cost_at(self, distance: f64) -> f64 {
-        match self.norm() {
-            Norm::L2 => distance * distance,
-            Norm::L1 => distance,
-        }
+        if self.is_squared() { distance * distance } else { distance }
     }
 
     /// What turns a sum of costs into the user's objective: 1 - cos is half a squared distance.

@@ -23,6 +23,8 @@ const LEAST_SPREAD: f64 = 1e-150;
 pub enum Space {
     Euclidean,
     Manhattan,
+    /// Plain Euclidean distance.
+    PMedian,
     /// 1 - cos, which is half the squared distance between unit vectors.
     Cosine,
     /// The squared length of `(x - c) factor`. Rows are shifted by `origin` before the product,
@@ -30,6 +32,8 @@ pub enum Space {
     Linear {
         origin: Vec<f64>,
         factor: Matrix<'static, f64>,
+        /// Leads back: its product with `factor` is the identity.
+        inverse: Matrix<'static, f64>,
     },
 }
 
@@ -65,13 +69,14 @@ impl Space {
         match self {
             Self::Euclidean | Self::Linear { .. } => Metric::Euclidean,
             Self::Manhattan => Metric::Manhattan,
+            Self::PMedian => Metric::Geometric,
             Self::Cosine => Metric::Spherical,
         }
     }
 
     /// Whether the engine reads the rows as they are.
     pub fn is_identity(&self) -> bool {
-        matches!(self, Self::Euclidean | Self::Manhattan)
+        matches!(self, Self::Euclidean | Self::Manhattan | Self::PMedian)
     }
 
     /// Checks the rows and brings them into the engine's space, in their own precision and
@@ -189,7 +194,19 @@ impl Space {
         }
     }
 
-    fn embed<T: Real>(&self, rows: &Matrix<T>) -> Centers {
+    /// Points in the user's coordinates that have these images.
+    pub(crate) fn lift(&self, images: &Centers) -> Centers {
+        let Self::Linear { origin, inverse, .. } = self else { return images.clone() };
+        let mut values = origin.repeat(images.len());
+        for (point, image) in values.chunks_exact_mut(origin.len()).zip(images.iter()) {
+            for (amount, direction) in image.iter().zip(inverse.iter()) {
+                point.iter_mut().zip(direction).for_each(|(sum, entry)| *sum += amount * entry);
+            }
+        }
+        Centers::new(values, origin.len())
+    }
+
+    pub(crate) fn embed<T: Real>(&self, rows: &Matrix<T>) -> Centers {
         let columns = self.columns(rows);
         let mut values = vec![0.0; rows.len() * columns];
         dispatch!(Level::new(), _ => {
@@ -202,7 +219,7 @@ impl Space {
 
     #[inline(always)]
     fn embed_row<T: Real>(&self, row: &[T], image: &mut [f64]) {
-        if let Self::Linear { origin, factor } = self {
+        if let Self::Linear { origin, factor, .. } = self {
             for ((&value, origin), direction) in row.iter().zip(origin).zip(factor.iter()) {
                 let offset = value.into() - origin;
                 image.iter_mut().zip(direction).for_each(|(sum, entry)| *sum += offset * entry);

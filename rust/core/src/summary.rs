@@ -103,7 +103,7 @@ impl Cell {
             moments.add_all(data, &rows);
             moments.settle(data, &rows, &mut mean)
         });
-        if data.metric == crate::Metric::Manhattan {
+        if !data.metric.is_squared() {
             error = rows.iter().map(|&row| data.weight(row) * data.cost(row, &mean)).sum();
         }
         Self { rows, mean, weight: moments.weight(), error }

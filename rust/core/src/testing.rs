@@ -66,8 +66,12 @@ pub fn cases() -> impl Strategy<Value = Case> {
     use Shape::*;
     let shapes =
         prop::sample::select(vec![Blobs, Lattice, Offset, TightAndFarApart, Outliers, Tiny]);
-    let metrics =
-        prop::sample::select(vec![Metric::Euclidean, Metric::Spherical, Metric::Manhattan]);
+    let metrics = prop::sample::select(vec![
+        Metric::Euclidean,
+        Metric::Spherical,
+        Metric::Manhattan,
+        Metric::Geometric,
+    ]);
     let columns = prop::sample::select(vec![1, 2, 3, 4, 5, 7, 8, 9, 17, 33]);
     (shapes, metrics, 40..600_usize, columns, 2..40_usize, any::<bool>(), any::<u64>()).prop_map(
         |(shape, metric, rows, columns, k, is_weighted, seed)| Case {

@@ -1,9 +1,10 @@
 //! The paper's greedy crossovers, Algorithms 5 and 6.
 
 use rand::RngExt;
+use rand::seq::index;
 
 use super::Random;
-use super::greedy::agglomerate;
+use super::greedy::{Removal, agglomerate};
 use crate::matrix::{Centers, Real};
 use crate::partition::{Partition, Solution};
 
@@ -16,6 +17,8 @@ pub enum Crossover {
     Full,
     /// Either of those, with equal chances.
     Mix,
+    /// From two centers to half of them, drawn at random: the third neighborhood of GH-VNS.
+    Several,
 }
 
 impl Crossover {
@@ -29,11 +32,23 @@ impl Crossover {
         match self {
             Self::One => best_single_join(first, second),
             Self::Full => join(first, second.iter()),
+            Self::Several => {
+                let count = several(second.len(), random);
+                join(
+                    first,
+                    index::sample(random, second.len(), count).iter().map(|at| second.row(at)),
+                )
+            }
             Self::Mix => {
                 if random.random() { Self::One } else { Self::Full }.cross(first, second, random)
             }
         }
     }
+}
+
+/// A number from 2 to k / 2, of which the small ones are likelier.
+pub(super) fn several(k: usize, random: &mut Random) -> usize {
+    2 + (random.random::<f64>().powi(2) * (k / 2).saturating_sub(1) as f64) as usize
 }
 
 fn best_single_join<T: Real>(first: &mut Partition<T>, second: &Centers) -> Option<Solution> {
@@ -51,7 +66,7 @@ fn join<'c, T: Real>(
         for center in centers {
             partition.insert(center);
         }
-        child = agglomerate(partition, k).then(|| partition.solution());
+        child = agglomerate(partition, k, Removal::Reassign).then(|| partition.solution());
         false
     });
     child

@@ -5,8 +5,11 @@ pub(crate) mod crossover;
 pub(crate) mod descent;
 pub(crate) mod graft;
 pub(crate) mod greedy;
+pub(crate) mod jump;
+mod jump_prices;
 pub(crate) mod market;
 pub(crate) mod seeding;
+pub(crate) mod simple;
 pub(crate) mod swap;
 #[cfg(test)]
 mod tests;

@@ -3,16 +3,18 @@ use rand::SeedableRng;
 
 use super::Random;
 use super::breathing::breathe;
-use super::crossover::Crossover;
+use super::crossover::{Crossover, several};
 use super::descent::{loosen, relax, tighten};
 use super::graft::graft;
-use super::greedy::agglomerate;
+use super::greedy::{Removal, agglomerate};
+use super::jump::best_jump;
 use super::market::{Market, Patch};
 use super::seeding::Seeding;
+use super::simple::{cross_at_one_point, mutate_uniformly};
 use super::swap::swap_while_it_pays;
 use crate::partition::Partition;
 use crate::testing::{Case, Shape, cases, plain_objective, rounding, seeded};
-use crate::{Centers, Control, Data, Matrix, Metric};
+use crate::{Centers, Control, Data, Matrix, Metric, Space};
 
 fn optimum<'d>(data: &'d Data<'d, f64>, start: &Centers) -> Partition<'d, f64> {
     let mut partition = Partition::new(data, start, &Control::unlimited()).unwrap();
@@ -36,7 +38,7 @@ fn plain_join<'c>(
 ) -> f64 {
     let mut partition =
         optimum(data, &Centers::from_rows(first.iter().chain(added), data.columns()));
-    agglomerate(&mut partition, first.len());
+    agglomerate(&mut partition, first.len(), Removal::Reassign);
     plain_objective(data, &partition.solution().centers)
 }
 
@@ -104,8 +106,91 @@ fn a_graft_takes_the_better_half_of_each_parent() {
     assert_eq!(partition.objective(), 2.0);
 }
 
+#[test]
+fn a_mixed_crossover_is_either_of_the_two_about_equally_often() {
+    let case = Case {
+        shape: Shape::Blobs,
+        metric: Metric::Euclidean,
+        rows: 300,
+        columns: 2,
+        k: 15,
+        is_weighted: false,
+        seed: 1,
+    };
+    let (data, random) = (case.data(), &mut case.random());
+    let mut parent = random_optimum(&data, case.k, random);
+    let donor = random_optimum(&data, case.k, random).solution().centers;
+    let mut child = |crossover: Crossover| crossover.cross(&mut parent, &donor, random).unwrap();
+    let (one, full) = (child(Crossover::One), child(Crossover::Full));
+    let children: Vec<_> = (0..100).map(|_| child(Crossover::Mix)).collect();
+    let count = |kind| children.iter().filter(|child| child.is_copy_of(kind)).count();
+    assert_eq!(count(&one) + count(&full), 100);
+    assert!((35..=65).contains(&count(&one)));
+}
+
+#[test]
+fn the_third_neighborhood_joins_two_to_half_of_the_centers_and_mostly_few() {
+    let (random, mut counts) = (&mut Random::seed_from_u64(0), [0; 21]);
+    (0..5000).for_each(|_| counts[several(20, random)] += 1);
+    assert!((0..=20).all(|size| (counts[size] > 0) == (2..=10).contains(&size)));
+    assert!(counts[2] > counts[3] && counts[3] > counts[10]);
+    assert_eq!(several(2, random), 2);
+}
+
+#[test]
+fn a_one_point_crossover_joins_a_head_and_a_tail() {
+    let [first, second] =
+        [[1.0, 2.0, 3.0], [7.0, 8.0, 9.0]].map(|list| Centers::new(list.to_vec(), 1));
+    let random = &mut Random::seed_from_u64(0);
+    let mut children: Vec<_> =
+        (0..30).map(|_| cross_at_one_point(&first, &second, random).values().to_vec()).collect();
+    children.sort_by(|a, b| a[1].total_cmp(&b[1]));
+    children.dedup();
+    assert_eq!(children, [[1.0, 2.0, 9.0], [1.0, 8.0, 9.0]]);
+}
+
+#[test]
+fn a_uniform_mutation_is_rare_and_scales_the_users_coordinates() {
+    let diagonal = |a: f64, b: f64| Matrix::new(vec![a, 0.0, 0.0, b], 2);
+    let space = Space::Linear {
+        origin: vec![3.0, 5.0],
+        factor: diagonal(2.0, 4.0),
+        inverse: diagonal(0.5, 0.25),
+    };
+    let images = space.embed(&Centers::new(vec![10.0, 0.0], 2));
+    let random = &mut Random::seed_from_u64(0);
+    let mutants: Vec<_> = (0..20_000)
+        .map(|_| mutate_uniformly(images.clone(), &space, random))
+        .filter(|mutant| *mutant != images)
+        .map(|mutant| space.lift(&mutant))
+        .map(|points| (points.values()[0] / 10.0 - 1.0, points.values()[1]))
+        .collect();
+    assert!((160..240).contains(&mutants.len()));
+    assert!(mutants.iter().all(|(a, b)| (a.abs() - b.abs()).abs() < 1e-12 && b.abs() <= 2.0));
+    assert!(mutants.iter().any(|&(a, b)| a > 1.5 && b < 0.0));
+}
+
 proptest! {
     #![proptest_config(seeded(60))]
+
+    #[test]
+    fn the_best_jump_is_the_best_of_all(case in cases()) {
+        let case = Case { rows: 50, k: 2 + case.k % 5, ..case };
+        let (data, random) = (case.data(), &mut case.random());
+        prop_assume!(data.distinct_rows(case.k).is_none());
+        let centers = random_optimum(&data, case.k, random).solution().centers;
+        let mut least = f64::INFINITY;
+        for row in data.rows.iter().filter(|row| centers.iter().all(|center| center != *row)) {
+            for leaver in 0..case.k {
+                let others = (0..case.k).filter(|&at| at != leaver).map(|at| centers.row(at));
+                least = least.min(plain_objective(&data, &Centers::from_rows(others.chain([row]), case.columns)));
+            }
+        }
+        let found = plain_objective(&data, &best_jump(&data, &centers, &Control::unlimited()).unwrap().0);
+        // Prices are differences, and carry the rounding of the cost without any one center.
+        let scale = plain_objective(&data, &centers.select([0]));
+        prop_assert!((found - least).abs() <= 1e-9 * least + 1e-12 * scale);
+    }
 
     #[test]
     fn local_search_keeps_k_never_loses_and_ends_at_a_true_objective(case in cases()) {

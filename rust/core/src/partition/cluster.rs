@@ -4,6 +4,7 @@ use std::mem::take;
 
 use super::moments::Moments;
 use crate::data::Data;
+use crate::geometric;
 use crate::kernels::exact::sum_of;
 use crate::matrix::Real;
 use crate::median::median_near;
@@ -62,6 +63,7 @@ pub struct Cluster {
 pub struct Scratch {
     center: Vec<f64>,
     medians: MedianScratch,
+    weiszfeld: geometric::Scratch,
 }
 
 #[derive(Default, Clone)]
@@ -141,15 +143,23 @@ impl Cluster {
             self.error = 0.0;
             return 0.0;
         }
+        let is_new = self.uncounted == self.members.len();
         let arrivals = &self.members[self.members.len() - take(&mut self.uncounted)..];
         self.moments.add_all(data, arrivals);
-        let Scratch { center, medians } = scratch;
+        let Scratch { center, medians, weiszfeld } = scratch;
         center.resize(data.columns(), 0.0);
         self.error = self.moments.settle(data, &self.members, center);
         match data.metric {
             Metric::Euclidean => {}
             Metric::Spherical => self.move_to_sphere(center),
             Metric::Manhattan => self.move_to_median(data, center, medians),
+            Metric::Geometric => {
+                // The old center is the better start, unless it is only a guess.
+                if !is_new {
+                    center.copy_from_slice(&self.center);
+                }
+                self.error = geometric::descend(data, &self.members, center, weiszfeld);
+            }
         }
         let drift = data.frame_distance(data.metric.cost(center, &self.center));
         std::mem::swap(&mut self.center, center);

@@ -204,6 +204,11 @@ impl<'d, T: Real> Partition<'d, T> {
         self.work
     }
 
+    /// Counts work that was done for this partition elsewhere.
+    pub fn charge(&mut self, work: u64) {
+        self.work += work;
+    }
+
     /// The slots that hold a cluster. A cluster keeps its slot for as long as it exists.
     pub fn occupied(&self) -> impl Iterator<Item = usize> {
         (0..self.slots.len()).filter(|&slot| !self.slots[slot].cluster.is_vacant())
@@ -237,7 +242,7 @@ impl<'d, T: Real> Partition<'d, T> {
     /// Forgets all bounds, so that the next step scans every row in the given style.
     pub fn set_style(&mut self, style: Style) {
         // Hartigan's rule needs the new error from running sums, which medians do not have.
-        let hartigan = style.hartigan && self.data.metric != crate::Metric::Manhattan;
+        let hartigan = style.hartigan && self.data.metric.is_squared();
         self.style = Style { hartigan, ..style };
         for slot in 0..self.slots.len() {
             self.touch(slot);

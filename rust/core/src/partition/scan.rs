@@ -7,7 +7,7 @@ use super::board::Board;
 use super::cluster::{Bounds, Cluster, EXPIRED, REACH_IN_RADII};
 use crate::control::Control;
 use crate::data::Data;
-use crate::kernels::{LANES, Neighbors, Ranking, Tile, padded, set_bits};
+use crate::kernels::{LANES, Neighbors, Norm, Ranking, Tile, padded, set_bits};
 use crate::matrix::Real;
 use crate::parallel;
 
@@ -146,7 +146,7 @@ impl<T: Real> Scanner<'_, T> {
             // Powers are never negative, so their bits sort as they do.
             let limit = *scratch.select_nth_unstable_by_key(wanted - 1, |power| power.to_bits()).1;
             neighbors.narrow(limit);
-            bounds.horizon = self.data.metric.distance(limit.into()) as f32;
+            bounds.horizon = if self.data.metric.norm() == Norm::L2 { limit.sqrt() } else { limit };
         }
     }
 

@@ -230,7 +230,11 @@ impl<T: Real> Partition<'_, T> {
             arrivals += self.slots[slot].cluster.uncounted;
             rows += self.slots[slot].cluster.members.len();
         }
-        let selected = if data.metric == Metric::Manhattan { 2 * rows } else { 0 };
+        let selected = match data.metric {
+            Metric::Euclidean | Metric::Spherical => 0,
+            Metric::Manhattan => 2 * rows,
+            Metric::Geometric => 20 * rows,
+        };
         let work = (self.moved.as_slice().len() * 12 + arrivals + selected) * (data.columns() + 8);
         parallel::for_each_with(
             self.moved.pick(&mut self.slots),

@@ -59,7 +59,7 @@ fn assert_consistent<T: Real>(partition: &Partition<T>) {
         match data.metric {
             Metric::Manhattan => assert_eq!(center, best),
             Metric::Spherical => _ = crate::metric::normalize(&mut best),
-            Metric::Euclidean => {}
+            Metric::Euclidean | Metric::Geometric => {}
         }
         assert!(error <= error_at(&best) + slack);
     }

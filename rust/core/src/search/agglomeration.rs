@@ -6,13 +6,14 @@ use crate::data::Data;
 use crate::error::Result;
 use crate::matrix::Real;
 use crate::operators::Random;
-use crate::operators::greedy::{agglomerate, remove_cheapest};
+use crate::operators::greedy::{Removal, agglomerate, remove_cheapest};
 use crate::partition::Partition;
 
 /// The whole run is one generation, since there is no solution with k centers before its end.
 pub(super) fn run<T: Real>(
     data: &Data<T>,
     settings: &Settings,
+    removal: Removal,
     random: &mut Random,
     monitor: &mut Monitor,
 ) -> Result<StopReason> {
@@ -20,7 +21,7 @@ pub(super) fn run<T: Real>(
     let start = settings.first_start(data, random, control)?;
     let mut partition = Partition::new(data, &start, &control.without_deadline())?;
     partition.set_control(control);
-    let is_complete = agglomerate(&mut partition, settings.k);
+    let is_complete = agglomerate(&mut partition, settings.k, removal);
     let excess = partition.len() - settings.k;
     if excess > 0 {
         // Out of time: the rest go in one round.

@@ -82,7 +82,7 @@ pub(super) fn run<T: Real>(
 }
 
 struct Search<'s, 'm> {
-    settings: &'s Settings,
+    settings: &'s Settings<'s>,
     genetic: Genetic,
     random: &'s mut Random,
     monitor: &'s mut Monitor<'m>,
@@ -226,6 +226,7 @@ impl Search<'_, '_> {
             } else {
                 self.founders()
             },
+            grows: true,
             start: self.start.take(),
             settlers: settlers.into_iter().map(|member| member.centers).collect(),
             generations: self.genetic.generations,

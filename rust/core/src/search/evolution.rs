@@ -7,10 +7,10 @@ use super::StopReason;
 use super::monitor::Monitor;
 use super::patience::{Pace, Patience};
 use crate::control::Control;
-use crate::matrix::Centers;
+use crate::matrix::{Centers, Real};
 use crate::operators::Random;
 use crate::parallel::{self, Coordinator, pipeline};
-use crate::partition::Solution;
+use crate::partition::{Partition, Solution};
 
 /// A new solution, and the work that went into it.
 pub(super) struct Birth {
@@ -19,6 +19,10 @@ pub(super) struct Birth {
 }
 
 impl Birth {
+    pub fn of<T: Real>(partition: &Partition<T>) -> Self {
+        Self { solution: partition.solution(), work: partition.work() }
+    }
+
     /// The better solution, at the work of both.
     pub fn or_better(self, other: Self) -> Self {
         let work = self.work + other.work;
@@ -53,6 +57,7 @@ pub(super) struct Plan<'p> {
     pub control: &'p Control,
     /// The size that the population starts with, at least two.
     pub founders: usize,
+    pub grows: bool,
     /// The start of the first founder.
     pub start: Option<Centers>,
     /// Members of an earlier population, best first, who take the places of founders.
@@ -138,7 +143,8 @@ struct Evolution<'e, 'm> {
 impl Evolution<'_, '_> {
     /// ceil(sqrt(1 + generation)), once that is more than the founders.
     fn due_size(&self) -> usize {
-        self.plan.founders.max(self.pace.now.generations.isqrt() as usize + 1)
+        let grown = self.pace.now.generations.isqrt() as usize + 1;
+        self.plan.founders.max(if self.plan.grows { grown } else { 0 })
     }
 
     fn two_members(&mut self) -> (usize, usize) {

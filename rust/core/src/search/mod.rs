@@ -7,62 +7,32 @@ mod evolution;
 mod history;
 mod monitor;
 mod multistart;
+mod neighborhoods;
 mod paper;
 mod patience;
 mod regional;
+mod settings;
+mod simple;
+mod workshop;
 
 use std::time::{Duration, Instant};
 
 pub use history::Record;
 pub use monitor::{Observer, Outcome, StopReason};
 use rand::SeedableRng;
+pub use settings::{
+    Breeding, Descent, Genetic, Method, Multistart, Mutation, Neighborhoods, Settings,
+};
 
 use self::monitor::Monitor;
 use crate::control::Control;
 use crate::data::Data;
 use crate::error::Result;
 use crate::labeler::Labeler;
-use crate::matrix::{Centers, Real};
+use crate::matrix::Real;
 use crate::operators::Random;
-use crate::operators::crossover::Crossover;
-use crate::operators::seeding::Seeding;
 use crate::parallel;
 use crate::partition::Solution;
-
-/// What every search is told.
-#[derive(Debug, Clone)]
-pub struct Settings {
-    pub k: usize,
-    pub method: Method,
-    pub seeding: Seeding,
-    /// The first start, in place of a drawn one.
-    pub start: Option<Centers>,
-    pub seed: u64,
-}
-
-#[derive(Debug, Clone, Copy)]
-pub enum Method {
-    /// Lloyd's algorithm from `starts` starts, or from as many as the deadline allows.
-    Lloyd {
-        iterations: u64,
-        starts: Option<u64>,
-    },
-    /// Algorithm 4, from the given start down to k centers.
-    Agglomeration,
-    Genetic(Genetic),
-}
-
-#[derive(Debug, Clone, Copy)]
-pub struct Genetic {
-    /// One of the paper's, or `None` for regional crossover.
-    pub crossover: Option<Crossover>,
-    pub mutates: bool,
-    /// Whether children are improved by swaps and Hartigan moves.
-    pub searches_locally: bool,
-    /// The size that the population starts with.
-    pub population: Option<usize>,
-    pub generations: Option<u64>,
-}
 
 /// Runs a search on the threads of the current pool. The `observer` hears of each generation.
 ///
@@ -91,18 +61,24 @@ pub fn run<T: Real>(
     }
     let random = &mut Random::seed_from_u64(settings.seed);
     let reason = match settings.method {
-        Method::Lloyd { iterations, starts } => {
-            multistart::run(data, settings, iterations, starts, random, &mut monitor)
+        Method::Multistart(multistart) => {
+            multistart::run(data, settings, multistart, random, &mut monitor)
         }
-        Method::Agglomeration => agglomeration::run(data, settings, random, &mut monitor),
+        Method::Agglomeration(removal) => {
+            agglomeration::run(data, settings, removal, random, &mut monitor)
+        }
         // One cluster has one optimum, and nothing to cross or swap.
-        Method::Genetic(_) if k == 1 => {
-            multistart::run(data, settings, 2, Some(1), random, &mut monitor)
+        _ if k == 1 => {
+            let once = Multistart { descent: Descent::KMeans, iterations: 2, starts: Some(1) };
+            multistart::run(data, settings, once, random, &mut monitor)
         }
-        Method::Genetic(genetic) => match genetic.crossover {
-            Some(crossover) => paper::run(data, settings, genetic, crossover, random, &mut monitor),
-            None => auto::run(data, settings, genetic, labeling_time, random, &mut monitor),
-        },
+        Method::Genetic(genetic @ Genetic { breeding: Breeding::Regional, .. }) => {
+            auto::run(data, settings, genetic, labeling_time, random, &mut monitor)
+        }
+        Method::Genetic(genetic) => paper::run(data, settings, genetic, random, &mut monitor),
+        Method::Neighborhoods(plan) => {
+            neighborhoods::run(data, settings, plan, random, &mut monitor)
+        }
     };
     monitor.finish(reason?)
 }
@@ -127,19 +103,4 @@ fn labeling_time<T: Real>(data: &Data<T>, k: usize, control: &Control) -> Durati
         .min()
         .unwrap_or_default()
         .mul_f64(1.5 * factor / parallel::threads() as f64)
-}
-
-impl Settings {
-    /// The given start or a drawn one. It is made whatever the deadline, so there is a result.
-    fn first_start<T: Real>(
-        &self,
-        data: &Data<T>,
-        random: &mut Random,
-        control: &Control,
-    ) -> Result<Centers> {
-        match &self.start {
-            Some(centers) => Ok(centers.clone()),
-            None => self.seeding.draw(data, self.k, random, &control.without_deadline()),
-        }
-    }
 }

@@ -1,58 +1,75 @@
-//! Lloyd's algorithm, from one start or from many.
+//! Lloyd's algorithm or j-means, from one start or from many.
 
 use rand::{RngExt, SeedableRng};
 
 use super::monitor::Monitor;
-use super::{Settings, StopReason};
+use super::{Descent, Multistart, Settings, StopReason};
 use crate::control::Control;
 use crate::data::Data;
 use crate::error::Result;
 use crate::matrix::{Centers, Real};
 use crate::operators::Random;
+use crate::operators::jump::j_means;
 use crate::parallel::{Coordinator, pipeline};
 use crate::partition::{Lloyd, Partition, Solution};
 
-/// With one start a generation is an iteration, and with several it is a start.
+/// With one start a generation is an iteration or a jump, and with several it is a start.
 pub(super) fn run<T: Real>(
     data: &Data<T>,
     settings: &Settings,
-    iterations: u64,
-    starts: Option<u64>,
+    multistart: Multistart,
     random: &mut Random,
     monitor: &mut Monitor,
 ) -> Result<StopReason> {
-    let control = monitor.control();
+    let (control, starts) = (monitor.control(), multistart.starts);
     let start = settings.first_start(data, random, control)?;
     monitor.offer(&Solution::unscored(start.clone()));
     if starts == Some(1) {
         let report = |partition: &Partition<T>| {
             monitor.close_generation(|monitor| monitor.adopt(partition.solution()))
         };
-        return Ok(lloyd(data, &start, iterations, control, report)
+        return Ok(descend(data, &start, multistart, control, report)
             .map_or(StopReason::Seconds, |run| run.1));
     }
 
     let mut restarts = Restarts { monitor, random, left: starts, reason: StopReason::Seconds };
     // The first start has all threads to itself, so that there is a good answer soon.
     restarts.issue();
-    restarts.absorb(lloyd(data, &start, iterations, control, |_| ()));
+    restarts.absorb(descend(data, &start, multistart, control, |_| ()));
     pipeline(&mut restarts, |seed| {
         let start =
             settings.seeding.draw(data, settings.k, &mut Random::seed_from_u64(seed), control)?;
-        lloyd(data, &start, iterations, control, |_| ())
+        descend(data, &start, multistart, control, |_| ())
     });
     let is_complete = starts == Some(restarts.monitor.generations());
     Ok(if is_complete { restarts.reason } else { StopReason::Seconds })
 }
 
-fn lloyd<T: Real>(
+fn descend<T: Real>(
     data: &Data<T>,
     start: &Centers,
+    Multistart { descent, iterations, .. }: Multistart,
+    control: &Control,
+    report: impl FnMut(&Partition<T>),
+) -> Result<(Solution, StopReason)> {
+    let mut partition = Partition::new(data, start, control)?;
+    if descent == Descent::KMeans {
+        return Ok(lloyd(partition, iterations, control, report));
+    }
+    let is_complete = j_means(&mut partition, report);
+    Ok((
+        partition.solution(),
+        if is_complete { StopReason::Converged } else { StopReason::Seconds },
+    ))
+}
+
+fn lloyd<T: Real>(
+    partition: Partition<T>,
     iterations: u64,
     control: &Control,
     mut report: impl FnMut(&Partition<T>),
-) -> Result<(Solution, StopReason)> {
-    let mut lloyd = Lloyd::new(Partition::new(data, start, control)?);
+) -> (Solution, StopReason) {
+    let mut lloyd = Lloyd::new(partition);
     let mut done = 1;
     let reason = loop {
         report(lloyd.partition());
@@ -66,7 +83,7 @@ fn lloyd<T: Real>(
         lloyd.step();
         done += 1;
     };
-    Ok((lloyd.partition().solution(), reason))
+    (lloyd.partition().solution(), reason)
 }
 
 struct Restarts<'r, 'm> {

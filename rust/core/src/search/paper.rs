@@ -1,27 +1,24 @@
-//! GA-ONE, GA-FULL and GA-MIX (Algorithm 9), with or without cross-mutation (Algorithm 10).
+//! The paper's GAs: the greedy ones (Algorithms 9 and 10) and the simple one.
 
 use super::evolution::{Birth, Breeder, Plan, Selection, evolve};
 use super::monitor::Monitor;
 use super::patience::Patience;
-use super::{Genetic, Settings, StopReason};
-use crate::control::Control;
+use super::workshop::Workshop;
+use super::{Breeding, Descent, Genetic, Settings, StopReason, simple};
 use crate::data::Data;
 use crate::error::Result;
 use crate::matrix::{Centers, Real};
 use crate::operators::Random;
 use crate::operators::crossover::Crossover;
-use crate::operators::descent::{loosen, relax, tighten};
-use crate::operators::swap::swap_while_it_pays;
-use crate::partition::{Partition, Solution};
+use crate::partition::Solution;
 
-/// The paper's initial population.
+/// The initial population of the greedy GAs.
 const FOUNDERS: usize = 5;
 
 pub(super) fn run<T: Real>(
     data: &Data<T>,
     settings: &Settings,
     genetic: Genetic,
-    crossover: Crossover,
     random: &mut Random,
     monitor: &mut Monitor,
 ) -> Result<StopReason> {
@@ -29,9 +26,15 @@ pub(super) fn run<T: Real>(
     let start = settings.first_start(data, random, control)?;
     monitor.offer(&Solution::unscored(start.clone()));
     let has_budget = genetic.generations.is_some() || control.remaining().is_some();
+    let is_simple = genetic.breeding == Breeding::Simple;
     let plan = Plan {
         control,
-        founders: genetic.population.unwrap_or(FOUNDERS),
+        founders: genetic.population.unwrap_or(if is_simple {
+            simple::POPULATION
+        } else {
+            FOUNDERS
+        }),
+        grows: !is_simple,
         start: Some(start),
         settlers: Vec::new(),
         generations: genetic.generations,
@@ -39,74 +42,53 @@ pub(super) fn run<T: Real>(
         selection: Selection::WorseOfTwo,
         residual: 0.0,
     };
-    let breeder = Greedy { data, settings, genetic, crossover, control };
-    Ok(evolve(&breeder, plan, random, monitor).reason)
+    let shop = Workshop { data, settings, descent: Descent::KMeans, control };
+    Ok(evolve(&Paper { shop, genetic }, plan, random, monitor).reason)
 }
 
-struct Greedy<'g, T: Real> {
-    data: &'g Data<'g, T>,
-    settings: &'g Settings,
+struct Paper<'p, T: Real> {
+    shop: Workshop<'p, T>,
     genetic: Genetic,
-    crossover: Crossover,
-    control: &'g Control,
 }
 
-impl<T: Real> Greedy<'_, T> {
-    fn k_means(&self, start: &Centers) -> Option<Partition<'_, T>> {
-        let mut partition = Partition::new(self.data, start, self.control).ok()?;
-        partition.converge();
-        Some(partition)
-    }
-
-    fn cross(&self, first: &Solution, second: &Solution, random: &mut Random) -> Option<Birth> {
-        let mut partition = self.k_means(&first.centers)?;
-        let solution = self.crossover.cross(&mut partition, &second.centers, random)?;
-        Some(Birth { solution, work: partition.work() })
-    }
-
-    /// Algorithm 10, up to its test: the child is crossed with a fresh k-means optimum.
-    fn mutate(&self, child: &Solution, random: &mut Random) -> Option<Birth> {
-        let fresh = self.found(None, random)?;
-        let mutant = self.cross(child, &fresh.solution, random)?;
-        Some(Birth { work: fresh.work + mutant.work, ..mutant })
-    }
-
-    fn search_locally(&self, child: &Birth, random: &mut Random) -> Option<Birth> {
-        let mut partition =
-            Partition::new(self.data, &child.solution.centers, self.control).ok()?;
-        loosen(&mut partition, true);
-        relax(&mut partition, 0.0);
-        swap_while_it_pays(&mut partition, child.work, random);
-        tighten(&mut partition, true);
-        Some(Birth { solution: partition.solution(), work: partition.work() })
-    }
-}
-
-impl<T: Real> Breeder for Greedy<'_, T> {
-    fn found(&self, start: Option<&Centers>, random: &mut Random) -> Option<Birth> {
-        let Settings { k, seeding, .. } = *self.settings;
-        match start {
-            Some(start) => self.adapt(start),
-            None => self.adapt(&seeding.draw(self.data, k, random, self.control).ok()?),
+impl<T: Real> Paper<'_, T> {
+    fn breed_greedily(
+        &self,
+        crossover: Crossover,
+        parents: [&Solution; 2],
+        random: &mut Random,
+    ) -> Option<Birth> {
+        let child = self.shop.cross(crossover, parents.map(|parent| &parent.centers), random)?;
+        if self.genetic.mutation.is_some()
+            && let Some(mutant) =
+                self.shop.cross_with_fresh(crossover, &child.solution.centers, random)
+        {
+            return Some(child.or_better(mutant));
         }
+        Some(child)
+    }
+}
+
+impl<T: Real> Breeder for Paper<'_, T> {
+    fn found(&self, start: Option<&Centers>, random: &mut Random) -> Option<Birth> {
+        start.map_or_else(|| self.shop.fresh_optimum(random), |start| self.adapt(start))
     }
 
     fn adapt(&self, centers: &Centers) -> Option<Birth> {
-        let partition = self.k_means(centers)?;
-        Some(Birth { solution: partition.solution(), work: partition.work() })
+        self.shop.optimum(centers)
     }
 
     fn breed(&self, first: &Solution, second: &Solution, random: &mut Random) -> Option<Birth> {
-        let mut child = self.cross(first, second, random)?;
-        if self.genetic.mutates
-            && let Some(mutant) = self.mutate(&child.solution, random)
-        {
-            child = child.or_better(mutant);
-        }
+        let child = match self.genetic.breeding {
+            Breeding::Greedy(crossover) => {
+                self.breed_greedily(crossover, [first, second], random)?
+            }
+            _ => simple::breed(&self.shop, self.genetic.mutation, [first, second], random)?,
+        };
         if self.genetic.searches_locally
-            && let Some(improved) = self.search_locally(&child, random)
+            && let Some(improved) = self.shop.search_locally(&child, random)
         {
-            child = child.or_better(improved);
+            return Some(child.or_better(improved));
         }
         Some(child)
     }

@@ -15,7 +15,7 @@ use crate::partition::{Partition, Solution};
 
 pub(super) struct Regional<'r, T: Real> {
     pub data: &'r Data<'r, T>,
-    pub settings: &'r Settings,
+    pub settings: &'r Settings<'r>,
     pub genetic: Genetic,
     pub control: &'r Control,
 }
@@ -60,7 +60,7 @@ impl<T: Real> Breeder for Regional<'_, T> {
 
     fn breed(&self, first: &Solution, second: &Solution, random: &mut Random) -> Option<Birth> {
         // The fresh optimum comes first, so that a thread holds one partition at a time.
-        let fresh = self.genetic.mutates.then(|| self.optimum(None, random)).flatten();
+        let fresh = self.genetic.mutation.and_then(|_| self.optimum(None, random));
         let (fresh, fresh_work) = fresh.map(|fresh| (fresh.solution(), fresh.work())).unzip();
         let fresh_work = fresh_work.unwrap_or(0);
         let mut parents: Vec<&Solution> = [first, second].into_iter().chain(&fresh).collect();

@@ -1,0 +1,52 @@
+"""Whether two sets of runs differ by more than chance."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kmrs import _extras
+from kmrs._arrays import Doubles
+
+# Results that agree to this share are one optimum, summed in different orders.
+_SAME = 1e-10
+_LEVEL = 0.05
+
+
+class Test(NamedTuple):
+    """Two-sided p-values, and the direction if both are significant: -1, 1, or else 0."""
+
+    mann_whitney: float
+    t_test: float
+    direction: int
+
+
+def without_rounding(values: Doubles) -> Doubles:
+    """Make values equal that differ only by rounding, so that it cannot pass for a difference."""
+    ordered = np.unique(values)
+    levels = ordered[np.diff(ordered, prepend=-np.inf) > _SAME * np.abs(ordered)]
+    return levels[np.searchsorted(levels, values, side="right") - 1]
+
+
+def deviation(values: Doubles) -> float:
+    """Return the sample standard deviation, which is exactly zero if all values are the same."""
+    values = without_rounding(values)
+    return float((values - values[0]).std(ddof=1)) if len(values) > 1 else 0.0
+
+
+def test(values: Doubles, baseline: Doubles) -> Test:
+    stats = _extras.require("scipy.stats", "a comparison")
+    both = without_rounding(np.concatenate([values, baseline]))
+    if np.ptp(both) == 0 or min(len(values), len(baseline)) < 2:
+        return Test(1.0, 1.0, 0)
+    first, second = np.split((both - both.min()) / np.ptp(both), [len(values)])
+    ranks = stats.mannwhitneyu(first, second)
+    summaries = [(part.mean(), deviation(part), len(part)) for part in (first, second)]
+    # Two different constants are as far from chance as a t-test can say.
+    t_test = 0.0
+    if np.ptp(first) or np.ptp(second):
+        t_test = stats.ttest_ind_from_stats(*summaries[0], *summaries[1], equal_var=False).pvalue
+    by_rank = np.sign(ranks.statistic - len(first) * len(second) / 2)
+    is_clear = max(ranks.pvalue, t_test) < _LEVEL and by_rank == np.sign(
+        first.mean() - second.mean()
+    )
+    return Test(float(ranks.pvalue), float(t_test), int(by_rank) if is_clear else 0)

@@ -1,0 +1,24 @@
+"""Optional dependencies, imported on use."""
+
+import importlib
+from typing import Any
+
+_EXTRAS = {
+    "matplotlib": "plot",
+    "pandas": "compare",
+    "scipy": "compare",
+}
+
+
+def require(module: str, purpose: str) -> Any:
+    """Import a module, or say which extra brings it."""
+    package = module.partition(".")[0]
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        extra = _EXTRAS[package]
+        raise ImportError(
+            f"{purpose} needs {package}, from the extra '{extra}': in a clone of kmrs, run "
+            f'pip install ".[{extra}]"',
+            name=package,
+        ) from error

@@ -1,0 +1,96 @@
+//! What a search can be told.
+
+use crate::control::Control;
+use crate::data::Data;
+use crate::error::Result;
+use crate::matrix::{Centers, Real};
+use crate::operators::Random;
+use crate::{Crossover, Removal, Seeding, Space};
+
+#[derive(Debug, Clone)]
+pub struct Settings<'s> {
+    pub k: usize,
+    pub method: Method,
+    pub seeding: Seeding,
+    /// The first start, in place of a drawn one.
+    pub start: Option<Centers>,
+    pub seed: u64,
+    /// Where the data came from.
+    pub space: &'s Space,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum Method {
+    Multistart(Multistart),
+    /// Algorithm 4, from the given start down to k centers.
+    Agglomeration(Removal),
+    Genetic(Genetic),
+    Neighborhoods(Neighborhoods),
+}
+
+/// The way from a start to a local optimum.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Descent {
+    KMeans,
+    JMeans,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Multistart {
+    pub descent: Descent,
+    /// The most iterations of a start of k-means.
+    pub iterations: u64,
+    /// `None` means as many as the deadline allows.
+    pub starts: Option<u64>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Genetic {
+    pub breeding: Breeding,
+    pub mutation: Option<Mutation>,
+    /// Whether children are improved by swaps and Hartigan moves.
+    pub searches_locally: bool,
+    /// The size that the population starts with.
+    pub population: Option<usize>,
+    pub generations: Option<u64>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Breeding {
+    Regional,
+    Greedy(Crossover),
+    /// At one point of the lists of centers.
+    Simple,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Mutation {
+    /// A crossover with a fresh local optimum.
+    Cross,
+    /// A random shift of the coordinates. It belongs to [`Breeding::Simple`].
+    Uniform,
+}
+
+/// GH-VNS.
+#[derive(Debug, Clone, Copy)]
+pub struct Neighborhoods {
+    /// The one to begin with, from 0 to 2.
+    pub first: usize,
+    pub descent: Descent,
+    pub generations: Option<u64>,
+}
+
+impl Settings<'_> {
+    /// The given start or a drawn one. It is made whatever the deadline, so there is a result.
+    pub(super) fn first_start<T: Real>(
+        &self,
+        data: &Data<T>,
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<Centers> {
+        match &self.start {
+            Some(centers) => Ok(centers.clone()),
+            None => self.seeding.draw(data, self.k, random, &control.without_deadline()),
+        }
+    }
+}
