@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from reference import blobs
 from scipy import stats
 
-X = blobs(400, 2, groups=30, spread=0.2)
+X = blobs(400, 2, groups=30)
 OPTIONS = {"methods": ["k-means", "ga-full-mut", "GA-SIMPLE"], "runs": 6, "generations": 4}
 
 

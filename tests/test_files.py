@@ -77,6 +77,8 @@ def test_files_of_format_version_1_open():
     batches = kmrs.load(SAMPLES / "version-1-batches.kmrs")
     assert (batches.sizes.tolist(), len(set(batches.predict(parts)))) == ([6, 6], 2)
     assert_same(batches.metric, metric)
+    rows = kmrs.load(SAMPLES / "version-1-comparison.kmrs").rows()
+    assert [(row["method"], row["mean"]) for row in rows] == [("k-means", 11), ("default", 11)]
 
 
 def test_damage_is_named_or_harmless(saved):

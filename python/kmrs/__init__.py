@@ -1,5 +1,7 @@
 """k-means by genetic search, for when the answer matters."""
 
+import typing as _typing
+
 from kmrs import plots
 from kmrs._baselines import gh_vns, jmeans
 from kmrs._batches.find import find_batches
@@ -14,6 +16,8 @@ from kmrs._rand import adjusted_rand_index, rand_index
 from kmrs._result import Result
 from kmrs._searches import ga_kmeans, greedy, kmeans
 from kmrs._simulation import simulate_shipment
+from kmrs._tables.read import read_table
+from kmrs._tables.table import Table
 from kmrs._training import train_metric
 
 __all__ = [
@@ -21,6 +25,7 @@ __all__ = [
     "Comparison",
     "Metric",
     "Result",
+    "Table",
     "adjusted_rand_index",
     "compare",
     "find_batches",
@@ -33,7 +38,20 @@ __all__ = [
     "mahalanobis_kmeans",
     "plots",
     "rand_index",
+    "read_table",
     "simulate_shipment",
     "train_metric",
 ]
 __version__ = _VERSION
+
+# The estimator needs scikit-learn, so it is imported on use, and not by `from kmrs import *`.
+if _typing.TYPE_CHECKING:
+    from kmrs._estimator import GAKMeans as GAKMeans
+else:
+
+    def __getattr__(name: str) -> object:
+        if name != "GAKMeans":
+            raise AttributeError(f"module 'kmrs' has no attribute {name!r}")
+        from kmrs._estimator import GAKMeans
+
+        return GAKMeans

@@ -6,7 +6,11 @@ from typing import Any
 _EXTRAS = {
     "matplotlib": "plot",
     "pandas": "compare",
+    "pyarrow": "tables",
+    "python_calamine": "tables",
     "scipy": "compare",
+    "sklearn": "sklearn",
+    "xlsxwriter": "tables",
 }
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kmrs import _columns, _core, _options
+from kmrs import _columns, _core, _options, _progress
 from kmrs._arrays import Integers
 from kmrs._covariance import pooled_covariance
 from kmrs._metric import Metric
@@ -32,6 +32,7 @@ def mahalanobis_kmeans(
     sample_weight: ArrayLike | None = None,
     seed: int | None = None,
     threads: int | None = None,
+    progress: bool = False,
 ) -> Result:
     """Cluster by the Mahalanobis distance of the clusters' own pooled covariance.
 
@@ -57,7 +58,7 @@ def mahalanobis_kmeans(
         If the covariance is singular: work where it is defined, or do as the paper does and start
         again with one more cluster, up to ten times. That never cures a constant or collinear
         column, and ends in an error that names it.
-    seconds, sample_weight, seed, threads
+    seconds, sample_weight, seed, threads, progress
         As in `ga_kmeans`. One reassignment always completes.
 
     Returns
@@ -102,9 +103,11 @@ def mahalanobis_kmeans(
 
     random, done = np.random.default_rng(seed), 0
     try:
-        while done == 0 or (done != starts and search.remaining() != 0):
-            search.start(k, init, int(random.integers(2**63)))
-            done += 1
+        with _progress.showing(_options.switch("progress", progress, False), seconds) as status:
+            while done == 0 or (done != starts and search.remaining() != 0):
+                search.start(k, init, int(random.integers(2**63)))
+                done += 1
+                status.text, status.share = f"start {done}", starts and done / starts
     except KeyboardInterrupt as interrupt:
         vars(interrupt)["result"] = search.best and conclude(search.best, "interrupt")
         raise

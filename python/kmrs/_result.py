@@ -78,14 +78,16 @@ class Result:
         -------
         ndarray of shape (rows,)
         """
+        return self._assign(X)[0]
+
+    def _assign(self, X: ArrayLike) -> tuple[NDArray[np.int64], float]:
         rows = as_rows(_columns.select(X, self.columns, "the result"))
         columns = self.centers.shape[1]
         if rows.shape[1] != columns:
             raise ValueError(f"X has {rows.shape[1]} columns, but the centers have {columns}")
         threads = min(self.threads, _options.thread_count(None))
         problem = Problem(rows, None, self._space, threads)
-        labels, _, _ = _core.assign(problem, as_doubles(self.centers, "centers", columns))
-        return labels
+        return _core.assign(problem, as_doubles(self.centers, "centers", columns))[:2]
 
     def save(self, path: PathLike) -> None:
         """Write a file that `kmrs.load` reads. An earlier one is replaced in a single step."""

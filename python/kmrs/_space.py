@@ -33,6 +33,17 @@ class Space:
         """Whether the metric is blind to some directions."""
         return self.factor is not None and self.factor.shape[1] < self.factor.shape[0]
 
+    @property
+    def is_identity(self) -> bool:
+        return self.name not in ("cosine", "matrix")
+
+    def embed(self, points: Rows) -> Doubles:
+        """Return points in the engine's coordinates."""
+        images: Doubles = points.astype(np.float64, copy=False)
+        if self.origin is not None and self.factor is not None:
+            images = (images - self.origin) @ self.factor
+        return self.restore(images) if self.name == "cosine" else images
+
     def restore(self, images: Doubles, near: Doubles | None = None) -> Doubles:
         """Return the user's points that have these images.
 

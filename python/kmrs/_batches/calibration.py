@@ -58,5 +58,5 @@ def _inner_separation(rows: Doubles, covariance: Doubles, tails: float, threads:
     survey = Survey.of(
         Sample.of(rows, covariance, random), Demands(4, LEAST_SIZE, 0), tails, random, threads
     )
-    survey.search(rounds=0)
-    return float(survey.best.separations.max())
+    *_, best = survey.search(rounds=0)
+    return float(best.separations.max())

@@ -2,20 +2,22 @@
 
 import time
 import warnings
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kmrs import _columns, _options
+from kmrs import _columns, _options, _progress
 from kmrs._arrays import Doubles, as_finite_doubles
 from kmrs._batches import tails
 from kmrs._batches.consensus import Consensus
-from kmrs._batches.mixture import Fit, Rule
+from kmrs._batches.mixture import Rule
 from kmrs._batches.result import EVIDENCE_TYPE, Batches
 from kmrs._batches.sample import Sample, count_distinct
 from kmrs._batches.survey import LEAST_SIZE, Demands, Survey
 from kmrs._labels import Labels
 from kmrs._metric import Calibration, Metric
+from kmrs._result import HISTORY_TYPE
 from kmrs._run import interruptible
 from kmrs._training import train_metric
 
@@ -32,6 +34,7 @@ def find_batches(
     max_k: int = 20,
     seed: int | None = None,
     threads: int | None = None,
+    progress: bool = False,
 ) -> Batches:
     """Find the production batches in a shipment, and the batch of each part.
 
@@ -49,12 +52,17 @@ def find_batches(
         learned from the shipment itself.
     max_k : int
         The most batches that may be chosen.
-    seed, threads
+    seed, threads, progress
         As in `ga_kmeans`.
 
     Returns
     -------
     Batches
+
+    Raises
+    ------
+    KeyboardInterrupt
+        On Ctrl-C. Its attribute `result` has the best batches so far, or is None.
 
     Warns
     -----
@@ -82,19 +90,31 @@ def find_batches(
         calibration = metric._calibration or Calibration(metric.covariance, tails.LIGHTEST, 0, 0)
         columns = columns or metric.columns
 
-    rule, method, evidence = _search(rows, k, max_k, calibration, seed, threads)
-    return Batches._of(
-        rows,
-        rule,
-        least_reach=calibration.reach if calibration else 0,
-        threads=threads,
-        started=started,
-        evidence=evidence,
-        method=method,
-        metric=metric,
-        columns=columns,
-        seed=seed,
-    )
+    search = _Search(k, max_k, calibration, threads, started)
+
+    def conclude(rule: Rule) -> Batches:
+        return Batches._of(
+            rows,
+            rule,
+            least_reach=calibration.reach if calibration else 0,
+            threads=threads,
+            started=started,
+            evidence=search.evidence(len(rows)),
+            history=np.array(search.history or [(0, 0, 0)], HISTORY_TYPE),
+            method=search.method,
+            metric=metric,
+            columns=columns,
+            seed=seed,
+        )
+
+    try:
+        with _progress.showing(_options.switch("progress", progress, False)) as status:
+            rule = search.run(rows, np.random.default_rng(seed), status)
+    except KeyboardInterrupt:
+        interrupt, best = KeyboardInterrupt(), search.best_so_far()
+        vars(interrupt)["result"] = best and conclude(best)
+        raise interrupt from None
+    return conclude(rule)
 
 
 def _resolve_training(train: object, threads: int) -> Metric | None:
@@ -108,59 +128,81 @@ def _resolve_training(train: object, threads: int) -> Metric | None:
         raise type(error)(f"in the training data, {error}") from None
 
 
-def _search(
-    rows: Doubles,
-    k: int | None,
-    max_k: int,
-    calibration: Calibration | None,
-    seed: int,
-    threads: int,
-) -> tuple[Rule, str, NDArray[np.void]]:
-    """Return the rule in the user's coordinates, the method that gave it, and the evidence."""
-    random = np.random.default_rng(seed)
-    if len(rows) > _MOST_PARTS:
-        rows = rows[random.choice(len(rows), _MOST_PARTS, replace=False)]
-    if (rows == rows[0]).all():
-        rule = Rule(rows[:1].copy(), np.zeros((rows.shape[1], 1)), np.ones(1), tails.LIGHTEST)
-        return rule, "mixture", np.array([(1, 0, True, len(rows), np.nan)], EVIDENCE_TYPE)
+@dataclass(eq=False)
+class _Search:
+    """The survey of mixtures, and the consensus where that does not serve."""
 
-    sample = Sample.of(rows, calibration.scatter if calibration else None, random)
-    if k is None:
-        demands = Demands(max_k, LEAST_SIZE, calibration.separation if calibration else 0)
-    else:
-        demands = Demands(max(k, max_k), max(1, min(LEAST_SIZE, len(rows) // (2 * k))), 0)
-    lightest = calibration.tails if calibration else tails.LIGHTEST
-    survey = Survey.of(sample, demands, lightest, random, threads)
-    survey.search()
-    if k is None and survey.best.k > max_k:
-        message = f"there are signs of more than max_k = {max_k} batches"
-        warnings.warn(message, stacklevel=4)
+    k: int | None
+    max_k: int
+    calibration: Calibration | None
+    threads: int
+    started: float
+    method: str = "mixture"
+    history: list[tuple[float, int, float]] = field(default_factory=list)
+    state: tuple[Sample, Survey] | None = None
 
-    fit = survey.best_up_to(max_k) if k is None else _trusted_fit(survey, k)
-    evidence = _evidence(survey, demands.most_batches)
-    if fit is not None:
-        rule = sample.lift(fit.rule, sample.whitener)
-        if k is None or len(np.unique(rule.apply(rows, threads).labels)) == k:
-            return rule, "mixture", evidence
-    assert k is not None
-    return sample.lift(Consensus(sample, k, random, threads).find()), "consensus", evidence
+    def run(self, rows: Doubles, random: np.random.Generator, status: _progress.Status) -> Rule:
+        """Return the rule in the user's coordinates."""
+        k, calibration = self.k, self.calibration
+        if len(rows) > _MOST_PARTS:
+            rows = rows[random.choice(len(rows), _MOST_PARTS, replace=False)]
+        if (rows == rows[0]).all():
+            return Rule(rows[:1].copy(), np.zeros((rows.shape[1], 1)), np.ones(1), tails.LIGHTEST)
+        sample = Sample.of(rows, calibration.scatter if calibration else None, random)
+        lightest = calibration.tails if calibration else tails.LIGHTEST
+        survey = Survey.of(sample, self._demands(len(rows)), lightest, random, self.threads)
+        self.state = sample, survey
+        for stage, best in enumerate(survey.search()):
+            loss = (best.deviance - survey.fits[1].deviance) / 2
+            self.history.append((time.perf_counter() - self.started, stage, loss))
+            status.text = f"round {stage}, best number of batches {best.k}"
+
+        rule = self.best_so_far()
+        if k is None and survey.best.k > self.max_k:
+            warnings.warn(
+                f"there are signs of more than max_k = {self.max_k} batches", stacklevel=4
+            )
+        if rule and (
+            k is None
+            or (
+                _bears_out(survey, k) and len(np.unique(rule.apply(rows, self.threads).labels)) == k
+            )
+        ):
+            return rule
+        assert k is not None
+        rule = sample.lift(Consensus(sample, k, random, self.threads).find())
+        self.method = "consensus"
+        return rule
+
+    def best_so_far(self) -> Rule | None:
+        """Return the rule of the mixture that would be chosen now, if there is one."""
+        if self.state is None or not self.history:
+            return None
+        sample, survey = self.state
+        fit = survey.best_up_to(self.max_k) if self.k is None else survey.fits.get(self.k)
+        return None if fit is None else sample.lift(fit.rule, sample.whitener)
+
+    def evidence(self, parts: int) -> NDArray[np.void]:
+        if self.state is None:
+            return np.array([(1, 0, True, parts, np.nan)], EVIDENCE_TYPE)
+        survey, records = self.state[1], []
+        for k, fit in sorted(survey.fits.items()):
+            gain = (survey.fits[1].deviance - fit.deviance) / 2
+            nearest = min(fit.separations[np.triu_indices(k, 1)], default=np.nan)
+            if k <= survey.demands.most_batches:
+                records.append((k, gain, k in survey.distinct, fit.sizes.min(), nearest))
+        return np.array(records, EVIDENCE_TYPE)
+
+    def _demands(self, parts: int) -> Demands:
+        if self.k is None:
+            return Demands(
+                self.max_k, LEAST_SIZE, self.calibration.separation if self.calibration else 0
+            )
+        return Demands(max(self.k, self.max_k), max(1, min(LEAST_SIZE, parts // (2 * self.k))), 0)
 
 
-def _trusted_fit(survey: Survey, k: int) -> Fit | None:
-    """Return the mixture of k batches, if the shipment bears out its assumptions."""
-    fit = survey.fits.get(k)
-    if fit is None or k in (1, survey.best.k):
-        return fit
+def _bears_out(survey: Survey, k: int) -> bool:
+    """Whether the shipment bears out the assumptions behind a mixture of k batches."""
+    best = survey.best
     # The expected shape holds if it is worth many rows for each column.
-    return fit if survey.best.strength >= 6 * fit.rows.shape[1] + 50 else None
-
-
-def _evidence(survey: Survey, most: int) -> NDArray[np.void]:
-    def record(fit: Fit) -> tuple[int, float, bool, int, float]:
-        gain = (survey.fits[1].deviance - fit.deviance) / 2
-        nearest = min(fit.separations[np.triu_indices(fit.k, 1)], default=np.nan)
-        return fit.k, gain, fit.k in survey.distinct, fit.sizes.min(), nearest
-
-    return np.array(
-        [record(survey.fits[k]) for k in sorted(survey.fits) if k <= most], EVIDENCE_TYPE
-    )
+    return k in (1, best.k) or best.strength >= 6 * best.rows.shape[1] + 50

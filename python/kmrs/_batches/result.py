@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 from kmrs import _archive, _columns, _options
 from kmrs._arrays import Doubles, Flags, Integers, as_finite_doubles
 from kmrs._atomic import PathLike
-from kmrs._batches.mixture import Rule, separations, squares_between
+from kmrs._batches.mixture import Rule, Verdicts, separations, squares_between
 from kmrs._batches.tails import reach
 from kmrs._columns import Names
 from kmrs._metric import Metric
+from kmrs._result import HISTORY_TYPE
 
 EVIDENCE_TYPE = np.dtype(
     [("k", "i8"), ("gain", "f8"), ("distinct", "?"), ("smallest", "i8"), ("separation", "f8")]
@@ -60,6 +61,8 @@ class Batches:
         one batch, less a price for each; whether all its batches are `distinct`; the size of the
         `smallest`; and the `separation` of the nearest two. The choice is the highest gain among
         the distinct.
+    history : structured ndarray with the fields seconds, generation and objective
+        The highest gain after each round of the search, as a negative objective.
     method : {"mixture", "consensus"}
         A consensus of k-means runs is used for a given k that the mixture does not bear out.
     metric : Metric or None
@@ -76,6 +79,7 @@ class Batches:
     confidence: Doubles
     outlier_distance: float
     evidence: NDArray[np.void]
+    history: NDArray[np.void]
     method: str
     metric: Metric | None
     columns: Names | None
@@ -101,16 +105,14 @@ class Batches:
         sizes = np.bincount(rule.apply(rows, threads).labels)
         order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
         rule = replace(rule, centers=rule.centers[order], shares=rule.shares[order])
-        labels, squares, runners_up, log_odds = rule.apply(rows, threads)
+        verdicts = rule.apply(rows, threads)
+        labels, squares = verdicts.labels, verdicts.squares
         rank = rule.factor.shape[1]
         # With few parts for the columns, the covariance hugs them and the median is too low.
         limit = max(float(np.median(squares)), rank / 2) * max(least_reach, reach(squares, rank))
         is_inside = squares <= limit
         return cls(
-            labels=labels,
-            distances=np.sqrt(squares),
-            runners_up=runners_up,
-            confidence=1 / (1 + np.exp(-log_odds)),
+            **_part_fields(verdicts),
             outlier_distance=limit**0.5,
             elapsed=time.perf_counter() - started,
             threads=threads,
@@ -162,7 +164,7 @@ class Batches:
 
     def predict(self, X: ArrayLike) -> Integers:
         """Return each part's likeliest batch among these. Named columns are matched by name."""
-        return self._rule.apply(self._rows(X), _options.thread_count(None)).labels
+        return self._applied_to(X).labels
 
     def transform(self, X: ArrayLike) -> Doubles:
         """Return the parts in coordinates in which the scatter within a batch is round."""
@@ -178,6 +180,7 @@ class Batches:
             "confidence": self.confidence,
             "outlier_distance": self.outlier_distance,
             "evidence": self.evidence,
+            "history": self.history,
             "method": self.method,
             "metric": self.metric and self.metric._to_fields(),
             "columns": self.columns,
@@ -191,6 +194,11 @@ class Batches:
 
     def __repr__(self) -> str:
         return f"Batches(k={self.k}, sizes={self.sizes.tolist()}, outliers={self.outliers.sum()})"
+
+    def _applied_to(self, X: ArrayLike) -> "Batches":
+        """Return these batches with other parts."""
+        verdicts = self._rule.apply(self._rows(X), _options.thread_count(None))
+        return replace(self, **_part_fields(verdicts))
 
     def _rows(self, X: ArrayLike) -> Doubles:
         rows = as_finite_doubles(_columns.select(X, self.columns, "the result"))
@@ -217,6 +225,7 @@ class Batches:
             confidence=record.array("confidence", np.float64, parts),
             outlier_distance=record.value("outlier_distance", float),
             evidence=record.array("evidence", EVIDENCE_TYPE, None),
+            history=record.array("history", HISTORY_TYPE, None),
             method=record.value("method", str),
             metric=Metric._from_record(record.part("metric")) if record.has("metric") else None,
             columns=record.names(columns),
@@ -226,3 +235,12 @@ class Batches:
             _rule=Rule(centers, factor, shares, part.value("tails", float)),
             _spreads=record.array("spreads", np.float64, columns),
         )
+
+
+def _part_fields(verdicts: Verdicts) -> dict[str, Any]:
+    return {
+        "labels": verdicts.labels,
+        "distances": np.sqrt(verdicts.squares),
+        "runners_up": verdicts.runners_up,
+        "confidence": 1 / (1 + np.exp(-verdicts.log_odds)),
+    }

@@ -1,5 +1,6 @@
 """The search for the best mixture of each size: start from too many batches, and merge."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 
@@ -59,18 +60,22 @@ class Survey:
         allowed = (self.fits[k] for k in sorted(self.distinct) if k <= most)
         return min(allowed, key=lambda fit: fit.deviance)
 
-    def search(self, rounds: int = _MOST_ROUNDS) -> None:
+    def search(self, rounds: int = _MOST_ROUNDS) -> Iterator[Fit]:
+        """Yield the best fit after each stage."""
         model = self.model
         rows = len(model.rows)
         weights = restraint(np.einsum("ij,ij->i", model.rows, model.rows))
         self._offer(model.refine(model.estimate(np.zeros(rows, np.int64), weights, 6), 20), True)
+        yield self.best
         self._descend(model.rows, restraint(self.best.squares))
+        yield self.best
         # Each batch that is found leaves the covariance, which may bring others to light.
         for _ in range(rounds):
             best = self.best
             weights = restraint(best.squares)
             telling = telling_projections(best.residuals, weights, self.random)
             self._descend(np.hstack([best.images, telling]), weights)
+            yield self.best
             if self.best.deviance > best.deviance - model.price / 2:
                 break
 

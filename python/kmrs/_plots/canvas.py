@@ -26,3 +26,8 @@ def plain(text: object, most: int = 40) -> str:
     """Return a user's text such that matplotlib shows it, and reads no formula into it."""
     shown = "".join(letter if letter.isprintable() else " " for letter in str(text))
     return (shown if len(shown) <= most else shown[: most - 1] + "…").replace("$", r"\$")
+
+
+def legend(ax: Axes) -> None:
+    """Put a legend above the plot, where it hides nothing."""
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, fontsize="small")

@@ -4,30 +4,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmrs._arrays import Doubles
+from kmrs._batches.result import Batches
 from kmrs._comparison.result import Comparison
 from kmrs._plots import canvas
 from kmrs._plots.canvas import Axes
 from kmrs._result import Result
 
 
-def convergence(result: Result | Comparison, ax: Axes | None = None) -> Axes:
+def convergence(result: Result | Batches | Comparison, ax: Axes | None = None) -> Axes:
     """Plot the best objective against time, and return the axes.
 
     For a comparison, each method has its median and a band from its best run to its worst, as
     percentages above the lowest objective of all.
     """
-    if not isinstance(result, Result | Comparison):
-        raise TypeError(f"convergence takes a Result or a Comparison, not {type(result).__name__}")
+    if not isinstance(result, Result | Batches | Comparison):
+        raise TypeError(f"expected a Result, Batches or a Comparison, not {type(result).__name__}")
     if isinstance(result, Comparison) and (not result.runs or result.runs[0].group is not None):
         raise ValueError(
             "convergence needs runs of search methods, whose objectives are comparable"
         )
     ax = canvas.axes(ax)
     ax.set_xlabel("seconds")
-    if isinstance(result, Result):
+    if not isinstance(result, Comparison):
         history = result.history
-        ax.plot(history["seconds"], history["objective"], ".-", drawstyle="steps-post")
-        ax.set(ylabel="objective", xlim=(0, None))
+        sign, name = (
+            (-1, "log-likelihood gained") if isinstance(result, Batches) else (1, "objective")
+        )
+        ax.plot(history["seconds"], sign * history["objective"], ".-", drawstyle="steps-post")
+        ax.set(ylabel=name, xlim=(0, None))
         return ax
 
     best = min(run.objective for run in result.runs)

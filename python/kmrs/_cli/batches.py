@@ -1,0 +1,66 @@
+"""kmrs batches."""
+
+from argparse import Namespace
+from dataclasses import replace
+from typing import Any
+
+from kmrs._batches.find import find_batches
+from kmrs._batches.result import Batches
+from kmrs._cli import inputs, output
+from kmrs._cli.training import train
+from kmrs._report.verdict import verdict
+
+
+def run(arguments: Namespace) -> int:
+    output.check_paths(arguments, [arguments.file, *arguments.train])
+    output.check_rows_fit(arguments)
+    for flag in "save_metric", "batch_column":
+        if getattr(arguments, flag) and not arguments.train:
+            raise ValueError(f"--{flag.replace('_', '-')} belongs to training; add --train FILE")
+    is_saved = len(arguments.train) == 1 and inputs.is_saved(arguments.train[0])
+    metric = inputs.load_metric(arguments.train[0]) if is_saved else None
+    options = inputs.reading_options(arguments)
+    needed = metric.columns if metric else None
+    table = inputs.read(arguments.file, options, needed=needed, label=arguments.batch_column)
+    output.check_rows_fit(arguments, len(table.is_complete), len(table._names))
+    learned: list[str] = []
+    if arguments.train and not is_saved:
+        metric, table, learned = train(arguments, options, table)
+    if metric and arguments.save_metric:
+        metric.save(arguments.save_metric)
+    notes = [*inputs.describe(arguments.file, table), *learned]
+
+    result, status = output.until_interrupted(
+        lambda: find_batches(
+            table.X,
+            arguments.k,
+            train=metric,
+            max_k=arguments.max_k,
+            seed=arguments.seed,
+            threads=arguments.threads,
+            progress=not arguments.quiet,
+        )
+    )
+    result = replace(result, columns=result.columns or table.columns)
+    if arguments.save:
+        result.save(arguments.save)
+    output.write_rows(arguments.output, table, new_columns(result))
+    sentence = verdict(result, arguments.k is not None)
+    if status:
+        sentence += " The search was interrupted, so there may be more."
+    output.write_report(arguments, result, table, sentence, notes)
+    fields = output.basic_fields(table, result.sizes, float(result.distances @ result.distances))
+    fields["outliers"] = table.row_numbers[table.is_complete][result.outliers]
+    for name in "centers", "separations", "method", "elapsed", "seed", "threads":
+        fields[name] = getattr(result, name)
+    output.summarize(arguments, notes, [sentence], fields | {"verdict": sentence})
+    return status
+
+
+def new_columns(result: Batches) -> dict[str, Any]:
+    return {
+        "batch": result.labels,
+        "distance": result.distances.round(3),
+        "confidence": result.confidence.round(4),
+        "outlier": result.outliers.astype(int),
+    }

@@ -1,0 +1,70 @@
+"""kmrs compare."""
+
+import os
+from argparse import Namespace
+
+from kmrs import _options
+from kmrs._cli import inputs, output
+from kmrs._cli.training import read_known
+from kmrs._comparison.compare import compare
+from kmrs._metric import Metric
+from kmrs._report.report import comparison_page
+from kmrs._tables.read import blaming
+
+
+def run(arguments: Namespace) -> int:
+    output.check_paths(arguments, [arguments.file, arguments.train, arguments.metric])
+    if arguments.output and not arguments.output.lower().endswith((".csv", ".md")):
+        raise ValueError(f"{arguments.output}: the output must end in .csv or .md")
+    label, options = arguments.batch_column, inputs.reading_options(arguments)
+    if arguments.train and not label:
+        raise ValueError("--train needs --batch-column, to find the batches in it")
+    metric = inputs.resolve_metric(arguments.metric)
+    needed = metric.columns if isinstance(metric, Metric) else None
+    table = inputs.read(arguments.file, options, needed=needed, label=label)
+    notes, train = inputs.describe(arguments.file, table), None
+    if arguments.train:
+        known = read_known(arguments.train, options, label)
+        with blaming(arguments.train):
+            rows = known.select(table.columns).X
+        train = rows, inputs.labels_of(arguments.train, known, label)
+        notes += inputs.describe(arguments.train, known)
+
+    result, status = output.until_interrupted(
+        lambda: compare(
+            table.X,
+            arguments.k,
+            methods=arguments.methods and [name.strip() for name in arguments.methods.split(",")],
+            runs=arguments.runs,
+            seconds=arguments.seconds,
+            generations=arguments.generations,
+            baseline=arguments.baseline,
+            labels=label and inputs.labels_of(arguments.file, table, label),
+            train=train,
+            metric=metric,
+            seed=arguments.seed,
+            threads=arguments.threads,
+            progress=not arguments.quiet,
+            checkpoint=arguments.checkpoint,
+        )
+    )
+    if not result.runs:
+        return status
+    if arguments.output:
+        (result.to_csv if arguments.output.lower().endswith(".csv") else result.to_markdown)(
+            arguments.output
+        )
+    if arguments.report:
+        facts = output.settings(arguments, result.seed, _options.thread_count(arguments.threads))
+        title = f"Methods compared on {os.path.basename(arguments.file)}"
+        output.write_text(arguments.report, comparison_page(title, result, notes, facts))
+    fields = {
+        "rows": len(table),
+        "columns": table.columns,
+        "k": arguments.k,
+        "objective": min(run.objective for run in result.runs),
+        "seed": result.seed,
+        "table": result.rows(),
+    }
+    output.summarize(arguments, notes, repr(result).splitlines(), fields)
+    return status

@@ -1,0 +1,132 @@
+"""Tables and saved models, as the flags name them."""
+
+import os
+import re
+import zipfile
+from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from kmrs._columns import Names, listing
+from kmrs._load import load
+from kmrs._metric import Metric
+from kmrs._report.verdict import counted
+from kmrs._tables.options import Options
+from kmrs._tables.read import blaming, make_options
+from kmrs._tables.table import Table, has_column
+
+
+def reading_options(arguments: Namespace) -> Options:
+    return make_options(
+        arguments.columns,
+        arguments.exclude or (),
+        arguments.delimiter,
+        arguments.decimal,
+        arguments.encoding,
+        arguments.header,
+        arguments.first_row,
+        arguments.last_row,
+        arguments.sheet,
+    )
+
+
+def is_saved(path: str) -> bool:
+    """Whether a file is one that kmrs saved."""
+    try:
+        if os.path.isfile(path):
+            with zipfile.ZipFile(path) as archive:
+                return "kmrs.json" in archive.namelist()
+    except (OSError, zipfile.BadZipFile):
+        pass
+    return path.endswith(".kmrs")
+
+
+def load_metric(path: str) -> Metric:
+    saved = load(path)
+    metric = saved if isinstance(saved, Metric) else getattr(saved, "metric", None)
+    if not isinstance(metric, Metric):
+        raise ValueError(
+            f"{path} holds no trained metric; make one with kmrs batches --save-metric"
+        )
+    return metric
+
+
+def resolve_metric(name: str) -> str | Metric:
+    return load_metric(name) if is_saved(name) else name
+
+
+def read(
+    path: str, options: Options, *, needed: Names | None = None, label: str | None = None
+) -> Table:
+    """Read a table that has a model's `needed` columns. A `label` column is not clustered."""
+    from kmrs._tables.assembly import assemble
+    from kmrs._tables.formats import read_sheet
+
+    with blaming(path):
+        sheet = read_sheet(path, options)
+        return name_columns(
+            assemble(
+                sheet, adapt(options, sheet.all_names, sheet.names is not None, needed, label)
+            ),
+            needed,
+        )
+
+
+def adapt(
+    options: Options,
+    names: Sequence[str],
+    has_header: bool,
+    needed: Names | None,
+    label: str | None,
+) -> Options:
+    """Return the options for a file with these column names."""
+    columns = None if options.columns is None else _split(options.columns, names)
+    exclude = _split(options.exclude, names)
+    if needed is not None and has_header and columns is None and not is_unnamed(needed):
+        if missing := [name for name in needed if not has_column(name, names)]:
+            raise ValueError(f"it lacks columns that the model needs: {listing(missing)}")
+        columns = needed
+    if label is not None and has_column(label, names):
+        exclude += (label,)
+    return replace(options, columns=columns, exclude=exclude)
+
+
+def name_columns(table: Table, needed: Names | None) -> Table:
+    """Return the table with a model's columns, matched by name if all can be, else by place."""
+    if needed is None:
+        return table
+    if len(table.columns) != len(needed):
+        raise ValueError(
+            f"{counted(len(table.columns), 'column')} would be used, but the model has "
+            f"{len(needed)}; choose them with --columns"
+        )
+    return (
+        table.select(needed) if all(has_column(name, table.columns) for name in needed) else table
+    )
+
+
+def describe(path: str, table: Table) -> list[str]:
+    rows, columns = counted(len(table.is_complete), "row"), counted(len(table.columns), "column")
+    found = f"{rows}, with measurements in {columns}: {listing(table.columns, 6)}"
+    return [f"Read {path} ({table._sheet.description}): {found}.", *table.notes]
+
+
+def labels_of(path: str, table: Table, column: str) -> list[Any]:
+    """Return a column's values, the same whether a file stores 17 as a number or as text."""
+    with blaming(path):
+        values = table.column(column)
+    return [
+        None if value is None or value != value else str(value).removesuffix(".0")
+        for value in values
+    ]
+
+
+def is_unnamed(names: Names) -> bool:
+    return all(re.fullmatch(r"column \d+", name) for name in names)
+
+
+def _split(items: Sequence[str], names: Sequence[str]) -> Names:
+    """Split lists at their commas, but not a name that has one."""
+    parts = ([item] if has_column(item, names) else item.split(",") for item in items)
+    return tuple(name.strip() for part in parts for name in part)

@@ -1,0 +1,48 @@
+"""The entry point: any mistake ends in one line and an exit status."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from kmrs._cli import batches, cluster, compare, predict
+from kmrs._cli.output import INTERRUPTED, complain
+from kmrs._cli.parser import build_parser
+
+_COMMANDS = {
+    "cluster": cluster.run,
+    "batches": batches.run,
+    "predict": predict.run,
+    "compare": compare.run,
+}
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    words = sys.argv[1:] if words is None else words
+    arguments = build_parser().parse_args(words)
+    arguments.words = list(words)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: complain(f"warning: {message}")
+            status = _COMMANDS[arguments.command](arguments)
+        sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        complain("interrupted before there was a result")
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        complain(
+            f"{error.filename}: {error.strerror}; check the path" if error.filename else str(error)
+        )
+    except MemoryError:
+        complain("out of memory; use fewer rows or columns")
+    except (ValueError, TypeError, ImportError, RuntimeError) as error:
+        complain(str(error))
+    return 1

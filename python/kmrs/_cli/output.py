@@ -1,0 +1,148 @@
+"""What the commands print and write."""
+
+import json
+import os
+import shlex
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from kmrs import _core, _extras
+from kmrs._atomic import replacing
+from kmrs._batches.result import Batches
+from kmrs._columns import listing
+from kmrs._findings import Findings
+from kmrs._report.report import clustering_page
+from kmrs._result import Result
+from kmrs._tables.table import Table
+
+INTERRUPTED = 130
+
+_OUTPUT_FLAGS = "output", "report", "save", "save_metric", "checkpoint"
+
+T = TypeVar("T")
+
+
+def complain(message: str) -> None:
+    print(f"kmrs: {_printable(message)}", file=sys.stderr)
+
+
+def check_paths(arguments: Namespace, inputs: Iterable[str | None]) -> None:
+    """Refuse before the work what could not be written after it, or would destroy something."""
+    taken = {path: "an input" for path in inputs if path and os.path.exists(path)}
+    for flag in _OUTPUT_FLAGS:
+        if (path := getattr(arguments, flag, None)) is None:
+            continue
+        folder = os.path.dirname(os.path.realpath(path))
+        for other, use in taken.items():
+            if _is_same(path, other):
+                raise ValueError(
+                    f"{path} is also {use}; give --{flag.replace('_', '-')} another name"
+                )
+        if os.path.isdir(path) or not path:
+            raise ValueError(f"{path!r} is a folder; name a file")
+        if not os.path.isdir(folder) or not os.access(
+            path if os.path.exists(path) else folder, os.W_OK
+        ):
+            raise ValueError(f"{path} cannot be written; make its folder, or choose another place")
+        taken[path] = "another output"
+    if getattr(arguments, "report", None):
+        _extras.require("matplotlib", "a report")
+
+
+def check_rows_fit(arguments: Namespace, rows: int = 0, columns: int = 0) -> None:
+    if arguments.output is not None:
+        from kmrs._tables.write import check_output
+
+        check_output(arguments.output, rows, columns + 4)
+
+
+def until_interrupted(search: Callable[[], T]) -> tuple[T, int]:
+    """Return a search's result and the exit status. After Ctrl-C, that is the best so far."""
+    try:
+        return search(), 0
+    except KeyboardInterrupt as interrupt:
+        result: T | None = getattr(interrupt, "result", None)
+        if result is None:
+            raise
+        complain("interrupted; keeping the best result so far")
+        return result, INTERRUPTED
+
+
+def write_rows(path: str | None, table: Table, results: Mapping[str, Any]) -> None:
+    if path is not None:
+        from kmrs._tables.write import write
+
+        write(path, [(table, results)])
+
+
+def write_text(path: str, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode(errors="backslashreplace"))
+
+
+def settings(arguments: Namespace, seed: int, threads: int) -> dict[str, object]:
+    """Return what it takes to repeat a run."""
+    words = ["kmrs", *arguments.words]
+    for flag, value in ("seed", seed), ("threads", threads):
+        words += [f"--{flag}", str(value)] if getattr(arguments, flag) is None else []
+    return {"command": shlex.join(words), "kmrs": _core.VERSION, "seed": seed, "threads": threads}
+
+
+def write_report(
+    arguments: Namespace, result: Result | Batches, table: Table, verdict: str, notes: Sequence[str]
+) -> None:
+    if arguments.report is None:
+        return
+    facts = settings(arguments, result.seed, result.threads) | {
+        "seconds taken": f"{result.elapsed:.3g}"
+    }
+    if isinstance(result, Batches):
+        facts["method"] = result.method
+    else:
+        timing = ", so a repeat may end elsewhere" * (result.stopped_by in ("seconds", "interrupt"))
+        facts |= {"generations": result.generations, "stopped by": result.stopped_by + timing}
+    kind = "Batches" if isinstance(result, Batches) else "Clusters"
+    title = f"{kind} in {os.path.basename(arguments.file)}"
+    page = clustering_page(title, verdict, Findings.of(result, table.X), table, notes, facts)
+    write_text(arguments.report, page)
+
+
+def basic_fields(table: Table, sizes: Iterable[int], objective: float) -> dict[str, Any]:
+    counts = list(map(int, sizes))
+    return {
+        "rows": sum(counts),
+        "columns": table.columns,
+        "k": len(counts),
+        "objective": objective,
+        "sizes": counts,
+        "incomplete_rows": table.row_numbers[~table.is_complete].tolist(),
+        "carried": table.carried,
+    }
+
+
+def summarize(
+    arguments: Namespace, notes: Sequence[str], lines: Sequence[str], fields: dict[str, Any]
+) -> None:
+    if arguments.json:
+        print(json.dumps(fields | {"notes": notes}, default=np.ndarray.tolist, allow_nan=False))
+        return
+    if "sizes" in fields and fields["k"] > 1:
+        lines = [*lines, f"Sizes: {listing(fields['sizes'], 20)}."]
+    if written := [path for flag in _OUTPUT_FLAGS if (path := getattr(arguments, flag, None))]:
+        lines = [*lines, f"Wrote {', '.join(written)}."]
+    print(*map(_printable, [*notes, *lines]), sep="\n")
+
+
+def _is_same(first: str, second: str) -> bool:
+    if os.path.exists(first) and os.path.exists(second):
+        return os.path.samefile(first, second)
+    return os.path.realpath(first) == os.path.realpath(second)
+
+
+def _printable(text: str) -> str:
+    """Keep a line to one line, and a file's control characters away from the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)

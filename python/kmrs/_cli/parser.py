@@ -1,0 +1,173 @@
+"""The flags of all commands."""
+
+import argparse
+from typing import Any, Literal, NoReturn
+
+from kmrs import _core
+
+_EXAMPLES = {
+    "cluster": """\
+kmrs cluster parts.csv -k 5 -o clustered.csv
+kmrs cluster parts.xlsx -k 5 --scale --seconds 60 --report parts.html --save parts.kmrs""",
+    "batches": """\
+kmrs batches shipment.csv -o labeled.csv --report shipment.html
+kmrs batches shipment.csv --train history.xlsx --batch-column lot --save-metric product.kmrs
+kmrs batches shipment.csv --train lot1.csv lot2.csv lot3.csv
+kmrs batches next.csv --train product.kmrs""",
+    "predict": "kmrs predict parts.kmrs more.csv -o clustered.csv",
+    "compare": """\
+kmrs compare parts.csv -k 30 --methods k-means,GA-MIX-MUT,default --seconds 5
+kmrs compare parts.csv -k 7 --methods models --batch-column lot --train history.csv""",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"kmrs: {message}; see '{self.prog} --help'\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    firsts = "\n".join(text.partition("\n")[0] for text in _EXAMPLES.values())
+    parser = _Parser(prog="kmrs", **_help("k-means for when the answer matters.", firsts))
+    parser.add_argument("--version", action="version", version=f"kmrs {_core.VERSION}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary, add_flags in (
+        ("cluster", "split the rows of a table into k clusters", _cluster),
+        ("batches", "find how many production batches a shipment holds", _batches),
+        ("predict", "apply a saved model to another table", _predict),
+        ("compare", "run the methods of the paper side by side", _compare),
+    ):
+        command = commands.add_parser(
+            name, help=summary, **_help(f"{summary.capitalize()}.", _EXAMPLES[name])
+        )
+        add_flags(command)
+        command.add_argument(
+            "file", metavar="FILE", help="CSV or other text, xlsx, Parquet, npy or npz"
+        )
+        _reading(command.add_argument_group("reading (each flag overrides a guess)"))
+    return parser
+
+
+def _help(description: str, examples: str) -> dict[str, Any]:
+    return {
+        "description": description,
+        "epilog": "examples:\n  " + examples.replace("\n", "\n  "),
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,  # A later flag could make an abbreviation ambiguous.
+    }
+
+
+def _cluster(command: argparse.ArgumentParser) -> None:
+    command.add_argument("-k", type=int, required=True, help="the number of clusters")
+    _searching(command, "by default it stops by itself")
+    command.add_argument("--scale", action="store_true", help="give each column unit variance")
+    _repeating(command)
+    _writing(command, report=True, save=True)
+
+
+def _batches(command: argparse.ArgumentParser) -> None:
+    command.add_argument("-k", type=int, help="the number of batches, if it is known")
+    command.add_argument(
+        "--max-k", type=int, default=20, metavar="K", help="the most to look for (20)"
+    )
+    command.add_argument(
+        "--train",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="FILE",
+        help="tables with a batch column, or one table for each known batch, or a saved metric",
+    )
+    command.add_argument("--batch-column", metavar="NAME", help="the training tables' batch column")
+    command.add_argument("--save-metric", metavar="FILE", help="save what was trained, for --train")
+    _repeating(command)
+    _writing(command, report=True, save=True)
+
+
+def _predict(command: argparse.ArgumentParser) -> None:
+    command.add_argument("model", metavar="MODEL", help="a file that --save wrote")
+    _writing(command, report=False, save=False)
+
+
+def _compare(command: argparse.ArgumentParser) -> None:
+    command.add_argument("-k", type=int, required=True, help="the number of clusters")
+    command.add_argument(
+        "--methods",
+        metavar="A,B",
+        help="all search methods by default; 'models' for the five distances",
+    )
+    command.add_argument("--runs", type=int, default=10, metavar="N", help="the runs of each (10)")
+    command.add_argument("--baseline", metavar="NAME", help="what the others are tested against")
+    _searching(command, "one second by default")
+    command.add_argument(
+        "--batch-column", metavar="NAME", help="the true groups, for the Rand index"
+    )
+    command.add_argument("--train", metavar="FILE", help="another labeled table, for the distances")
+    command.add_argument("--checkpoint", metavar="FILE", help="keep finished runs here, and resume")
+    _repeating(command)
+    _writing(command, report=True, save=False, output="write the table as .csv or .md")
+
+
+def _searching(command: argparse.ArgumentParser, default: str) -> None:
+    command.add_argument(
+        "--metric",
+        default="euclidean",
+        metavar="NAME",
+        help="euclidean, manhattan, cosine, p-median, or a saved metric",
+    )
+    command.add_argument("--seconds", type=float, metavar="S", help=f"a search's budget; {default}")
+    command.add_argument(
+        "--generations", type=int, metavar="N", help="a budget that repeats exactly"
+    )
+
+
+def _repeating(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--seed", type=int, metavar="N", help="fixes the random choices")
+    command.add_argument("--threads", type=int, metavar="N", help="all CPUs by default")
+    command.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+
+
+def _writing(
+    command: argparse.ArgumentParser,
+    *,
+    report: bool,
+    save: bool,
+    output: str = "write the rows with their cluster: .csv, .tsv, .xlsx or .parquet",
+) -> None:
+    group = command.add_argument_group("writing")
+    group.add_argument("-o", "--output", metavar="FILE", help=output)
+    if report:
+        group.add_argument("--report", metavar="FILE", help="write an HTML page with pictures")
+    if save:
+        group.add_argument("--save", metavar="FILE", help="save the model, for kmrs predict")
+    group.add_argument("--json", action="store_true", help="print the summary as a JSON object")
+
+
+def _reading(group: Any) -> None:
+    group.add_argument(
+        "--columns", action="append", metavar="A,B", help="cluster these: names, or numbers from 1"
+    )
+    group.add_argument("--exclude", action="append", metavar="A,B", help="do not cluster these")
+    group.add_argument(
+        "--delimiter", type=_delimiter, metavar="CHAR", help="a character, tab or space"
+    )
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
+    group.add_argument("--encoding", metavar="NAME", help="such as utf-8, cp1250 or shift-jis")
+    group.add_argument(
+        "--header", type=_header, metavar="ROW", help="the row of the names, or none"
+    )
+    group.add_argument(
+        "--first-row", type=int, metavar="ROW", help="the first row of parts, from 1"
+    )
+    group.add_argument("--last-row", type=int, metavar="ROW", help="the last row of parts")
+    group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet, or an npz file's array")
+
+
+def _delimiter(text: str) -> str:
+    return {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}.get(text, text)
+
+
+def _header(text: str) -> int | Literal[False]:
+    if text.lower() != "none" and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"give a row's number or 'none', not {text!r}")
+    return int(text) if text.isdecimal() else False

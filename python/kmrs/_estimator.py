@@ -1,0 +1,193 @@
+"""The scikit-learn estimator. Importing this module needs the extra."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from kmrs import _core, _extras, _options
+from kmrs._arrays import Doubles, Integers, as_doubles, as_weights
+from kmrs._metric import Metric
+from kmrs._problem import MetricLike, Problem
+from kmrs._searches import ga_kmeans
+
+if not TYPE_CHECKING:
+    _extras.require("sklearn", "GAKMeans")
+
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    ClusterMixin,
+    TransformerMixin,
+)
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+# A sparse matrix is made dense up to this many values.
+_MOST_DENSE = 1 << 29
+
+
+class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):  # type: ignore[misc]
+    """`ga_kmeans` with the interface of scikit-learn's `KMeans`.
+
+    Parameters
+    ----------
+    n_clusters : int
+        The number of clusters.
+    init : {"k-means++", "random"}, array-like of shape (n_clusters, n_features) or callable
+        How starts are drawn, or the first one, or ``init(X, n_clusters, random_state)`` for it.
+    n_init, max_iter, tol, copy_x, algorithm
+        Accepted so that calls of `KMeans` keep running. The search has no use for them.
+    verbose : int
+        Whether to show progress.
+    random_state : int or RandomState, optional
+        Fixes the result, unless `seconds` is given.
+    seconds, generations, metric, threads
+        As in `ga_kmeans`.
+
+    Attributes
+    ----------
+    cluster_centers_ : ndarray of shape (n_clusters, n_features)
+    labels_ : ndarray of shape (n_samples,)
+    inertia_ : float
+        The objective.
+    n_iter_ : int
+        The number of generations, and at least 1.
+    n_features_in_, feature_names_in_
+        As in every estimator.
+    result_ : Result
+        All that the search reported.
+
+    Examples
+    --------
+    >>> import kmrs
+    >>> kmrs.GAKMeans(2, random_state=0).fit([[0], [2], [9], [11]]).inertia_
+    4.0
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        init: str | ArrayLike | Callable[..., ArrayLike] = "k-means++",
+        n_init: int | str = "auto",
+        max_iter: int = 300,
+        tol: float = 1e-4,
+        verbose: int = 0,
+        random_state: int | np.random.RandomState | None = None,
+        copy_x: bool = True,
+        algorithm: str = "lloyd",
+        seconds: float | None = None,
+        generations: int | None = None,
+        metric: MetricLike = "euclidean",
+        threads: int | None = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.verbose = verbose
+        self.random_state = random_state
+        self.copy_x = copy_x
+        self.algorithm = algorithm
+        self.seconds = seconds
+        self.generations = generations
+        self.metric = metric
+        self.threads = threads
+
+    def fit(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> "GAKMeans":
+        """Search for the centers. `y` is ignored."""
+        rows = self._validate(X, reset=True)
+        k = _options.integer("n_clusters", self.n_clusters, 1)
+        if len(rows) < k:
+            raise ValueError(f"n_samples={len(rows)} is less than n_clusters={k}")
+        random = check_random_state(self.random_state)
+        metric = self.metric
+        if isinstance(metric, Metric):
+            names = getattr(self, "feature_names_in_", None)
+            metric = metric._aligned(None if names is None else tuple(names), rows.shape[1])
+        self.result_ = ga_kmeans(
+            rows,
+            k,
+            init=self.init(rows, k, random_state=random) if callable(self.init) else self.init,
+            seconds=self.seconds,
+            generations=self.generations,
+            metric=metric,
+            sample_weight=_per_row(sample_weight, len(rows)),
+            seed=int(random.randint(2**31 - 1)),
+            threads=self.threads,
+            progress=bool(self.verbose),
+        )
+        self.cluster_centers_ = self.result_.centers.astype(rows.dtype)
+        labels, self.inertia_ = self.result_.labels, self.result_.objective
+        if rows.dtype != np.float64:
+            labels, self.inertia_ = self._assign(rows, sample_weight)  # The centers were rounded.
+        self.labels_ = labels.astype(np.int32)
+        self.n_iter_ = max(1, self.result_.generations)
+        self._n_features_out = k
+        return self
+
+    def fit_predict(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> NDArray[np.int32]:
+        """Search for the centers, and return the labels."""
+        return self.fit(X, sample_weight=sample_weight).labels_
+
+    def fit_transform(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> Any:
+        """Search for the centers, and return the distances to them."""
+        return self.fit(X, sample_weight=sample_weight).transform(X)
+
+    def predict(self, X: ArrayLike) -> NDArray[np.int32]:
+        """Return the index of each row's nearest center."""
+        return self._assign(self._validate(X), None)[0].astype(np.int32)
+
+    def score(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """Return the negative of the objective on X."""
+        return -self._assign(self._validate(X), sample_weight)[1]
+
+    def transform(self, X: ArrayLike) -> Any:
+        """Return each row's distance to each center. Squared metrics give their root."""
+        rows, space = self._validate(X), self.result_._space
+        cdist = _extras.require("scipy.spatial.distance", "GAKMeans").cdist
+        name = {"manhattan": "cityblock", "cosine": "cosine"}.get(space.name, "euclidean")
+        return cdist(space.embed(rows), space.embed(self.cluster_centers_), name).astype(rows.dtype)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        tags.non_deterministic = self.seconds is not None
+        return tags
+
+    def _validate(self, X: ArrayLike, *, reset: bool = False) -> Any:
+        if not reset:
+            check_is_fitted(self)
+        rows = validate_data(
+            self, X, reset=reset, accept_sparse="csr", dtype=[np.float64, np.float32], order="C"
+        )
+        if isinstance(rows, np.ndarray):
+            return rows
+        if rows.shape[0] * rows.shape[1] > _MOST_DENSE:
+            raise ValueError(
+                f"the sparse X of shape {rows.shape} is too large to be made dense, which GAKMeans "
+                "needs; reduce its columns first, as TruncatedSVD does"
+            )
+        return rows.toarray()
+
+    def _assign(self, rows: Doubles, sample_weight: ArrayLike | None) -> tuple[Integers, float]:
+        weights = as_weights(_per_row(sample_weight, len(rows)), len(rows))
+        problem = Problem(rows, weights, self.result_._space, _options.thread_count(self.threads))
+        centers = as_doubles(self.cluster_centers_, "cluster_centers_", rows.shape[1])
+        return _core.assign(problem, centers)[:2]
+
+
+def _per_row(sample_weight: ArrayLike | None, rows: int) -> ArrayLike | None:
+    return np.full(rows, sample_weight) if np.isscalar(sample_weight) else sample_weight

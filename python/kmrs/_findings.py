@@ -1,0 +1,131 @@
+"""A clustering or a set of batches, seen part by part. Plots and the report draw on this."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kmrs import _columns, _core, _options
+from kmrs._arrays import Doubles, Flags, Integers, as_finite_doubles
+from kmrs._batches.result import Batches
+from kmrs._batches.tails import reach
+from kmrs._covariance import residuals_of
+from kmrs._result import Result
+
+_LEAST_CONFIDENCE = 0.95
+_LEAST_MARGIN = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    result: Result | Batches
+    rows: Doubles
+
+    @classmethod
+    def of(cls, result: Result | Batches, X: ArrayLike) -> "Findings":
+        if not isinstance(result, Result | Batches):
+            raise TypeError(f"expected a Result or Batches, not {type(result).__name__}")
+        rows = as_finite_doubles(_columns.select(X, result.columns, "the result"))
+        expected = len(result.labels), result.centers.shape[1]
+        if rows.shape != expected:
+            raise ValueError(f"X must be what was clustered, of shape {expected}, not {rows.shape}")
+        return cls(result, rows)
+
+    @property
+    def noun(self) -> str:
+        return "batch" if isinstance(self.result, Batches) else "cluster"
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.result.columns or (f"column {at}" for at in range(self.rows.shape[1])))
+
+    @cached_property
+    def images(self) -> Doubles:
+        """The rows in the coordinates of the metric."""
+        return self._embed(self.rows)
+
+    @cached_property
+    def means(self) -> Doubles:
+        return self._embed(self.result.centers)
+
+    @cached_property
+    def distances(self) -> Doubles:
+        if isinstance(self.result, Batches):
+            return self.result.distances
+        return self._distances_to(self.means[self.result.labels])
+
+    @cached_property
+    def runners_up(self) -> Integers:
+        labels, k = self.result.labels, len(self.means)
+        if isinstance(self.result, Batches):
+            return self.result.runners_up
+        if self.result._space.name != "manhattan":
+            threads = _options.thread_count(None)
+            first, _, second, _ = _core.classify(
+                self.images, self.means, np.ones(k), 1e-300, 0, threads
+            )
+            return np.where(second == labels, first, second)
+        nearest, least = labels, np.full(len(labels), np.inf)
+        for label, mean in enumerate(self.means):
+            distances = np.where(labels == label, np.inf, self._distances_to(mean))
+            nearest, least = (
+                np.where(distances < least, label, nearest),
+                np.minimum(distances, least),
+            )
+        return nearest
+
+    @cached_property
+    def clarity(self) -> Doubles:
+        """A batch's confidence, or by what share a row's center is nearer than the next."""
+        if isinstance(self.result, Batches):
+            return self.result.confidence
+        rival = self._distances_to(self.means[self.runners_up])
+        ratios = self.distances / np.where(rival > 0, rival, np.inf)
+        return np.where(self.runners_up == self.result.labels, 1, 1 - ratios)
+
+    @property
+    def least_clarity(self) -> float:
+        return _LEAST_CONFIDENCE if isinstance(self.result, Batches) else _LEAST_MARGIN
+
+    @cached_property
+    def limit(self) -> float:
+        if isinstance(self.result, Batches):
+            return self.result.outlier_distance
+        squares = self.distances**2
+        return float(
+            np.sqrt((np.median(squares) or squares.max()) * reach(squares, self.images.shape[1]))
+        )
+
+    @cached_property
+    def outliers(self) -> Flags:
+        if isinstance(self.result, Batches):
+            return self.result.outliers
+        # k-means gives a wild row a center of its own, and so a distance of zero.
+        sizes = np.bincount(self.result.labels)[self.result.labels]
+        is_alone = (sizes == 1) & (np.median(sizes) >= 5)
+        is_outlier: Flags = is_alone | (self.distances > self.limit)
+        return is_outlier
+
+    @property
+    def doubtful(self) -> Flags:
+        return (self.clarity < self.least_clarity) & ~self.outliers
+
+    @cached_property
+    def explained(self) -> Doubles:
+        """For each column, the share of its variance that lies between the groups."""
+        rows, labels = self.rows[~self.outliers], self.result.labels[~self.outliers]
+        total = (residuals_of(rows, np.zeros_like(labels)) ** 2).sum(axis=0)
+        within = (residuals_of(rows, labels) ** 2).sum(axis=0)
+        shares: Doubles = (total - within) / np.where(total > 0, total, 1)
+        return shares.clip(0, 1)
+
+    def _embed(self, points: Doubles) -> Doubles:
+        if isinstance(self.result, Batches):
+            return self.result.transform(points)
+        return self.result._space.embed(points)
+
+    def _distances_to(self, points: Doubles) -> Doubles:
+        is_l1 = isinstance(self.result, Result) and self.result._space.name == "manhattan"
+        distances: Doubles = np.linalg.norm(self.images - points, 1 if is_l1 else 2, axis=1)
+        return distances

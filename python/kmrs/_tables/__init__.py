@@ -1,0 +1,1 @@
+"""Users' files as tables, and back. docs/tables.md states the rules."""

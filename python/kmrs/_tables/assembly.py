@@ -1,0 +1,113 @@
+"""From a sheet to a table: choose the columns, and set aside the rows that lack a value."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from kmrs._arrays import Doubles, Flags
+from kmrs._columns import listing
+from kmrs._tables import numbers
+from kmrs._tables.options import Options
+from kmrs._tables.roles import role
+from kmrs._tables.sheet import Sheet
+from kmrs._tables.table import Table, find_columns
+
+_LISTED_ROWS = 5
+_BLOCK = 4096
+
+
+def assemble(sheet: Sheet, options: Options, *, may_be_empty: bool = False) -> Table:
+    if not len(sheet.row_numbers) or not sheet.columns:
+        raise ValueError("it has no rows of parts")
+    names = sheet.all_names
+    values, reasons = _choose_columns(sheet, names, options)
+    is_complete = ~np.isin(sheet.row_numbers, list(sheet.misshapen))
+    for column in values.values():
+        is_complete &= np.isfinite(column)
+    faults = [
+        _fault(sheet, names, values, row) for row in np.flatnonzero(~is_complete)[:_LISTED_ROWS]
+    ]
+    if not is_complete.any() and not may_be_empty:
+        raise ValueError(
+            f"no row has all its values ({faults[0]}); exclude the columns that lack them"
+        )
+
+    groups = defaultdict(list)
+    for at, reason in sorted(reasons.items()):
+        # Spreadsheets leave columns with neither a name nor a cell.
+        if reason != "empty" or (sheet.names and sheet.names[at].strip()):
+            groups[reason].append(names[at])
+    notes = [
+        *sheet.notes,
+        *(f"Not clustered ({reason}): {listing(group)}." for reason, group in groups.items()),
+    ]
+    if count := int((~is_complete).sum()):
+        more = f"; and {count - len(faults):,} more" if count > len(faults) else ""
+        share = f"{count:,} of {len(is_complete):,} rows"
+        notes.append(f"{share} left without a cluster: {'; '.join(faults)}{more}.")
+    return Table(
+        X=_stack(list(values.values()), is_complete),
+        columns=tuple(names[at] for at in values),
+        is_complete=is_complete,
+        row_numbers=sheet.row_numbers,
+        carried={name: reason for reason, group in groups.items() for name in group},
+        notes=tuple(notes),
+        _names=names,
+        _sheet=sheet,
+    )
+
+
+def _choose_columns(
+    sheet: Sheet, names: list[str], options: Options
+) -> tuple[dict[int, Doubles], dict[int, str]]:
+    """Return the values of the columns to cluster, and the reasons against the others."""
+    glimpses = numbers.glimpse_all(sheet)
+    chosen = sheet.features if options.columns is None else find_columns(options.columns, names)
+    reasons = dict.fromkeys(find_columns(options.exclude, names), "excluded")
+    if chosen is not None:
+        reasons = dict.fromkeys(set(range(len(names))) - set(chosen), "not chosen") | reasons
+    else:
+        reasons = {
+            at: glimpse.fault for at, glimpse in enumerate(glimpses) if glimpse.fault
+        } | reasons
+    wanted = [at for at in dict.fromkeys(chosen or range(len(names))) if at not in reasons]
+    values = numbers.read_numbers(sheet, names, glimpses, wanted, options.decimal)
+
+    if chosen is None:
+        counts = {at: int(np.isfinite(column).sum()) for at, column in values.items()}
+        roles = {at: role(names[at], values[at], glimpses[at].texts, at == 0) for at in values}
+        if all(roles.values()) and len(names) == len(roles):
+            roles = {}  # The table has nothing else, so these must be what is to be clustered.
+        fullest = max((counts[at] for at in values if not roles.get(at)), default=0)
+        guesses = {
+            at: roles.get(at) or ("mostly empty" if 2 * counts[at] < fullest else None)
+            for at in values
+        }
+        reasons |= {at: guess for at, guess in guesses.items() if guess}
+        values = {at: column for at, column in values.items() if at not in reasons}
+    if not values:
+        found = listing([f"{names[at]}: {reason}" for at, reason in sorted(reasons.items())])
+        raise ValueError(f"no column holds measurements ({found}); choose the columns")
+    return values, reasons
+
+
+def _fault(sheet: Sheet, names: list[str], values: dict[int, Doubles], row: int) -> str:
+    number = int(sheet.row_numbers[row])
+    if number in sheet.misshapen:
+        return f"row {number} {sheet.misshapen[number]}"
+    at = next(at for at, column in values.items() if not np.isfinite(column[row]))
+    cell = sheet.columns[at].cells[row].as_py()
+    shown = "no value" if cell is None else f"{cell!r:.40}"
+    return f"row {number} has {shown} in {names[at]!r}"
+
+
+def _stack(columns: list[Doubles], is_kept: Flags) -> Doubles:
+    """Return the columns side by side. Going by blocks keeps the transposition in the cache."""
+    table, filled = np.empty((int(is_kept.sum()), len(columns))), 0
+    for start in range(0, len(is_kept), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        block = np.array([column[rows] for column in columns]).T
+        block = block if is_kept[rows].all() else block[is_kept[rows]]
+        table[filled : filled + len(block)] = block
+        filled += len(block)
+    return table

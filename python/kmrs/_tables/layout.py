@@ -1,0 +1,219 @@
+"""Which of a file's first and last rows are titles, names, units or limits, and not parts."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from kmrs._tables.options import Options
+from kmrs._tables.spelling import clean, is_missing, is_number, split_unit
+
+Record = Sequence[str]
+
+# So many records at the start and the end of a file are looked at.
+HEAD = 500
+TAIL = 20
+
+_LABEL = re.compile(
+    r"(?i)\W*(units?|einheit|min(imum)?|max(imum)?|[lu][sct]?l|nominal|target|bias ?\d?|tolerance"
+    r"|((lo(w|wer)?|hi(gh)?|upper|min|max)[ _.]?)?(spec[ _]?)?(lim(it)?s?|spec)[ _]?([lu]|lo|hi)?"
+    r"|upper|lower|low|high|test[ _]?(#|no|num(ber)?)|mean|average|avg|median|sigma|range|cpk?"
+    r"|st(d|andard)?[ _.]?(dev(iation)?)?|sd|total|sum|count|мин|макс|ед\.? ?изм|среднее|итого)\W*"
+)
+_UNIT = re.compile(
+    r"|-|\[.*\]|\(.*\)|%|°[CF]?|ppm|dB[cm]?|deg ?[CF]?|LSB|[fpnuµμmkKMG]?"
+    r"([AVWFHSKNJsgm]|Hz|Pa|Ω|(?i:ohms?|sec|volts?|amps?))(/\w+)?|(мк|[пнмкМ])?([АВФс]|Ом|Гц|Вт)"
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    header: int | None
+    first: int
+    """The index of the first record that is a part."""
+    width: int
+    numeric: tuple[int, ...]
+    """The columns in which parts have numbers."""
+    common: frozenset[str]
+    """Texts that parts have, so that they do not mark a row as something else."""
+
+    def is_remark(self, record: Record) -> bool:
+        """Whether a record at either end of the parts holds limits, totals or a comment."""
+        cells = [cell for cell in map(clean, record) if cell]
+        if not cells or cells[0] in self.common:
+            return not cells
+        is_comment = cells[0].startswith(("```", "//", "\x1a")) or re.match(r"#\s*\D", cells[0])
+        return bool(_LABEL.fullmatch(cells[0]) or (is_comment and not is_missing(cells[0])))
+
+
+def detect(records: Sequence[Record], options: Options) -> Layout:
+    """Return the layout of a table that begins with these records."""
+    rows = [[clean(cell) for cell in record] for record in records]
+    start = (options.first_row or 1) - 1 if options.first_row else options.header or 0
+    filled = [row for row in rows[start : options.last_row] if any(map(_is_numeric, row))][-60:]
+    if not filled:
+        raise ValueError("no row holds a number; check the delimiter, or the sheet")
+    # Rows weigh by their numbers, so that many short title lines do not outvote a few parts.
+    votes = Counter[int]()
+    for row in filled:
+        votes[len(row)] += sum(map(_is_numeric, row))
+    width = votes.most_common(1)[0][0]
+    if len(last := {len(row) for row in filled[-3:]}) == 1:
+        width = max(width, *last)
+    body = [row for row in filled if len(row) == width]
+    body = body[len(body) // 3 :]
+    numeric = tuple(at for at, cells in enumerate(zip(*body, strict=True)) if _are_numeric(cells))
+    # "Low" and "high" are no limits in a column of grades, which is one whose texts repeat.
+    firsts = Counter(next(filter(None, row)) for row in rows if any(row))
+    repeated = {text: count for text, count in firsts.items() if count > 1}
+    common = frozenset(
+        repeated
+        if 2 * sum(repeated.values()) > firsts.total()
+        and not all(is_number(row[0]) for row in body[-3:])
+        else ()
+    )
+    judge = _Judge(Layout(None, 0, width, numeric, common), body)
+
+    if options.header is None:
+        header = judge.find_header(rows[: options.first_row and options.first_row - 1])
+    else:
+        header = options.header - 1 if options.header else None
+    first = 0 if header is None else header + 1
+    if options.first_row:
+        first = options.first_row - 1
+    else:
+        while first < len(rows) and judge.precedes_parts(rows[first], header is not None):
+            first += 1
+    if header is not None and first <= header:
+        raise ValueError("the first row of parts must come after the header")
+    return Layout(header, first, width, numeric, common)
+
+
+def is_title(record: Record) -> bool:
+    return next(filter(None, map(clean, record)), "").endswith((":", "="))
+
+
+def _is_numeric(cell: str) -> bool:
+    return is_number(cell) or split_unit(cell) is not None
+
+
+def _are_numeric(cells: Sequence[str]) -> bool:
+    present = [cell for cell in cells if not is_missing(cell)]
+    return bool(present) and 2 * sum(map(_is_numeric, present)) >= len(present)
+
+
+def _is_whole(cell: str) -> bool:
+    return re.fullmatch(r"[0-9]+(\.0)?", cell) is not None
+
+
+@dataclass(frozen=True)
+class _Judge:
+    """Compares rows with those that surely are parts."""
+
+    layout: Layout
+    body: list[list[str]]
+
+    def find_header(self, rows: list[list[str]]) -> int | None:
+        best, best_score, parts, has_gap = None, (0, False), 0, False
+        for index, row in enumerate(rows):
+            if not any(row):
+                has_gap = True
+            elif self._has_names(row):
+                # A few lines of numbers that an empty line sets off are part of the title.
+                if parts and not (has_gap and best is None and 2 * index < len(rows)):
+                    break
+                names = {cell for cell in row if cell and not is_number(cell)}
+                score = len(names), not self._has_units(row)
+                if score > best_score or (score == best_score and not self.layout.is_remark(row)):
+                    best, best_score, parts = index, score, 0
+            elif self._is_part(row):
+                if best is None and parts == 0 and self._is_numbering(row):
+                    return index
+                parts, has_gap = parts + 1, False
+                if parts > 10:
+                    break
+        return best
+
+    def precedes_parts(self, row: list[str], has_header: bool) -> bool:
+        if self.layout.is_remark(row) or (any(row) and self._has_units(row)):
+            return True
+        if not has_header:
+            return not self._is_part(row) and not any(map(is_number, row[:1]))
+        # A word where parts have their number labels a row of limits, in any language.
+        is_numbered = all(_is_whole(part[0]) for part in self.body)
+        is_distinct = len({part[0] for part in self.body}) == len(self.body) > 2
+        return (
+            is_numbered
+            and is_distinct
+            and not is_missing(row[0])
+            and row[0][0].isalpha()
+            and not any(map(str.isdigit, row[0]))
+        )
+
+    def _values(self, row: list[str]) -> list[str]:
+        return [row[at] if at < len(row) else "" for at in self.layout.numeric]
+
+    def _is_part(self, row: list[str]) -> bool:
+        is_full = 2 * sum(map(_is_numeric, self._values(row))) > len(self.layout.numeric)
+        return is_full and not is_title(row) and not self.layout.is_remark(row)
+
+    def _has_names(self, row: list[str]) -> bool:
+        # R leaves out the name of the first column.
+        values = self._values([""] * (len(row) == self.layout.width - 1) + row)
+        words = [cell for cell in values if not is_missing(cell) and not self._reads_as_value(cell)]
+        numbers = [cell for cell in values if self._reads_as_value(cell)]
+        is_wide = 2 * len(words + numbers) >= len(values) + (len(values) > 2)
+        is_named = len(words) > len(numbers) or (
+            all(map(_is_whole, numbers))
+            and len(set(numbers)) == len(numbers)
+            and not self._is_within_parts(row)
+        )
+        return (
+            bool(words)
+            and is_wide
+            and is_named
+            and not is_title(row)
+            and not _LABEL.fullmatch(row[0] if numbers else "")
+        )
+
+    def _reads_as_value(self, cell: str) -> bool:
+        """Whether parts could have this cell. A name such as "5V" is no number among plain ones."""
+        return is_number(cell) or (
+            _is_numeric(cell)
+            and not all(
+                is_number(value) or not _is_numeric(value) for value in self._values(self.body[-1])
+            )
+        )
+
+    def _is_within_parts(self, row: list[str]) -> bool:
+        """Whether its numbers have about as many digits as those of the parts."""
+        return all(
+            any(
+                abs(len(part[at]) - len(row[at])) <= 1 and _is_whole(part[at]) for part in self.body
+            )
+            for at in self.layout.numeric
+            if at < len(row) and is_number(row[at])
+        )
+
+    def _has_units(self, row: list[str]) -> bool:
+        values = self._values(row)
+        units = [cell for cell in values if cell and _UNIT.fullmatch(cell)]
+        return (
+            not any(map(is_number, values))
+            and 2 * len(units) >= len(list(filter(None, values))) > 0
+        )
+
+    def _is_numbering(self, row: list[str]) -> bool:
+        """Whether names are numbers: 0, 1, 2 as pandas gives them, or evenly spaced wavelengths."""
+        values = [cell for cell in self._values(row) if cell]
+        if len(values) < 2 or not all(map(_is_whole, values)):
+            return False
+        steps = {float(b) - float(a) for a, b in pairwise(values)}
+        is_even = len(steps) == 1 and min(steps) > 0
+        is_unlike_parts = not any(_is_whole(part[self.layout.numeric[-1]]) for part in self.body)
+        from_zero = float(values[0]) == 0 and steps == {1}
+        return is_even and (
+            (is_unlike_parts and (from_zero or len(values) > 3))
+            or (from_zero and (len(values) > 3 or not row[0]))
+        )

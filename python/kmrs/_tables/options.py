@@ -1,0 +1,44 @@
+"""What the user can say about a file, and how large it may be."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+MOST_BYTES = 4 << 30
+MOST_COLUMNS = 20_000
+MOST_SHEET_CELLS = 100_000_000
+
+# Real tables pack to a tenth or so. Anything is allowed up to the harmless size.
+_MOST_PACKING = 200
+_HARMLESS_BYTES = 256 << 20
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of `read_table`. None leaves a matter to be guessed."""
+
+    columns: tuple[str, ...] | None = None
+    exclude: tuple[str, ...] = ()
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: int | Literal[False] | None = None
+    first_row: int | None = None
+    last_row: int | None = None
+    sheet: str | None = None
+
+
+def most_unpacked(packed: int) -> int:
+    return min(MOST_BYTES, max(_HARMLESS_BYTES, _MOST_PACKING * packed))
+
+
+def check_size(size: int, most: int = MOST_BYTES, verb: str = "holds") -> None:
+    if size > most:
+        raise ValueError(f"it {verb} more than the limit of {most >> 20:,} MB; use a part of it")
+
+
+def check_width(columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise ValueError(
+            f"it has {columns:,} columns, and the limit is {MOST_COLUMNS:,}; "
+            "a table needs a row for each part"
+        )

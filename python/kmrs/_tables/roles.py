@@ -1,0 +1,50 @@
+"""Which columns of numbers are no measurements."""
+
+import re
+
+import numpy as np
+
+from kmrs._arrays import Doubles
+
+_IDENTIFIER = re.compile(
+    r"(.* )?(id|no|nr|num|number|serial|sn|s n|index|idx|row|part|dut|device|sample|lot|batch|wafer"
+    r"|site|socket|[hs]?bin|hardbin|softbin|label|class|cluster|die [xy]|[xy] ?coord|[xy]adr"
+    r"|номер|партия|unnamed \d+|index level \d+)"
+)
+_DATE = re.compile(
+    r"(.* )?(date|datum|day|timestamp|datetime|time|created|tested|started|дата)( .*)?"
+)
+
+# Dates as spreadsheets count them, as yyyymmdd, and as seconds or less since 1970.
+_DATE_RANGES = (25_000, 75_000), (19_700_101, 21_001_231), (5e8, 5e18)
+
+
+def role(name: str, values: Doubles, texts: list[str], is_first: bool) -> str | None:
+    """Return what a column is, if it is not a measurement."""
+    # Most columns are settled by their first few values.
+    head = values[:100][np.isfinite(values[:100])]
+    words = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    if _DATE.fullmatch(words) and len(head):
+        is_clear = not re.search(r"\btime\b", words) or head.min() > 5e8
+        if is_clear and any(low < head.min() <= head.max() < high for low, high in _DATE_RANGES):
+            return "dates"
+    if (head % 1).any():
+        return None
+    present = values[np.isfinite(values)]
+    if (present % 1).any():
+        return None
+    if _is_running(present, is_first, name.startswith("column ")):
+        return "running number"
+    is_padded = any(re.fullmatch(r"0[0-9]+", text) for text in texts)
+    is_named = _IDENTIFIER.fullmatch(words) or name.endswith(("#", "№")) or name.startswith("№")
+    return "identifier" if is_named or is_padded else None
+
+
+def _is_running(values: Doubles, is_first: bool, is_nameless: bool) -> bool:
+    """Whether whole numbers count the rows: in order, with a few gaps or restarts, or shuffled."""
+    steps = np.diff(values)
+    if len(values) < 10:
+        return len(values) >= (3 if is_first and is_nameless else 5) and bool((steps == 1).all())
+    is_complete = np.ptp(values) == len(values) - 1 and len(np.unique(values)) == len(values)
+    share = (steps == 1).mean()
+    return bool(is_complete or share >= 0.9 or (is_first and share >= 0.7 and (steps > 0).all()))

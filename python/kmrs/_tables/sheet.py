@@ -1,0 +1,57 @@
+"""The cells of a file, once its header and its rows have been told from the rest."""
+
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from kmrs._arrays import Doubles, Integers
+from kmrs._tables.arrow import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    cells: Array
+    """As the user wrote them: text, or the file's own type. An empty cell is null."""
+    text: Array | None = None
+    """The cells that are text, if there may be any."""
+    numbers: Doubles | None = None
+    """The cells that the file stores as numbers, with NaN for the others."""
+
+
+@dataclass(eq=False)
+class Sheet:
+    names: list[str] | None
+    """None if there is no header."""
+    columns: list[Column]
+    row_numbers: Integers
+    description: str
+    notes: list[str] = field(default_factory=list)
+    misshapen: dict[int, str] = field(default_factory=dict)
+    """The numbers of the rows whose cells cannot be trusted to stand in their columns, and why."""
+    delimiter: str | None = None
+    needs_mark: bool = False
+    """Whether the program that wrote it needs a byte-order mark to recognize UTF-8."""
+    features: list[int] | None = None
+    """The columns to cluster, if the format says so."""
+
+    @property
+    def all_names(self) -> list[str]:
+        return distinct_names(self.names or [""] * len(self.columns))
+
+
+def tidy(name: str) -> str:
+    """Return a name as it is compared: trimmed, on one line, and with accents composed."""
+    return " ".join(unicodedata.normalize("NFC", name).replace("\0", " ").split())
+
+
+def distinct_names(names: Iterable[str]) -> list[str]:
+    """Number the names that are empty or repeated."""
+    taken: dict[str, None] = {}
+    for place, given in enumerate(names, 1):
+        name = stem = tidy(given) or f"column {place}"
+        copy = 1
+        while name in taken:
+            copy += 1
+            name = f"{stem} ({copy})"
+        taken[name] = None
+    return list(taken)
