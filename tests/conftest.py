@@ -25,3 +25,23 @@ def search(request):
 def metric(request):
     """Each kind of metric, for three columns."""
     return reference.metric_for(request.param, 3)
+
+
+@pytest.fixture(scope="module")
+def client():
+    """Two worker processes with a thread each, on the loopback address."""
+    from distributed import Client, LocalCluster
+
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    scheduler = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **loopback
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client

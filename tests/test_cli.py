@@ -105,7 +105,8 @@ def test_flags_choose_columns_even_with_a_comma_in_the_name(run):
 
 def test_compare_runs_methods_and_models(run):
     found = run(
-        "compare new.csv -k 4 --methods k-means,default --runs 2 --generations 2 -o t.md --report t.html"
+        "compare new.csv -k 4 --methods k-means,default --runs 2 --generations 2 "
+        "-o t.md --report t.html"
     )
     assert [row["method"] for row in found["table"]] == ["k-means", "default"]
     assert "| default |" in Path("t.md").read_text()

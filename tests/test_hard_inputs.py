@@ -1,5 +1,6 @@
 """Valid input that is easy to get wrong."""
 
+import pickle
 import tracemalloc
 
 import kmrs
@@ -199,3 +200,12 @@ def test_weight_zero_is_deletion(search, metric):
     deleted = search(X[is_kept], 5, metric=metric)
     np.testing.assert_array_equal(weighted.centers, deleted.centers)
     np.testing.assert_array_equal(weighted.labels, deleted.predict(X))
+
+
+def test_arrays_that_were_unpickled_at_an_odd_address_are_read():
+    X = blobs()
+    result = kmrs.kmeans(X, 3, metric=np.eye(3), seed=0)
+    buffers = []
+    data = pickle.dumps(result, 5, buffer_callback=buffers.append)
+    shifted = [memoryview(b"x" + buffer.raw().tobytes())[1:] for buffer in buffers]
+    np.testing.assert_array_equal(pickle.loads(data, buffers=shifted).predict(X), result.labels)

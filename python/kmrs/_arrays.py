@@ -46,7 +46,9 @@ def as_finite_doubles(table: ArrayLike, name: str = "X") -> Doubles:
     return rows
 
 
-def as_weights(sample_weight: ArrayLike | None, rows: int) -> Doubles | None:
+def as_weights(
+    sample_weight: ArrayLike | None, rows: int, *, may_be_zero: bool = False
+) -> Doubles | None:
     """Return one finite, non-negative weight for each row."""
     if sample_weight is None:
         return None
@@ -66,7 +68,7 @@ def as_weights(sample_weight: ArrayLike | None, rows: int) -> Doubles | None:
     ):
         if is_faulty.any():
             raise ValueError(f"sample_weight is {fault} at row {is_faulty.argmax()}")
-    if not weights.any():
+    if not (may_be_zero or weights.any()):
         raise ValueError("sample_weight is zero for all rows")
     return weights
 
@@ -74,6 +76,10 @@ def as_weights(sample_weight: ArrayLike | None, rows: int) -> Doubles | None:
 def _as_numbers(table: ArrayLike, name: str) -> NDArray[Any]:
     if hasattr(type(table), "toarray") or hasattr(type(table), "todense"):
         raise TypeError(f"{name} is a sparse matrix; pass a dense one, such as {name}.toarray()")
+    if hasattr(type(table), "__dask_graph__"):
+        raise TypeError(
+            f"{name} is a Dask collection, but must be in memory here: compute it first"
+        )
     if np.ma.isMaskedArray(table) and np.ma.is_masked(table):
         index = np.argwhere(np.ma.getmaskarray(table))[0]
         raise ValueError(f"{name} has a masked value{_place(tuple(index))}")

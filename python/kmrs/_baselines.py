@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from kmrs import _options
 from kmrs._problem import MetricLike, Problem
 from kmrs._result import Result
-from kmrs._run import Callback, Method, interruptible, run
+from kmrs._run import Callback, Method, Task, interruptible, run
 
 
 @interruptible()
@@ -56,14 +56,16 @@ def jmeans(
     starts = _options.start_count(restarts, seconds, start is not None)
     return run(
         problem,
-        k,
-        Method("multistart", count=starts, jumps=True, draws_random_rows=seeding == "random"),
-        started=started,
-        start=start,
-        seconds=seconds,
-        seed=seed,
-        progress=progress,
-        callback=callback,
+        Task(
+            k,
+            Method("multistart", count=starts, jumps=True, draws_random_rows=seeding == "random"),
+            started,
+            start,
+            seconds,
+            seed,
+            progress,
+            callback,
+        ),
     )
 
 
@@ -123,14 +125,4 @@ def gh_vns(
         jumps=descent == "j-means",
         draws_random_rows=seeding != "k-means++",
     )
-    return run(
-        problem,
-        k,
-        method,
-        started=started,
-        start=start,
-        seconds=seconds,
-        seed=seed,
-        progress=progress,
-        callback=callback,
-    )
+    return run(problem, Task(k, method, started, start, seconds, seed, progress, callback))

@@ -1,9 +1,10 @@
 """Column names: where a table keeps them, and how two sets of them are matched."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
+
+from kmrs._warn import warn
 
 Names = tuple[str, ...]
 
@@ -49,7 +50,7 @@ def restrict(table: Any, known: Names | None, owner: str) -> Any:
     selected, is_known = select(table, known, owner), set(known).__contains__
     if unknown := [name for name in present if not is_known(name)]:
         message = f"columns that {owner} does not have are left out: {listing(unknown)}"
-        warnings.warn(message, stacklevel=3)
+        warn(message)
     return select(selected, tuple(filter(is_known, present)), owner)
 
 

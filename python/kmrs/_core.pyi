@@ -14,6 +14,7 @@ __all__ = [
     "classify",
     "means",
     "search",
+    "summarize",
 ]
 
 VERSION: str
@@ -45,6 +46,9 @@ def check(problem: Problem) -> None:
 
 def means(rows: Rows, weights: Doubles | None, labels: Integers, k: int) -> Doubles:
     """Return the weighted mean of the rows with each label, or NaN where there is none."""
+
+def summarize(problem: Problem, size: int) -> tuple[Doubles, Doubles, float]:
+    """Return about `size` points in the engine's coordinates, their weights and the residual."""
 
 def classify(
     rows: Doubles, centers: Doubles, shares: Doubles, tails: float, steps: int, threads: int

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from kmrs import _core
-from kmrs._arrays import Doubles, Integers, Rows, as_rows
+from kmrs._arrays import Doubles, Integers, Rows
 
 # Scaled to a unit diagonal, a direction with less than this share of the largest variance is empty.
 _RANK_TOLERANCE = 1e-12
@@ -20,7 +20,7 @@ _log_gamma = np.vectorize(math.lgamma, otypes=[np.float64])
 
 def group_means(rows: Rows, codes: Integers, weights: Doubles | None = None) -> Doubles:
     """Return each group's mean. Where its rows agree in a column, that is exactly their value."""
-    return _core.means(as_rows(rows), weights, codes, int(codes.max()) + 1)
+    return _core.means(rows, weights, codes, int(codes.max()) + 1)
 
 
 def residuals_of(rows: Rows, codes: Integers, weights: Doubles | None = None) -> Doubles:

@@ -4,6 +4,8 @@ import importlib
 from typing import Any
 
 _EXTRAS = {
+    "dask": "dask",
+    "distributed": "dask",
     "matplotlib": "plot",
     "pandas": "compare",
     "pyarrow": "tables",

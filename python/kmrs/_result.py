@@ -1,6 +1,7 @@
 """What a search returns."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, cast, get_args
 
 import numpy as np
@@ -12,6 +13,8 @@ from kmrs._atomic import PathLike
 from kmrs._columns import Names
 from kmrs._metric import Metric
 from kmrs._problem import Problem
+from kmrs._scale.passes import Passes
+from kmrs._scale.shards import is_dask, shards_of
 from kmrs._space import Space
 
 StopReason = Literal["seconds", "generations", "converged", "callback", "interrupt"]
@@ -77,8 +80,14 @@ class Result:
         Returns
         -------
         ndarray of shape (rows,)
+            Lazy for a Dask collection, and memory-mapped for a large memory-mapped array.
         """
-        return self._assign(X)[0]
+        X = _columns.select(X, self.columns, "the result")
+        if (shards := shards_of(X)) is None:
+            return self._assign(X)[0]
+        passes = Passes(self._space, shards.threads_each or _options.thread_count(None))
+        labels: NDArray[np.int64] = shards.labels(partial(passes.predict, self.centers))
+        return labels
 
     def _assign(self, X: ArrayLike) -> tuple[NDArray[np.int64], float]:
         rows = as_rows(_columns.select(X, self.columns, "the result"))
@@ -90,14 +99,17 @@ class Result:
         return _core.assign(problem, as_doubles(self.centers, "centers", columns))[:2]
 
     def save(self, path: PathLike) -> None:
-        """Write a file that `kmrs.load` reads. An earlier one is replaced in a single step."""
+        """Write a file that `kmrs.load` reads. An earlier one is replaced in a single step.
+
+        Labels that are a Dask array are left out; `predict` gives them again.
+        """
         _archive.write(path, "result", self._to_fields())
 
     def _to_fields(self) -> _archive.Fields:
         trained = self.metric._to_fields() if isinstance(self.metric, Metric) else None
         return {
             "centers": self.centers,
-            "labels": self.labels,
+            "labels": np.empty(0, np.int64) if is_dask(self.labels) else self.labels,
             "objective": self.objective,
             "history": self.history,
             "generations": self.generations,

@@ -1,7 +1,6 @@
 """The course of every search: call the engine, deal with how it ended, build the result."""
 
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from kmrs import _core, _options, _progress
 from kmrs._arrays import Doubles
 from kmrs._problem import Problem
 from kmrs._result import HISTORY_TYPE, Result, StopReason
+from kmrs._warn import warn
 
 # Labeling with fewer multiplications a thread than this takes a fraction of a second.
 _QUICK_LABELING = 1e9
@@ -28,7 +28,8 @@ class Progress(NamedTuple):
 
 
 Callback = Callable[[Progress], object]
-Report = Callable[[float, int, float], object]
+Watcher = Callable[[Progress, Doubles], object]
+"""A callback that also gets the best centers, in the engine's coordinates."""
 
 
 @dataclass(frozen=True)
@@ -46,17 +47,41 @@ class Method:
 
 
 @dataclass(frozen=True, eq=False)
+class Task:
+    """A search that was called at the `time.perf_counter` reading `started`."""
+
+    k: int
+    method: Method
+    started: float
+    start: Doubles | None
+    seconds: float | None
+    seed: int | None
+    progress: bool = False
+    callback: Callback | None = None
+    elders: tuple[Doubles, ...] = ()
+    watcher: Watcher | None = None
+
+    def __post_init__(self) -> None:
+        _options.budget(self.seconds)
+        _options.optional_integer("seed", self.seed, 0)
+        _options.switch("progress", self.progress, False)
+        if self.callback is not None and not callable(self.callback):
+            raise TypeError(f"callback must be callable, not {self.callback!r}")
+
+
+@dataclass(frozen=True, eq=False)
 class Request:
     k: int
     method: Method
     start: Doubles | None
+    elders: tuple[Doubles, ...]
     seed: int
     elapsed: float
     seconds: float | None
-    callback: Report | None
+    callback: Callable[[float, int, float, Doubles], object] | None
 
 
-class _DeferredKeyboardInterrupt(KeyboardInterrupt):
+class DeferredKeyboardInterrupt(KeyboardInterrupt):
     """Labels the rows when `result` is first read, because doing so now would delay the stop."""
 
     def __init__(self, conclude: Callable[[], Result]) -> None:
@@ -77,54 +102,55 @@ def interruptible() -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt as interrupt:
-        if not isinstance(interrupt, _DeferredKeyboardInterrupt):
+        if not isinstance(interrupt, DeferredKeyboardInterrupt):
             vars(interrupt).setdefault("result", None)
         raise
 
 
 @contextmanager
-def reporting(
-    progress: bool, callback: Callback | None, seconds: float | None, method: Method
-) -> Iterator[Report | None]:
-    """Yield what is to be called after each generation, if anyone wants to know."""
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be callable, not {callback!r}")
-    is_shown = _options.switch("progress", progress, False)
+def reporting(task: Task) -> Iterator[Callback]:
+    """Yield what shows the progress and calls the user's callback."""
     # The generations of a single start are its iterations.
-    total = None if (method.name, method.count) == ("multistart", 1) else method.count
-    with _progress.showing(is_shown, seconds) as status:
+    total = (
+        None if (task.method.name, task.method.count) == ("multistart", 1) else task.method.count
+    )
+    with _progress.showing(task.progress, task.seconds) as status:
 
-        def report(seconds: float, generation: int, objective: float) -> object:
-            status.text = f"generation {generation}, objective {objective:.8g}"
-            status.share = generation / total if total else None
-            return callback is not None and callback(Progress(seconds, generation, objective))
+        def tell(now: Progress) -> object:
+            status.text = f"generation {now.generation}, objective {now.objective:.8g}"
+            status.share = now.generation / total if total else None
+            return task.callback is not None and task.callback(now)
 
-        yield report if is_shown or callback is not None else None
+        yield tell
 
 
-def run(
-    problem: Problem,
-    k: int,
-    method: Method,
-    *,
-    started: float,
-    start: Doubles | None,
-    seconds: float | None,
-    seed: int | None,
-    progress: bool,
-    callback: Callback | None,
-) -> Result:
-    """Run a search that was called at the `time.perf_counter` reading `started`."""
-    seconds, seed = _options.budget(seconds), _options.seed_or_fresh(seed)
+def run(problem: Problem, task: Task) -> Result:
+    k, started = task.k, task.started
+    seconds, seed = _options.budget(task.seconds), _options.seed_or_fresh(task.seed)
     found = None
     try:
         counted = problem.without_weightless_rows()
         if k > len(counted.rows):
             kind = "rows" if len(counted.rows) == len(problem.rows) else "rows with a weight"
             raise ValueError(f"k = {k} is more than the number of {kind}, {len(counted.rows)}")
-        with reporting(progress, callback, seconds, method) as report:
+        with reporting(task) as tell:
+
+            def report(seconds: float, generation: int, objective: float, best: Doubles) -> object:
+                now = Progress(seconds, generation, objective)
+                return task.watcher(now, best) if task.watcher else tell(now)
+
+            is_heard = task.progress or task.callback is not None or task.watcher
             elapsed = time.perf_counter() - started
-            request = Request(k, method, start, seed, elapsed, seconds, report)
+            request = Request(
+                k,
+                task.method,
+                task.start,
+                task.elders,
+                seed,
+                elapsed,
+                seconds,
+                report if is_heard else None,
+            )
             found, raised = _core.search(counted, request)
         if raised is not None:
             raise raised
@@ -135,14 +161,13 @@ def run(
             raise
         conclude = partial(_conclude, problem, found, "interrupt", started, seed)
         if problem.rows.size * (k + 32) > _QUICK_LABELING * problem.threads:
-            raise _DeferredKeyboardInterrupt(conclude) from None
+            raise DeferredKeyboardInterrupt(conclude) from None
         vars(interrupt)["result"] = conclude()
         raise
     if found.distinct_rows is not None and found.distinct_rows < k:
-        warnings.warn(
+        warn(
             f"the number of distinct rows is {found.distinct_rows}, fewer than k = {k}, "
-            "so the spare centers are repeats and their clusters are empty",
-            stacklevel=4,
+            "so the spare centers are repeats and their clusters are empty"
         )
     return result
 

@@ -1,14 +1,17 @@
 """The public searches."""
 
 import time
-from typing import Literal
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from kmrs import _options
+from kmrs._atomic import PathLike
 from kmrs._problem import MetricLike, Problem
 from kmrs._result import Result
-from kmrs._run import Callback, Method, interruptible, run
+from kmrs._run import Callback, Method, Task, interruptible, run
+from kmrs._scale.campaign import Reach
+from kmrs._scale.entry import Source
 
 
 @interruptible()
@@ -29,6 +32,9 @@ def ga_kmeans(
     threads: int | None = None,
     progress: bool = False,
     callback: Callback | None = None,
+    executor: Any = None,
+    islands: int | None = None,
+    checkpoint: PathLike | None = None,
 ) -> Result:
     """Cluster the rows of X with a genetic algorithm.
 
@@ -39,6 +45,7 @@ def ga_kmeans(
     ----------
     X : array-like of shape (rows, columns)
         The data, which is never modified. A float32 or float64 array in C order is not copied.
+        A Dask array or data frame, or a large memory-mapped array, is read in pieces.
     k : int
         The number of clusters.
     mutation : {"cross", "uniform", None}
@@ -78,6 +85,14 @@ def ga_kmeans(
     callback : callable, optional
         Called on the caller's thread after each generation, with an object that has the fields
         `seconds`, `generation` and `objective`. A true return value stops the search.
+    executor : distributed.Client or concurrent.futures.Executor, optional
+        Runs the islands, each with `threads` threads. The callback is then called after each round.
+    islands : int, optional
+        The number of searches that run side by side and cross their best solutions between rounds.
+        By default one for each worker of the executor. Without an executor they are threads.
+    checkpoint : path, optional
+        A file to which the best solutions are saved as they are found. The same call goes on from
+        there, and its budget counts what was spent before.
 
     Returns
     -------
@@ -106,8 +121,9 @@ def ga_kmeans(
     _options.choice("mutation", mutation, ("cross", "uniform", None))
     if mutation == "uniform" and crossover != "simple":
         raise ValueError(f'mutation="uniform" needs crossover="simple", not {crossover!r}')
-    problem = Problem.from_arguments(X, metric, sample_weight, threads)
-    start, seeding = problem.resolve_init(init, k)
+    reach = Reach(executor, _options.optional_integer("islands", islands, 1), checkpoint, threads)
+    source = Source.open(X, metric, sample_weight, reach)
+    start, seeding = source.problem.resolve_init(init, k)
     method = Method(
         crossover,
         count=_options.optional_integer("generations", generations, 0),
@@ -116,17 +132,7 @@ def ga_kmeans(
         searches_locally=_options.switch("local_search", local_search, crossover == "auto"),
         draws_random_rows=seeding == "random" or (seeding is None and crossover != "auto"),
     )
-    return run(
-        problem,
-        k,
-        method,
-        started=started,
-        start=start,
-        seconds=seconds,
-        seed=seed,
-        progress=progress,
-        callback=callback,
-    )
+    return source.solve(Task(k, method, started, start, seconds, seed, progress, callback))
 
 
 @interruptible()
@@ -178,19 +184,20 @@ def kmeans(
     started = time.perf_counter()
     k = _options.integer("k", k, 1)
     iterations = _options.integer("max_iter", max_iter, 1)
-    problem = Problem.from_arguments(X, metric, sample_weight, threads)
-    start, seeding = problem.resolve_init(init, k)
+    source = Source.open(X, metric, sample_weight, Reach(threads=threads))
+    start, seeding = source.problem.resolve_init(init, k)
     starts = _options.start_count(restarts, seconds, start is not None)
-    return run(
-        problem,
-        k,
-        Method("multistart", starts, iterations, draws_random_rows=seeding == "random"),
-        started=started,
-        start=start,
-        seconds=seconds,
-        seed=seed,
-        progress=progress,
-        callback=callback,
+    return source.solve(
+        Task(
+            k,
+            Method("multistart", starts, iterations, draws_random_rows=seeding == "random"),
+            started,
+            start,
+            seconds,
+            seed,
+            progress,
+            callback,
+        )
     )
 
 
@@ -249,12 +256,5 @@ def greedy(
         raise ValueError(f"k = {k} is more than the number of centers, {len(start)}")
     return run(
         problem,
-        k,
-        Method(f"greedy-{removal}"),
-        started=started,
-        start=start,
-        seconds=seconds,
-        seed=seed,
-        progress=progress,
-        callback=callback,
+        Task(k, Method(f"greedy-{removal}"), started, start, seconds, seed, progress, callback),
     )

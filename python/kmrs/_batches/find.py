@@ -1,7 +1,6 @@
 """From a shipment to its batches."""
 
 import time
-import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,6 +19,7 @@ from kmrs._metric import Calibration, Metric
 from kmrs._result import HISTORY_TYPE
 from kmrs._run import interruptible
 from kmrs._training import train_metric
+from kmrs._warn import warn
 
 # Of a larger shipment, so many parts are searched. All are then labeled.
 _MOST_PARTS = 20_000
@@ -159,9 +159,7 @@ class _Search:
 
         rule = self.best_so_far()
         if k is None and survey.best.k > self.max_k:
-            warnings.warn(
-                f"there are signs of more than max_k = {self.max_k} batches", stacklevel=4
-            )
+            warn(f"there are signs of more than max_k = {self.max_k} batches")
         if rule and (
             k is None
             or (

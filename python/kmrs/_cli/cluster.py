@@ -3,14 +3,18 @@
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from kmrs._arrays import Doubles
 from kmrs._cli import inputs, output
+from kmrs._cli.large import LargeTable, connected
 from kmrs._columns import Names
 from kmrs._metric import Metric
-from kmrs._report.verdict import verdict
+from kmrs._report.verdict import clustering_verdict, verdict
+from kmrs._result import Result
 from kmrs._searches import ga_kmeans
 
 _DOMINANT_SHARE = 0.9
@@ -23,6 +27,16 @@ def run(arguments: Namespace) -> int:
     if arguments.scale and metric != "euclidean":
         raise ValueError("--scale goes with the Euclidean metric only; leave out one of them")
     needed = metric.columns if isinstance(metric, Metric) else None
+    large = LargeTable.open(arguments, needed)
+    with connected(arguments.scheduler) as client:
+        if large is None:
+            return _run_whole(arguments, metric, needed, client)
+        return _run_in_chunks(arguments, large, metric, needed, client)
+
+
+def _run_whole(
+    arguments: Namespace, metric: str | Metric, needed: Names | None, client: Any
+) -> int:
     table = inputs.read(arguments.file, inputs.reading_options(arguments), needed=needed)
     output.check_rows_fit(arguments, len(table.is_complete), len(table._names))
     notes = inputs.describe(arguments.file, table)
@@ -31,33 +45,54 @@ def run(arguments: Namespace) -> int:
         metric = Metric.from_covariance(np.diag(np.where(variances > 0, variances, 1)))
     elif isinstance(metric, str):
         notes += _dominance(variances, table.columns)
+    result, status = _search(arguments, table.X, metric, needed or table.columns, client)
+    output.write_rows(arguments.output, table, {"cluster": result.labels})
+    output.write_report(arguments, result, table, verdict(result, True), notes)
+    sizes = np.bincount(result.labels, minlength=arguments.k)
+    _summarize(arguments, result, notes, output.basic_fields(table, sizes, result.objective))
+    return status
 
-    result, status = output.until_interrupted(
-        lambda: ga_kmeans(
-            table.X,
-            arguments.k,
-            metric=metric,
-            seconds=arguments.seconds,
-            generations=arguments.generations,
-            seed=arguments.seed,
-            threads=arguments.threads,
-            progress=not arguments.quiet,
-        )
-    )
-    result = replace(result, columns=needed or table.columns)
+
+def _run_in_chunks(
+    arguments: Namespace, large: LargeTable, metric: str | Metric, needed: Names | None, client: Any
+) -> int:
+    for flag in "scale", "report":
+        if getattr(arguments, flag):
+            raise ValueError(f"--{flag} needs the table in memory; leave it out, or use a sample")
+    columns = needed or large.first.columns
+    result, status = _search(arguments, large.shards(client), metric, columns, client)
+    notes, fields = large.label(arguments.output, arguments.k, partial(new_columns, result))
+    if isinstance(metric, str) and len(large.first):
+        notes += _dominance(_variances(large.first.X), large.first.columns)
+    _summarize(arguments, result, notes, fields)
+    return status
+
+
+def new_columns(result: Result, rows: Doubles) -> tuple[dict[str, Any], float]:
+    labels, objective = result._assign(rows)
+    return {"cluster": labels}, objective
+
+
+def _search(
+    arguments: Namespace, X: Any, metric: str | Metric, columns: Names, client: Any
+) -> tuple[Result, int]:
+    flags = "seconds", "generations", "seed", "threads", "islands", "checkpoint"
+    options = {flag: getattr(arguments, flag) for flag in flags}
+    options |= {"metric": metric, "progress": not arguments.quiet, "executor": client}
+    result, status = output.until_interrupted(partial(ga_kmeans, X, arguments.k, **options))
+    result = replace(result, columns=columns)
     if arguments.save:
         result.save(arguments.save)
-    output.write_rows(arguments.output, table, {"cluster": result.labels})
-    sentence = verdict(result, True)
-    output.write_report(arguments, result, table, sentence, notes)
-    fields = output.basic_fields(
-        table, np.bincount(result.labels, minlength=arguments.k), result.objective
-    )
+    return result, status
+
+
+def _summarize(
+    arguments: Namespace, result: Result, notes: list[str], fields: dict[str, Any]
+) -> None:
     for name in "centers", "generations", "elapsed", "seed", "threads", "stopped_by":
         fields[name] = getattr(result, name)
     search = f"The search took {result.elapsed:.3g} s with the seed {result.seed}."
-    output.summarize(arguments, notes, [sentence, search], fields)
-    return status
+    output.summarize(arguments, notes, [clustering_verdict(fields["rows"], result), search], fields)
 
 
 def _variances(rows: Doubles) -> Doubles:

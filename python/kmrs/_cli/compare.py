@@ -5,6 +5,7 @@ from argparse import Namespace
 
 from kmrs import _options
 from kmrs._cli import inputs, output
+from kmrs._cli.large import connected
 from kmrs._cli.training import read_known
 from kmrs._comparison.compare import compare
 from kmrs._metric import Metric
@@ -30,24 +31,27 @@ def run(arguments: Namespace) -> int:
         train = rows, inputs.labels_of(arguments.train, known, label)
         notes += inputs.describe(arguments.train, known)
 
-    result, status = output.until_interrupted(
-        lambda: compare(
-            table.X,
-            arguments.k,
-            methods=arguments.methods and [name.strip() for name in arguments.methods.split(",")],
-            runs=arguments.runs,
-            seconds=arguments.seconds,
-            generations=arguments.generations,
-            baseline=arguments.baseline,
-            labels=label and inputs.labels_of(arguments.file, table, label),
-            train=train,
-            metric=metric,
-            seed=arguments.seed,
-            threads=arguments.threads,
-            progress=not arguments.quiet,
-            checkpoint=arguments.checkpoint,
+    with connected(arguments.scheduler) as client:
+        result, status = output.until_interrupted(
+            lambda: compare(
+                table.X,
+                arguments.k,
+                methods=arguments.methods
+                and [name.strip() for name in arguments.methods.split(",")],
+                runs=arguments.runs,
+                seconds=arguments.seconds,
+                generations=arguments.generations,
+                baseline=arguments.baseline,
+                labels=label and inputs.labels_of(arguments.file, table, label),
+                train=train,
+                metric=metric,
+                seed=arguments.seed,
+                threads=arguments.threads,
+                progress=not arguments.quiet,
+                executor=client,
+                checkpoint=arguments.checkpoint,
+            )
         )
-    )
     if not result.runs:
         return status
     if arguments.output:

@@ -14,6 +14,7 @@ from kmrs._metric import Metric
 from kmrs._report.verdict import counted
 from kmrs._tables.options import Options
 from kmrs._tables.read import blaming, make_options
+from kmrs._tables.sheet import Sheet
 from kmrs._tables.table import Table, has_column
 
 
@@ -66,21 +67,19 @@ def read(
     with blaming(path):
         sheet = read_sheet(path, options)
         return name_columns(
-            assemble(
-                sheet, adapt(options, sheet.all_names, sheet.names is not None, needed, label)
-            ),
+            assemble(sheet, adapt(options, sheet, needed, label)),
             needed,
         )
 
 
 def adapt(
     options: Options,
-    names: Sequence[str],
-    has_header: bool,
+    sheet: Sheet,
     needed: Names | None,
     label: str | None,
 ) -> Options:
-    """Return the options for a file with these column names."""
+    """Return the options for a sheet, now that its column names are known."""
+    names, has_header = sheet.all_names, sheet.names is not None
     columns = None if options.columns is None else _split(options.columns, names)
     exclude = _split(options.exclude, names)
     if needed is not None and has_header and columns is None and not is_unnamed(needed):

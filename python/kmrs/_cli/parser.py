@@ -61,6 +61,11 @@ def _cluster(command: argparse.ArgumentParser) -> None:
     command.add_argument("-k", type=int, required=True, help="the number of clusters")
     _searching(command, "by default it stops by itself")
     command.add_argument("--scale", action="store_true", help="give each column unit variance")
+    group = command.add_argument_group("large files and long runs")
+    _chunking(group)
+    group.add_argument("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
+    group.add_argument("--islands", type=int, metavar="N", help="searches side by side")
+    group.add_argument("--checkpoint", metavar="FILE", help="save progress here, and resume")
     _repeating(command)
     _writing(command, report=True, save=True)
 
@@ -86,6 +91,7 @@ def _batches(command: argparse.ArgumentParser) -> None:
 
 def _predict(command: argparse.ArgumentParser) -> None:
     command.add_argument("model", metavar="MODEL", help="a file that --save wrote")
+    _chunking(command)
     _writing(command, report=False, save=False)
 
 
@@ -104,6 +110,7 @@ def _compare(command: argparse.ArgumentParser) -> None:
     )
     command.add_argument("--train", metavar="FILE", help="another labeled table, for the distances")
     command.add_argument("--checkpoint", metavar="FILE", help="keep finished runs here, and resume")
+    command.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     _repeating(command)
     _writing(command, report=True, save=False, output="write the table as .csv or .md")
 
@@ -118,6 +125,12 @@ def _searching(command: argparse.ArgumentParser, default: str) -> None:
     command.add_argument("--seconds", type=float, metavar="S", help=f"a search's budget; {default}")
     command.add_argument(
         "--generations", type=int, metavar="N", help="a budget that repeats exactly"
+    )
+
+
+def _chunking(group: Any) -> None:
+    group.add_argument(
+        "--chunked", action="store_true", help="read npy or Parquet in chunks, however small"
     )
 
 

@@ -1,12 +1,14 @@
 """kmrs predict."""
 
 from argparse import Namespace
+from typing import Any
 
 import numpy as np
 
+from kmrs._arrays import Doubles
 from kmrs._batches.result import Batches
-from kmrs._cli import inputs, output
-from kmrs._cli.batches import new_columns
+from kmrs._cli import batches, cluster, inputs, output
+from kmrs._cli.large import LargeTable
 from kmrs._load import load
 from kmrs._report.verdict import counted
 from kmrs._result import Result
@@ -20,21 +22,35 @@ def run(arguments: Namespace) -> int:
     model = load(arguments.model)
     if not isinstance(model, Result | Batches):
         raise ValueError(f"{arguments.model} holds no clusters; use a file that --save wrote")
-    table = inputs.read(arguments.file, inputs.reading_options(arguments), needed=model.columns)
-    output.check_rows_fit(arguments, len(table.is_complete), len(table._names))
-    k, extra = len(model.centers), {}
-    if isinstance(model, Batches):
-        applied = model._applied_to(table.X)
-        labels, objective = applied.labels, float(applied.distances @ applied.distances)
-        columns = new_columns(applied)
-        extra["outliers"] = table.row_numbers[table.is_complete][applied.outliers]
-        misfits = counted(int(applied.outliers.sum()), "fits", "fit")
-        sentence = f"{counted(len(labels), 'part')} sorted into the saved batches; {misfits} none."
+    k, outliers = len(model.centers), []
+
+    def label(rows: Doubles) -> tuple[dict[str, Any], float]:
+        if isinstance(model, Result):
+            return cluster.new_columns(model, rows)
+        applied = model._applied_to(rows)
+        outliers.append(applied.outliers)
+        return batches.new_columns(applied), float(applied.distances @ applied.distances)
+
+    if (large := LargeTable.open(arguments, model.columns)) is not None:
+        notes, fields = large.label(arguments.output, k, label)
     else:
-        labels, objective = model._assign(table.X)
-        columns = {"cluster": labels}
-        sentence = f"{counted(len(labels), 'row')} labeled, with the objective {objective:.9g}."
-    output.write_rows(arguments.output, table, columns)
-    fields = output.basic_fields(table, np.bincount(labels, minlength=k), objective) | extra
-    output.summarize(arguments, inputs.describe(arguments.file, table), [sentence], fields)
+        table = inputs.read(arguments.file, inputs.reading_options(arguments), needed=model.columns)
+        output.check_rows_fit(arguments, len(table.is_complete), len(table._names))
+        columns, objective = label(table.X)
+        output.write_rows(arguments.output, table, columns)
+        sizes = np.bincount(next(iter(columns.values())), minlength=k)
+        notes, fields = (
+            inputs.describe(arguments.file, table),
+            output.basic_fields(table, sizes, objective),
+        )
+        if outliers:
+            fields["outliers"] = table.row_numbers[table.is_complete][outliers[0]]
+    sentence = f"{counted(fields['rows'], 'row')} labeled"
+    if outliers:
+        sentence += (
+            f", of which {counted(int(sum(map(np.sum, outliers))), 'fits', 'fit')} no batch."
+        )
+    else:
+        sentence += f", with the objective {fields['objective']:.9g}."
+    output.summarize(arguments, notes, [sentence], fields)
     return 0

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -39,6 +40,7 @@ def compare(
     seed: int | None = None,
     threads: int | None = None,
     progress: bool = False,
+    executor: Any = None,
     checkpoint: PathLike | None = None,
 ) -> Comparison:
     """Run search methods or distance models many times each, and test their differences.
@@ -70,6 +72,8 @@ def compare(
         many clusters of multistart k-means.
     metric, sample_weight, seed, threads, progress
         As in `ga_kmeans`.
+    executor : distributed.Client or concurrent.futures.Executor, optional
+        Makes the runs side by side, by default with one thread each.
     checkpoint : path, optional
         A file that is saved after each run. The same call takes up where it ended, and so does one
         with more methods or runs.
@@ -108,6 +112,7 @@ def compare(
     metrics: dict[tuple[str, int | None], Any] = {(name, None): problem.metric for name in names}
     if has_models and truth is not None:
         metrics = dict(_train_models(names, (problem.rows, truth), training, seed))
+    threads = 1 if executor is not None and threads is None else threads
     experiment = Experiment(
         problem.rows, problem.weights, truth, k, metrics, seconds, generations, seed, threads
     )
@@ -124,8 +129,11 @@ def compare(
     keep()  # A path that cannot be written should fail before the first run.
     missing = sorted((job for job in jobs if job not in done), key=lambda job: job.number)
     try:
-        with _progress.showing(_options.switch("progress", progress, False)) as status:
-            for count, run in enumerate(map(experiment.run, missing), len(jobs) - len(missing) + 1):
+        with (
+            _progress.showing(_options.switch("progress", progress, False)) as status,
+            closing(experiment.run_all(missing, executor)) as finished,
+        ):
+            for count, run in enumerate(finished, len(jobs) - len(missing) + 1):
                 done[Job(*run[:3])] = run
                 keep()
                 status.share = count / len(jobs)

@@ -1,8 +1,10 @@
 """What is the same in all runs of a comparison, and how one of them is made."""
 
 import zlib
+from collections import deque
+from collections.abc import Generator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from kmrs._comparison.methods import METHODS, MODELS
 from kmrs._comparison.result import Run
 from kmrs._metric import Metric
 from kmrs._rand import rand_index
+from kmrs._scale.workers import Stop, hire
 
 
 class Job(NamedTuple):
@@ -32,7 +35,20 @@ class Experiment:
     seed: int
     threads: int | None
 
-    def run(self, job: Job) -> Run:
+    def run_all(self, jobs: list[Job], executor: Any) -> Generator[Run, None, None]:
+        """Yield the runs as they finish."""
+        if executor is None:
+            yield from map(self.run, jobs)
+            return
+        with hire(executor, self, None) as workers:
+            waiting = deque(jobs)
+            while waiting or workers.pending:
+                # A short queue leaves little to cancel, and few copies of the data on their way.
+                while waiting and len(workers.pending) < 2 * workers.count * workers.threads_each:
+                    workers.submit(_run_elsewhere, waiting.popleft())
+                yield from (future.result() for future in workers.wait(None, for_all=False))
+
+    def run(self, job: Job, stop: Stop | None = None) -> Run:
         # The seed depends on nothing else, so methods and runs can be added to a comparison later.
         entropy = [self.seed, zlib.crc32(job.method.encode()), job.number]
         seed = int(np.random.SeedSequence(entropy).generate_state(1)[0])
@@ -45,6 +61,11 @@ class Experiment:
             generations=self.generations,
             seed=seed,
             threads=self.threads,
+            callback=None if stop is None else lambda _: stop(),
         )
         agreement = None if self.labels is None else rand_index(result.labels, self.labels)
         return Run(*job, seed, result.objective, agreement, result.history)
+
+
+def _run_elsewhere(experiment: Experiment, stop: Stop, job: Job) -> Run:
+    return experiment.run(job, stop)

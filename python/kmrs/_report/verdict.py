@@ -10,13 +10,15 @@ def counted(count: int, one: str, many: str = "") -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
+def clustering_verdict(rows: int, result: Result) -> str:
+    clusters = counted(len(result.centers), "cluster")
+    return f"{counted(rows, 'row')} in {clusters}, with the objective {result.objective:.9g}."
+
+
 def verdict(result: Result | Batches, is_k_given: bool) -> str:
     rows, k = len(result.labels), len(result.centers)
     if isinstance(result, Result):
-        return (
-            f"{counted(rows, 'row')} in {counted(k, 'cluster')}, "
-            f"with the objective {result.objective:.9g}."
-        )
+        return clustering_verdict(rows, result)
     parts = counted(rows, "part")
     if is_k_given:
         sentences = [f"{parts} sorted into {counted(k, 'batch', 'batches')}, as asked."]

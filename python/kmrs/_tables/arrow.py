@@ -1,10 +1,6 @@
 """pyarrow, which parses text and holds the cells. Importing this module needs the extra."""
 
-from typing import Any
-
 from kmrs import _extras
 
 pa = _extras.require("pyarrow", "reading a table")
 pc = _extras.require("pyarrow.compute", "reading a table")
-
-Array = Any

@@ -7,9 +7,9 @@ import numpy as np
 
 from kmrs import _extras
 from kmrs._columns import listing
-from kmrs._tables.arrow import Array, pa
+from kmrs._tables.arrow import pa
 from kmrs._tables.options import Options, check_size, check_width
-from kmrs._tables.sheet import Column, Sheet
+from kmrs._tables.sheet import Array, Column, Sheet
 
 
 def open_parquet(source: Any) -> Any:

@@ -9,10 +9,10 @@ import numpy as np
 
 from kmrs import _extras
 from kmrs._tables import framing, layout
-from kmrs._tables.arrow import Array, pa, pc
+from kmrs._tables.arrow import pa, pc
 from kmrs._tables.decoding import to_utf8
 from kmrs._tables.options import Options, check_width
-from kmrs._tables.sheet import Column, Sheet
+from kmrs._tables.sheet import Array, Column, Sheet
 from kmrs._tables.spelling import clean, is_number
 
 # In the order in which they win a tie.

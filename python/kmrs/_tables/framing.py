@@ -6,9 +6,10 @@ import numpy as np
 
 from kmrs._arrays import Integers
 from kmrs._columns import listing
-from kmrs._tables.arrow import Array, pc
+from kmrs._tables.arrow import pc
 from kmrs._tables.layout import TAIL, Layout, Record, is_title
 from kmrs._tables.options import Options
+from kmrs._tables.sheet import Array
 from kmrs._tables.spelling import clean, is_number
 
 

@@ -1,7 +1,6 @@
 """The way in. Nothing that needs an extra is imported before a file is read."""
 
 import os
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Literal
@@ -10,6 +9,7 @@ from kmrs import _options
 from kmrs._atomic import PathLike
 from kmrs._tables.options import Options
 from kmrs._tables.table import Table
+from kmrs._warn import warn
 
 
 def read_table(
@@ -69,7 +69,7 @@ def read_table(
     )
     table = read(path, options)
     if not table.is_complete.all():
-        warnings.warn(f"{os.fspath(path)}: {table.notes[-1]}", stacklevel=2)
+        warn(f"{os.fspath(path)}: {table.notes[-1]}")
     return table
 
 

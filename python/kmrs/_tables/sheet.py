@@ -3,9 +3,12 @@
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 from kmrs._arrays import Doubles, Integers
-from kmrs._tables.arrow import Array
+
+Array = Any
+"""An Arrow array."""
 
 
 @dataclass(frozen=True, eq=False)

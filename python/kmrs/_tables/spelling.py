@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from kmrs._arrays import Doubles
-from kmrs._tables.arrow import Array, pa, pc
+from kmrs._tables.arrow import pa, pc
+from kmrs._tables.sheet import Array
 
 _OTHER_MARK = {".": ",", ",": "."}
 _BLANKS = " \t\r\n\0"

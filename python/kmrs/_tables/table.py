@@ -3,16 +3,14 @@
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from kmrs._arrays import Doubles, Flags, Integers
 from kmrs._columns import Names, listing
-
-if TYPE_CHECKING:
-    from kmrs._tables.sheet import Sheet
+from kmrs._tables.sheet import Sheet
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,7 +40,7 @@ class Table:
     carried: dict[str, str]
     notes: tuple[str, ...]
     _names: list[str]
-    _sheet: "Sheet"
+    _sheet: Sheet
 
     def column(self, name: str) -> list[Any]:
         """Return any column's cells in the rows of X as the file has them, or None if empty."""

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from kmrs import _extras
 from kmrs._atomic import PathLike, replacing
-from kmrs._tables.arrow import Array, pa, pc
+from kmrs._tables.arrow import pa, pc
+from kmrs._tables.sheet import Array
 from kmrs._tables.spelling import ANY_NUMBER
 from kmrs._tables.table import Table
 

@@ -1,36 +1,18 @@
-//! Python's arrays and option objects as the engine's types. `kmrs` has checked the options.
+//! Python's option objects as the engine's types. `kmrs` has checked the options.
 
 use kmrs_core::search::{Breeding, Descent, Genetic, Method, Multistart, Mutation, Neighborhoods};
-use kmrs_core::{Crossover, Matrix, Real, Removal, Space};
-use numpy::{Element, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use kmrs_core::{Crossover, Removal, Space};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-#[derive(FromPyObject)]
-pub enum Rows<'py> {
-    Single(PyReadonlyArray2<'py, f32>),
-    Double(PyReadonlyArray2<'py, f64>),
-}
-
-/// A view of `array`, without a copy.
-pub fn matrix<'a, T: Real + Element>(array: &'a PyReadonlyArray2<T>) -> PyResult<Matrix<'a, T>> {
-    // `as_slice` accepts Fortran order too, and would scramble the rows.
-    if !array.is_c_contiguous() || array.shape()[1] == 0 {
-        return Err(PyValueError::new_err("expected an array in C order with at least one column"));
-    }
-    Ok(Matrix::new(array.as_slice()?, array.shape()[1]))
-}
-
-pub fn slice<'a>(array: Option<&'a PyReadonlyArray1<f64>>) -> PyResult<Option<&'a [f64]>> {
-    Ok(array.map(PyReadonlyArray1::as_slice).transpose()?)
-}
+use crate::arrays::{Array1, Array2, matrix};
 
 #[derive(FromPyObject)]
 pub struct SpaceArgument<'py> {
     name: String,
-    origin: Option<PyReadonlyArray1<'py, f64>>,
-    factor: Option<PyReadonlyArray2<'py, f64>>,
-    inverse: Option<PyReadonlyArray2<'py, f64>>,
+    origin: Option<Array1<'py, f64>>,
+    factor: Option<Array2<'py, f64>>,
+    inverse: Option<Array2<'py, f64>>,
 }
 
 impl SpaceArgument<'_> {

@@ -1,25 +1,27 @@
 //! `kmrs._core`: arrays in, arrays out. `python/kmrs/_core.pyi` describes the interface.
 
 mod arguments;
+mod arrays;
 mod supervisor;
 
 use std::time::Duration;
 
 use kmrs_core::search::{Method, Outcome, Settings, StopReason};
-use kmrs_core::{Centers, Control, Matrix, Mixture, Real, Seeding, Verdict};
-use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
+use kmrs_core::{Control, Matrix, Mixture, Real, Seeding, Verdict};
+use numpy::{IntoPyArray, PyArray1, PyArray2};
 use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 
-use crate::arguments::{MethodArgument, Rows, SpaceArgument, matrix, slice};
+use crate::arguments::{MethodArgument, SpaceArgument};
+use crate::arrays::{Array1, Array2, Rows, matrix, slice, to_array};
 use crate::supervisor::{guarded, run_pass, supervise};
 
 /// The rows, their weights and their metric, and the threads that may work on them.
 #[derive(FromPyObject)]
 struct Problem<'py> {
     rows: Rows<'py>,
-    weights: Option<PyReadonlyArray1<'py, f64>>,
+    weights: Option<Array1<'py, f64>>,
     space: SpaceArgument<'py>,
     threads: usize,
 }
@@ -28,7 +30,8 @@ struct Problem<'py> {
 struct Request<'py> {
     k: usize,
     method: MethodArgument,
-    start: Option<PyReadonlyArray2<'py, f64>>,
+    start: Option<Array2<'py, f64>>,
+    elders: Vec<Array2<'py, f64>>,
     seed: u64,
     elapsed: f64,
     seconds: Option<f64>,
@@ -69,10 +72,7 @@ fn search(py: Python<'_>, problem: Problem<'_>, request: Request<'_>) -> PyResul
 }
 
 #[pyfunction]
-fn assign<'py>(
-    problem: Problem<'py>,
-    centers: PyReadonlyArray2<'py, f64>,
-) -> PyResult<Labeled<'py>> {
+fn assign<'py>(problem: Problem<'py>, centers: Array2<'py, f64>) -> PyResult<Labeled<'py>> {
     on_rows!(problem.rows, rows => problem.assign(centers.py(), &rows, &matrix(&centers)?))
 }
 
@@ -85,8 +85,8 @@ fn check(py: Python<'_>, problem: Problem<'_>) -> PyResult<()> {
 #[pyfunction]
 fn means<'py>(
     rows: Rows<'py>,
-    weights: Option<PyReadonlyArray1<'py, f64>>,
-    labels: PyReadonlyArray1<'py, i64>,
+    weights: Option<Array1<'py, f64>>,
+    labels: Array1<'py, i64>,
     k: usize,
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let (py, weights, labels) = (labels.py(), slice(weights.as_ref())?, labels.as_slice()?);
@@ -95,9 +95,24 @@ fn means<'py>(
 }
 
 #[pyfunction]
+fn summarize<'py>(
+    py: Python<'py>,
+    problem: Problem<'py>,
+    size: usize,
+) -> PyResult<Bound<'py, PyTuple>> {
+    let (space, weights) = (problem.space.resolve()?, slice(problem.weights.as_ref())?);
+    let (points, weights, residual) = on_rows!(problem.rows, rows => {
+        run_pass(py, 256 * rows.values().len(), problem.threads, |control| {
+            kmrs_core::summarize(&space.prepare(rows, weights, control)?, size, control)
+        })
+    })?;
+    (to_array(py, &points)?, weights.into_pyarray(py), residual).into_pyobject(py)
+}
+
+#[pyfunction]
 fn classify<'py>(
-    rows: PyReadonlyArray2<'py, f64>,
-    centers: PyReadonlyArray2<'py, f64>,
+    rows: Array2<'py, f64>,
+    centers: Array2<'py, f64>,
     shares: Vec<f64>,
     tails: f64,
     steps: usize,
@@ -138,6 +153,7 @@ impl Problem<'_> {
         let control = Control::new(duration(elapsed), seconds.map(duration));
         let (space, weights) = (self.space.resolve()?, slice(self.weights.as_ref())?);
         let start = request.start.as_ref().map(matrix).transpose()?;
+        let elders = request.elders.iter().map(matrix).collect::<PyResult<Vec<_>>>()?;
         let method = request.method.resolve()?;
         let start_name =
             if matches!(method, Method::Agglomeration(_)) { "centers" } else { "init" };
@@ -153,7 +169,11 @@ impl Problem<'_> {
                     if space.is_identity() { Duration::ZERO } else { control.elapsed() - before };
                 let start =
                     start.map(|start| space.prepare_centers(start_name, &start)).transpose()?;
-                let settings = Settings { k, method, seeding, start, seed, space: &space };
+                let elders = elders
+                    .iter()
+                    .map(|elder| space.prepare_centers("init", elder))
+                    .collect::<Result<_, _>>()?;
+                let settings = Settings { k, method, seeding, start, elders, seed, space: &space };
                 kmrs_core::search::run(&data, &settings, &control.reserving(mapping), observer)
             });
         let outcome = if raised.is_some() { outcome.ok() } else { Some(outcome?) };
@@ -198,14 +218,10 @@ impl Found {
     }
 }
 
-fn to_array<'py>(py: Python<'py>, centers: &Centers) -> PyResult<Bound<'py, PyArray2<f64>>> {
-    PyArray1::from_slice(py, centers.values()).reshape([centers.len(), centers.columns()])
-}
-
 #[pymodule]
 mod _core {
     #[pymodule_export]
-    use super::{Found, assign, available_threads, check, classify, means, search};
+    use super::{Found, assign, available_threads, check, classify, means, search, summarize};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -8,17 +8,19 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
 use std::time::Duration;
 
 use kmrs_core::search::{Observer, Record};
-use kmrs_core::{Control, Error, with_pool};
+use kmrs_core::{Centers, Control, Error, with_pool};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
+
+use crate::arrays::to_array;
 
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(25);
 
 /// A pass with fewer multiplications than this is over before threads have started.
 const SMALL_PASS: usize = 1 << 21;
 
-/// A generation's record, and where to send the callback's answer.
-type Question = (Record, SyncSender<bool>);
+/// A generation's record, the best centers, and where to send the callback's answer.
+type Question = (Record, Centers, SyncSender<bool>);
 
 /// What the work returned, and the exception of a signal handler or callback that cut it short.
 pub type Supervised<R> = (PyResult<R>, Option<PyErr>);
@@ -36,7 +38,7 @@ pub fn supervise<R: Send>(
         let result = &mut result;
         // The sender is dropped when the work ends, which is what ends the wait.
         let work = move || {
-            let observer = |record| ask(&questions, record);
+            let observer = |record, best: &Centers| ask(&questions, record, best);
             *result = Some(guarded(|| work(callback.map(|_| &observer as &Observer))));
         };
         with_pool(threads, work, || wait(&inbox, control, callback))
@@ -81,9 +83,9 @@ fn to_python(error: Error) -> PyErr {
     }
 }
 
-fn ask(questions: &Sender<Question>, record: Record) -> bool {
+fn ask(questions: &Sender<Question>, record: Record, best: &Centers) -> bool {
     let (answer, reply) = mpsc::sync_channel(1);
-    questions.send((record, answer)).is_ok() && reply.recv().unwrap_or(false)
+    questions.send((record, best.clone(), answer)).is_ok() && reply.recv().unwrap_or(false)
 }
 
 fn wait(
@@ -100,17 +102,22 @@ fn wait(
         };
         let stops = Python::attach(|py| {
             py.check_signals()?;
-            let (Some((record, _)), Some(callback)) = (&question, callback) else {
+            let (Some((record, best, _)), Some(callback)) = (&question, callback) else {
                 return Ok(false);
             };
-            callback.call1(py, (record.seconds, record.generation, record.objective))?.is_truthy(py)
+            callback
+                .call1(
+                    py,
+                    (record.seconds, record.generation, record.objective, to_array(py, best)?),
+                )?
+                .is_truthy(py)
         });
         match (stops, question) {
             (Err(error), _) => {
                 control.cancel();
                 raised = Some(error);
             }
-            (Ok(stops), Some((_, answer))) => _ = answer.send(stops),
+            (Ok(stops), Some((.., answer))) => _ = answer.send(stops),
             (Ok(_), None) => {}
         }
     }

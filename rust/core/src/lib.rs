@@ -41,3 +41,4 @@ pub use operators::greedy::Removal;
 pub use operators::seeding::Seeding;
 pub use parallel::with_pool;
 pub use space::{Assignment, Space, means};
+pub use summary::summarize;

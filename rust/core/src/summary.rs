@@ -21,6 +21,18 @@ const MOST_PARTS: usize = 16;
 /// The rows, for each part, that are looked at to choose the cut.
 const SAMPLE_PER_PART: usize = 8;
 
+/// About `size` points that stand in for the rows, with their weights, and the cost that they hide.
+pub fn summarize<T: Real>(
+    data: &Data<T>,
+    size: usize,
+    control: &Control,
+) -> Result<(Centers, Vec<f64>, f64)> {
+    let mut summary = Summary::new(data);
+    summary.refine(size.max(2), &mut Random::seed_from_u64(0), control)?;
+    let (means, weights) = summary.means_and_weights();
+    Ok((means, weights, summary.residual()))
+}
+
 /// Rows that are near each other.
 struct Cell {
     rows: Vec<u32>,
@@ -54,10 +66,14 @@ impl<'d, T: Real> Summary<'d, T> {
 
     /// One weighted point for each cell.
     pub fn points(&self) -> Data<'static, f64> {
-        let means =
-            Centers::from_rows(self.cells.iter().map(|cell| &cell.mean[..]), self.data.columns());
-        let weights = self.cells.iter().map(|cell| cell.weight).collect();
+        let (means, weights) = self.means_and_weights();
         Data::new(means, Some(Cow::Owned(weights)), self.data.metric)
+    }
+
+    fn means_and_weights(&self) -> (Centers, Vec<f64>) {
+        let means = self.cells.iter().map(|cell| &cell.mean[..]);
+        let weights = self.cells.iter().map(|cell| cell.weight).collect();
+        (Centers::from_rows(means, self.data.columns()), weights)
     }
 
     /// Cuts cells until there are about `target`, or until none has an error.

@@ -74,7 +74,10 @@ pub(super) fn run<T: Real>(
         // A summary could lead away from it, and the result must be no worse.
         search.settle(data, given);
     }
-    search.round(data);
+    search.take_in(data, &settings.elders);
+    if search.may_go_on() && (has_budget || settings.elders.len() < 2) {
+        search.round(data);
+    }
     while has_budget && search.reason == StopReason::Converged {
         search.round(data);
     }
@@ -145,6 +148,17 @@ impl Search<'_, '_> {
         }
         drop(summary);
         self.finish_round(data, population);
+    }
+
+    /// Crosses the results of earlier searches, and counts them as the winners of earlier rounds.
+    fn take_in<T: Real>(&mut self, data: &Data<T>, elders: &[Centers]) {
+        if let [elder] = elders {
+            let settled = self.settle(data, elder);
+            self.winners.extend(settled.map(|birth| birth.solution));
+        } else if !elders.is_empty() {
+            let elders = elders.iter().cloned().map(Solution::unscored).collect();
+            self.winners = self.evolve(data, 0.0, elders);
+        }
     }
 
     /// Settles `centers` on the rows with all threads, and offers the result.

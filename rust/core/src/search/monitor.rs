@@ -6,8 +6,8 @@ use crate::error::{Error, Result};
 use crate::matrix::Centers;
 use crate::partition::Solution;
 
-/// Is called after each generation, and returns `true` to stop the search.
-pub type Observer<'o> = dyn Fn(Record) -> bool + Sync + 'o;
+/// Is called after each generation with the best centers, and returns `true` to stop the search.
+pub type Observer<'o> = dyn Fn(Record, &Centers) -> bool + Sync + 'o;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum StopReason {
@@ -89,7 +89,8 @@ impl<'m> Monitor<'m> {
         self.generations += 1;
         let reported = report(self);
         if !self.control.is_cancelled()
-            && self.observer.is_some_and(|observer| observer(self.record()))
+            && let (Some(observer), Some(best)) = (self.observer, &self.best)
+            && observer(self.record(), &best.centers)
         {
             self.is_called_off = true;
             self.control.cancel();

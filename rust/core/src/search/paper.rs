@@ -36,7 +36,7 @@ pub(super) fn run<T: Real>(
         }),
         grows: !is_simple,
         start: Some(start),
-        settlers: Vec::new(),
+        settlers: settings.elders.clone(),
         generations: genetic.generations,
         patience: (!has_budget).then_some(Patience::PAPER),
         selection: Selection::WorseOfTwo,

@@ -14,6 +14,8 @@ pub struct Settings<'s> {
     pub seeding: Seeding,
     /// The first start, in place of a drawn one.
     pub start: Option<Centers>,
+    /// Results of earlier searches, best first, which a genetic search takes into its population.
+    pub elders: Vec<Centers>,
     pub seed: u64,
     /// Where the data came from.
     pub space: &'s Space,

@@ -1,0 +1,94 @@
+"""A Dask client or any other executor, behind one interface."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from kmrs import _options
+
+# How often running tasks are looked at.
+_POLL_SECONDS = 0.005
+
+Stop = Callable[[], bool]
+"""Tells a running task whether its result is still wanted."""
+
+
+@dataclass(eq=False)
+class Workers:
+    """Runs ``task(shared, stop, argument)`` elsewhere, with the same `shared` every time."""
+
+    count: int
+    threads_each: int
+    send: Callable[[Callable[..., Any], Any], Any]
+    pending: list[Any] = field(default_factory=list)
+
+    def submit(self, task: Callable[[Any, Stop, Any], Any], argument: object) -> None:
+        self.pending.append(self.send(task, argument))
+
+    def wait(self, deadline: float | None, *, for_all: bool) -> list[Any]:
+        """Return the futures that are done, in the order in which they were submitted."""
+        test = all if for_all else any
+        while self.pending and not test(future.done() for future in self.pending):
+            if deadline is not None and time.perf_counter() >= deadline:
+                break
+            time.sleep(_POLL_SECONDS)
+        done = [future for future in self.pending if future.done()]
+        self.pending = [future for future in self.pending if future not in done]
+        return done
+
+
+def is_dask_client(executor: object) -> bool:
+    return hasattr(executor, "scheduler_info") and hasattr(executor, "register_plugin")
+
+
+def is_loss(error: BaseException) -> bool:
+    """Whether an error means that a worker was lost, rather than that the task is at fault."""
+    return (
+        isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ == "KilledWorker"
+    )
+
+
+@contextmanager
+def hire(executor: Any, shared: object, count: int | None) -> Iterator[Workers]:
+    """Yield workers, and cancel what they have not finished when the block ends."""
+    if executor is None:
+        with ThreadPoolExecutor(count) as own, hire(own, shared, count) as workers:
+            yield workers
+        return
+    if not callable(getattr(executor, "submit", None)):
+        raise TypeError(
+            f"executor must be a Dask client or a concurrent.futures executor, not {executor!r}"
+        )
+    if is_dask_client(executor):
+        from kmrs._scale.dask_workers import hire_dask
+
+        hiring = hire_dask(executor, shared, count)
+    else:
+        hiring = _hire_plain(executor, shared, count)
+    with hiring as workers:
+        try:
+            yield workers
+        finally:
+            for future in workers.pending:
+                future.cancel()
+
+
+@contextmanager
+def _hire_plain(executor: Any, shared: object, count: int | None) -> Iterator[Workers]:
+    count = count or getattr(executor, "_max_workers", None) or os.cpu_count() or 2
+    is_over = threading.Event()
+    # Another process cannot be told to stop, and ends with its task's budget.
+    stop = is_over.is_set if isinstance(executor, ThreadPoolExecutor) else bool
+    try:
+        yield Workers(
+            count,
+            max(1, _options.thread_count(None) // count),
+            lambda task, argument: executor.submit(task, shared, stop, argument),
+        )
+    finally:
+        is_over.set()

@@ -1,0 +1,148 @@
+"""Rows in pieces: Dask collections, memory-mapped arrays and large files."""
+
+import json
+
+import dask.array as da
+import dask.dataframe as dd
+import kmrs
+import numpy as np
+import pandas as pd
+import pytest
+import reference
+from kmrs._cli.main import main
+from kmrs._scale import shards
+from kmrs._tables import chunks
+from numpy.testing import assert_allclose, assert_array_equal
+
+X = reference.blobs(30_000, groups=12, spread=0.4)
+X = X[X[:, 0].argsort()]
+UNEVEN = ((0, 7, 14_000, 0, 9993, 6000), (2, 1))
+WEIGHTS = np.where(np.arange(len(X)) < 7, 0.0, np.arange(len(X)) % 3)
+
+
+def assert_exact(result, rows=X, metric="euclidean", weights=1.0):
+    table = reference.costs(rows, result.centers, metric)
+    assert_array_equal(np.asarray(result.labels), result.predict(rows))
+    assert result.objective == pytest.approx((weights * table.min(axis=1)).sum(), rel=1e-9)
+    assert result.history["objective"][-1] == result.objective
+    assert (np.diff(result.history["objective"]) <= 0).all()
+
+
+@pytest.mark.parametrize("name", ["euclidean", "cosine", "matrix", "singular"])
+def test_sorted_uneven_partitions_do_as_well_as_one_array(client, name):
+    metric = reference.metric_for(name, 3)
+    options = {"metric": metric, "sample_weight": WEIGHTS, "seed": 0, "generations": 30}
+    result = kmrs.ga_kmeans(client.persist(da.from_array(X, UNEVEN)), 12, **options)
+    assert isinstance(result.labels, da.Array)
+    assert_exact(result, X, metric, WEIGHTS)
+    assert result.objective <= 1.001 * kmrs.ga_kmeans(X, 12, **options).objective
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+@pytest.mark.parametrize("iterations", [3, 300])
+def test_passes_from_given_centers_are_plain_lloyd(metric, iterations):
+    rows, start = X[::10], X[::6500]
+    result = kmrs.kmeans(
+        da.from_array(rows, (700, 3)), 5, init=start, max_iter=iterations, metric=metric
+    )
+    assert_allclose(result.centers, reference.lloyd(rows, start, metric, iterations), atol=1e-10)
+
+
+def test_a_center_without_rows_moves_to_the_costliest_row():
+    result = kmrs.kmeans(
+        da.from_array(np.array([[0.0], [1], [2], [9]]), (2, 1)), 2, init=[[1], [-50]]
+    )
+    assert result.centers.tolist() == [[1], [9]]
+
+
+def test_a_dask_frame_brings_names_and_weights(client, tmp_path):
+    frame = dd.from_pandas(
+        pd.DataFrame(X[::5], columns=list("abc")).assign(w=WEIGHTS[::5]), npartitions=5
+    )
+    frame = frame[frame.a > 0]
+    is_kept = X[::5, 0] > 0
+    result = kmrs.kmeans(frame[list("abc")], 4, sample_weight=frame.w, seed=0)
+    assert result.columns == ("a", "b", "c")
+    assert_exact(result, X[::5][is_kept], weights=WEIGHTS[::5][is_kept])
+    result.save(tmp_path / "model")
+    lazy = kmrs.load(tmp_path / "model").predict(frame[list("wcab")])
+    assert_array_equal(lazy.compute(), result.labels.compute())
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda rows: kmrs.ga_kmeans(rows, 2, metric="manhattan"), "medians cannot be merged"),
+        (lambda rows: kmrs.jmeans(rows, 2), "must be in memory"),
+        (lambda rows: kmrs.ga_kmeans(rows[:0], 2), "no rows"),
+        (lambda rows: kmrs.ga_kmeans(rows[:3], 4), "more than the number of rows, 3"),
+        (lambda rows: kmrs.ga_kmeans(rows, 2, sample_weight=[1]), "each of the 100 rows"),
+        (
+            lambda rows: kmrs.kmeans(da.where(rows == X[61, 2], np.nan, rows), 2),
+            "partition 1: X contains NaN at row 11",
+        ),
+    ],
+)
+def test_what_cannot_be_done_in_pieces_is_refused(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call(da.from_array(X[:100], (50, 3)))
+
+
+def test_a_memory_mapped_array_goes_in_chunks(tmp_path, monkeypatch):
+    monkeypatch.setattr(shards, "_LEAST_MAPPED_BYTES", 0)
+    monkeypatch.setattr(shards, "BLOCK_BYTES", 80_000)
+    np.save(tmp_path / "rows.npy", np.asfortranarray(X, np.float32))
+    mapped = np.load(tmp_path / "rows.npy", mmap_mode="r")
+    result = kmrs.ga_kmeans(mapped, 12, sample_weight=WEIGHTS, seed=0)
+    assert isinstance(result.labels, np.memmap)
+    assert_exact(result, np.array(mapped), weights=WEIGHTS)
+    assert (
+        result.objective <= 1.001 * kmrs.ga_kmeans(X, 12, sample_weight=WEIGHTS, seed=0).objective
+    )
+    assert kmrs.kmeans(mapped, 3, metric="manhattan").labels.shape == (len(X),)
+
+
+@pytest.mark.parametrize("kind", ["npy", "parquet"])
+@pytest.mark.parametrize("is_remote", [False, True])
+def test_the_command_line_reads_a_large_file_in_chunks(
+    kind, is_remote, client, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    if not is_remote:
+        monkeypatch.setattr(chunks, "BLOCK_BYTES", 200_000)
+    monkeypatch.setattr(chunks, "_MOST_LOADED_BYTES", 1000)
+    rows = X.copy()
+    rows[20_000, 1] = np.nan
+    np.save("rows.npy", rows)
+    pd.DataFrame(rows, columns=list("abc")).reset_index().to_parquet(
+        "rows.parquet", row_group_size=7000
+    )
+    flags = ["--scheduler", client.scheduler.address] * is_remote
+    assert (
+        main(
+            [
+                "cluster",
+                f"rows.{kind}",
+                "-k",
+                "12",
+                "-o",
+                "out.parquet",
+                "--save",
+                "m",
+                "--json",
+                *flags,
+            ]
+        )
+        == 0
+    )
+    found = json.loads(capsys.readouterr().out)
+    assert ("in chunks" in found["notes"][0], found["incomplete_rows"]) == (True, [20_001])
+    complete = np.delete(X, 20_000, axis=0)
+    assert found["objective"] == pytest.approx(kmrs.ga_kmeans(complete, 12).objective, rel=1e-3)
+    clusters = pd.read_parquet("out.parquet")["cluster"]
+    assert np.flatnonzero(clusters.isna()).tolist() == [20_000]
+    assert_array_equal(
+        clusters.dropna(), reference.costs(complete, found["centers"]).argmin(axis=1)
+    )
+    assert main(["predict", "m", f"rows.{kind}", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["sizes"] == found["sizes"]
