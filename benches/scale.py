@@ -1,0 +1,165 @@
+"""Rows beyond memory, islands, and the reading of large tables. Prints Markdown. Linux only."""
+
+import multiprocessing
+import resource
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from statistics import median
+
+import dask
+import dask.array as da
+import kmrs
+import numpy as np
+from distributed import Client, LocalCluster
+from harness import instances, mixture, parse_arguments, print_row, timed
+
+# Peers are imported where they are used, since every worker imports this file again.
+
+WORKER_MEGABYTES = 250
+COLUMNS, GROUPS, BLOCK_ROWS = 32, 50, 50_000
+BLOCKS = -(-4 * 2 * WORKER_MEGABYTES * 10**6 // (8 * COLUMNS * BLOCK_ROWS))
+
+
+@contextmanager
+def local_client(**options):
+    loopback = {"host": "127.0.0.1", "dashboard_address": None}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **loopback, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def peak_megabytes():
+    status = Path("/proc/self/status").read_text()
+    return round(int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6)
+
+
+def sorted_rows(arguments):
+    """Rows sorted by their first column, in ten partitions on two workers, for thirty seconds."""
+    print_row("data", "k", "seconds", "% above the best known")
+    with local_client() as client:
+        for case in instances(arguments):
+            rows = da.from_array(case.X[case.X[:, 0].argsort()], (-(-len(case.X) // 10), -1))
+            result = kmrs.ga_kmeans(client.persist(rows), case.k, seconds=30, seed=0)
+            best = case.best_known or kmrs.ga_kmeans(case.X, case.k, seconds=30).objective
+            gap = 100 * (result.objective / best - 1)
+            print_row(case.name, case.k, f"{result.elapsed:.1f}", f"{gap:.4f}")
+
+
+def write_mixture(path):
+    """Write simulated groups, four times as large as the memory of two workers."""
+    random = np.random.default_rng(0)
+    means, shares = 2 * random.normal(size=(GROUPS, COLUMNS)), random.dirichlet([2] * GROUPS)
+    rows = np.lib.format.open_memmap(path, "w+", np.float64, (BLOCKS * BLOCK_ROWS, COLUMNS))
+    for block in np.split(rows, BLOCKS):
+        block[:] = means[random.choice(GROUPS, BLOCK_ROWS, p=shares)] + random.normal(
+            size=block.shape
+        )
+
+
+def read_block(path, index):
+    return np.array(np.load(path, "r")[index * BLOCK_ROWS :][:BLOCK_ROWS])
+
+
+def true_objective(path, centers):
+    from sklearn.metrics import pairwise_distances_argmin_min
+
+    blocks = (read_block(path, index) for index in range(BLOCKS))
+    return sum((pairwise_distances_argmin_min(rows, centers)[1] ** 2).sum() for rows in blocks)
+
+
+def under_cap(path):
+    """Search a memory-mapped file in a process that may not allocate a quarter of its size."""
+    resource.setrlimit(resource.RLIMIT_DATA, (2 * WORKER_MEGABYTES * 10**6,) * 2)
+    result = kmrs.ga_kmeans(np.load(path, "r"), GROUPS, seed=0)
+    return result.elapsed, result.centers, peak_megabytes()
+
+
+def mini_batches(path):
+    """Feed it every row once and label them. Its `fit` takes minutes on so many rows."""
+    from sklearn.cluster import MiniBatchKMeans
+
+    model, rows = MiniBatchKMeans(GROUPS, random_state=0), np.load(path, "r")
+    for step in model.partial_fit, model.predict:
+        for block in np.split(rows, 10 * BLOCKS):
+            step(block)
+    return model.cluster_centers_
+
+
+def large(_):
+    """Seconds, objective and peak memory beside dask-ml and MiniBatchKMeans."""
+    from dask_ml.cluster import KMeans
+
+    with tempfile.TemporaryDirectory() as folder:
+        write_mixture(path := Path(folder, "rows.npy"))
+        print(f"{path.stat().st_size / 1e6:.0f} MB")
+        print_row("call", "seconds", "objective", "peak MB of a process")
+
+        def report(name, seconds, centers, peak):
+            print_row(name, f"{seconds:.1f}", f"{true_objective(path, centers):.6g}", peak)
+
+        shape = BLOCK_ROWS, COLUMNS
+        blocks = (dask.delayed(read_block)(path, index) for index in range(BLOCKS))
+        rows = da.concatenate([da.from_delayed(block, shape, np.float64) for block in blocks])
+        with local_client(memory_limit=WORKER_MEGABYTES * 10**6) as client:
+            seconds, result = timed(kmrs.ga_kmeans, rows, GROUPS, seed=0)
+            report("kmrs, Dask", seconds, result.centers, max(client.run(peak_megabytes).values()))
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            report("kmrs, mapped", *pool.submit(under_cap, path).result())
+        seconds, centers = timed(mini_batches, path)
+        report("MiniBatchKMeans, one epoch", seconds, centers, "")
+        # dask-ml gets all the memory that it wants.
+        with local_client(memory_limit=None) as client:
+            seconds, model = timed(
+                KMeans(GROUPS, init_max_iter=2, max_iter=3, random_state=0).fit, rows
+            )
+            report(
+                "dask-ml, three iterations",
+                seconds,
+                model.cluster_centers_,
+                max(client.run(peak_megabytes).values()),
+            )
+
+
+def islands(arguments):
+    """The mean percentage above the lowest objective, for five seeds of two seconds."""
+    print_row("data", "k", "one thread", "two islands")
+    with local_client() as client:
+        kmrs.ga_kmeans([[0], [1], [2]], 2, executor=client)  # The workers import kmrs.
+        for case in instances(arguments):
+            objectives = np.array(
+                [
+                    [
+                        kmrs.ga_kmeans(
+                            case.X, case.k, seconds=2, seed=seed, threads=1, executor=executor
+                        ).objective
+                        for executor in (None, client)
+                    ]
+                    for seed in range(5)
+                ]
+            )
+            gaps = 100 * (objectives.mean(axis=0) / objectives.min() - 1)
+            print_row(case.name, case.k, *(f"{gap:.4f}" for gap in gaps))
+
+
+def reading(_):
+    """Seconds for a CSV file of a million rows and fifty columns."""
+    import pyarrow.csv
+
+    with tempfile.TemporaryDirectory() as folder:
+        columns = {f"p{at}": column for at, column in enumerate(mixture(10**6, 50).round(5).T)}
+        pyarrow.csv.write_csv(pyarrow.table(columns), path := Path(folder, "rows.csv"))
+        readers = pyarrow.csv.read_csv, kmrs.read_table
+        turns = [[timed(read, path)[0] for read in readers] for _ in range(3)]
+        parser, ours = map(median, zip(*turns, strict=True))
+        print_row("pyarrow", "read_table", "ratio")
+        print_row(f"{parser:.2f}", f"{ours:.2f}", f"{ours / parser:.2f}")
+
+
+if __name__ == "__main__":
+    parts = {"sorted": sorted_rows, "large": large, "islands": islands, "reading": reading}
+    arguments = parse_arguments(__doc__, parts)
+    parts[arguments.part](arguments)
