@@ -125,7 +125,7 @@ def large(_):
 
 
 def islands(arguments):
-    """The mean percentage above the lowest objective, for five seeds of two seconds."""
+    """The mean percentage above the lowest objective, for eight seeds of two seconds."""
     print_row("data", "k", "one thread", "two islands")
     with local_client() as client:
         kmrs.ga_kmeans([[0], [1], [2]], 2, executor=client)  # The workers import kmrs.
@@ -138,7 +138,7 @@ def islands(arguments):
                         ).objective
                         for executor in (None, client)
                     ]
-                    for seed in range(5)
+                    for seed in range(8)
                 ]
             )
             gaps = 100 * (objectives.mean(axis=0) / objectives.min() - 1)

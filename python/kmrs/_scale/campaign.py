@@ -17,8 +17,9 @@ from kmrs._scale.checkpoint import Checkpoint, State
 from kmrs._scale.workers import Stop, Workers, hire, is_loss
 from kmrs._warn import warn
 
-# A round takes this share of the time that is left, until little of the whole is left.
-_ROUND_SHARE = 0.4
+# A round takes this share of the time that is left, until little of the whole is left. Rounds are
+# few, because an island that is stopped loses its population, and crossing takes little time.
+_ROUND_SHARE = 0.85
 _LAST_SHARE = 0.2
 
 # So that checkpoints come often, it takes at most a minute, or a twentieth of a long budget.
