@@ -221,6 +221,11 @@ def test_a_file_that_cannot_be_trusted_is_refused_with_the_cause(read, content, 
         read(content)
 
 
+def test_a_last_row_above_the_table_is_refused(read):
+    with pytest.raises(ValueError, match="no row holds a number"):
+        read("\n\n" + TEXT, last_row=2)
+
+
 def test_a_table_brings_its_names_to_a_search(read):
     result = kmrs.ga_kmeans(read(TEXT), 2, seed=0)
     assert result.columns == ("a", "b")

@@ -138,7 +138,7 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
             else ","
         )
     if not scores[best]:
-        return next((mark for mark in scores if mark in sample[-1]), ";")
+        return next((mark for mark in scores if mark in "".join(sample[-1:])), ";")
     return best
 
 
