@@ -124,6 +124,7 @@ def test_names_survive_their_encoding(read, name, encoding):
         ("# x y\n1.5 2\n2.5 7\n", ("x", "y"), [1.5, 2]),
         ("V,A\n1.5,2\n2.5,7\n", ("V", "A"), [1.5, 2]),
         ("5V,12V\n5.1,12.2\n4.9,11.8\n", ("5V", "12V"), [5.1, 12.2]),
+        ("PARTID,Chip,x\n70,4,1\n12,9,8\n", ("x",), [1]),
         ("v,v\n1.5,2\n2.5,7\n", ("v", "v (2)"), [1.5, 2]),
         (
             "Serial No,code,date,rise time,n\n77,007,45000,30000,4\n12,019,45001,31000,9\n",

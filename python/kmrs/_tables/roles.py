@@ -8,6 +8,7 @@ from kmrs._arrays import Doubles
 
 _IDENTIFIER = re.compile(
     r"(.* )?(id|no|nr|num|number|serial|sn|s n|index|idx|row|part|dut|device|sample|lot|batch|wafer"
+    r"|chip|die|unit|uid|barcode|(serial|part|lot|wafer|chip|die|device|dut)(id|no|nr|num|number)"
     r"|site|socket|[hs]?bin|hardbin|softbin|label|class|cluster|die [xy]|[xy] ?coord|[xy]adr"
     r"|номер|партия|unnamed \d+|index level \d+)"
 )
