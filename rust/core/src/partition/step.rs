@@ -225,6 +225,10 @@ impl<T: Real> Partition<'_, T> {
     pub(super) fn recenter(&mut self) {
         let (data, level) = (self.data, self.level);
         self.moved.sort();
+        if data.metric == Metric::Geometric {
+            // Unlike a mean, this center may creep on although its members are the same.
+            self.moved.as_slice().to_vec().into_iter().for_each(|slot| self.touch(slot));
+        }
         let (mut arrivals, mut rows) = (0, 0);
         for &slot in self.moved.as_slice() {
             arrivals += self.slots[slot].cluster.uncounted;
