@@ -10,6 +10,9 @@ use crate::metric::Metric;
 const TOLERANCE: f64 = 1e-6;
 const MOST_STEPS: usize = 200;
 
+/// After so many steps, each is carried on for as long as that gains.
+const PLAIN_STEPS: usize = 16;
+
 #[derive(Default, Clone)]
 pub(crate) struct Scratch {
     distances: Vec<f64>,
@@ -30,7 +33,7 @@ pub(crate) fn descend<T: Real>(
 ) -> f64 {
     let total: f64 = members.iter().map(|&row| data.weight(row)).sum();
     let (mut error, mut nearest) = measure(data, members, center, distances);
-    for _ in 0..MOST_STEPS {
+    for step in 0..MOST_STEPS {
         let (anchor, least) = (data.row(members[nearest]), distances[nearest]);
         pull.clear();
         pull.resize(center.len(), 0.0);
@@ -53,17 +56,45 @@ pub(crate) fn descend<T: Real>(
 
         let imbalance = stiffness * Metric::Geometric.cost(next, center);
         let (next_error, next_nearest) = measure(data, members, next, distances);
-        if next_error < error {
-            center.copy_from_slice(next);
-            (error, nearest) = (next_error, next_nearest);
-        } else {
+        if next_error >= error {
             break;
         }
+        pull.iter_mut()
+            .zip(next.iter().zip(&*center))
+            .for_each(|(stride, (to, from))| *stride = to - from);
+        center.copy_from_slice(next);
+        (error, nearest) = (next_error, next_nearest);
         if imbalance <= TOLERANCE * total {
             break;
         }
+        if step >= PLAIN_STEPS {
+            stride_on(data, members, center, error, pull, distances);
+            (error, nearest) = measure(data, members, center, distances);
+        }
     }
     error
+}
+
+/// Doubles the `stride` while the error falls. Steps out of a tight clump of rows are tiny.
+fn stride_on<T: Real>(
+    data: &Data<T>,
+    members: &[u32],
+    center: &mut [f64],
+    mut error: f64,
+    stride: &mut [f64],
+    distances: &mut Vec<f64>,
+) {
+    loop {
+        let farther: Vec<f64> =
+            center.iter().zip(&*stride).map(|(from, part)| from + part).collect();
+        let (farther_error, _) = measure(data, members, &farther, distances);
+        if farther_error >= error {
+            return;
+        }
+        center.copy_from_slice(&farther);
+        error = farther_error;
+        stride.iter_mut().for_each(|part| *part *= 2.0);
+    }
 }
 
 /// Writes the members' distances, and returns their cost and the position of the nearest.
@@ -103,6 +134,12 @@ mod tests {
         // The start is a row, where the textbook step is undefined.
         let [x, y] = median(&[0.0, 0.0, 5.0, 5.0, 0.0, 2.0, 2.0, 0.0], &[1.0; 4], [5.0, 5.0]);
         assert!((x - 1.0).hypot(y - 1.0) < 1e-4);
+    }
+
+    #[test]
+    fn a_tight_clump_does_not_hold_the_center_against_a_heavier_row() {
+        let values = [0.0, 0.0, 1e-3, 0.0, 2e-3, 0.0, 1e6, 0.0];
+        assert_eq!(median(&values, &[1.0, 1.0, 1.0, 3.05], [0.0, 0.0]), [1e6, 0.0]);
     }
 
     #[test]
