@@ -101,10 +101,9 @@ def test_own_arguments(call, kind, message):
         call()
 
 
-def test_the_extension_refuses_fortran_order():
+def test_the_extension_does_not_scramble_fortran_order():
     problem = kmrs._problem.Problem(np.asfortranarray(X), None, kmrs._space.Space("euclidean"), 1)
-    with pytest.raises(ValueError, match="C order"):
-        kmrs._core.assign(problem, X[:2])
+    assert kmrs._core.assign(problem, X)[0].tolist() == list(range(len(X)))
 
 
 def test_a_panic_becomes_an_ordinary_exception():
