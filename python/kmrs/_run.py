@@ -1,7 +1,7 @@
 """The course of every search: call the engine, deal with how it ended, build the result."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kmrs import _core, _options, _progress
-from kmrs._arrays import Doubles
+from kmrs._arrays import Doubles, Integers
 from kmrs._problem import Problem
 from kmrs._result import HISTORY_TYPE, Result, StopReason
 from kmrs._warn import warn
@@ -96,6 +96,13 @@ class DeferredKeyboardInterrupt(KeyboardInterrupt):
         return KeyboardInterrupt, ()
 
 
+def interrupt_with(result: object) -> KeyboardInterrupt:
+    """Return a Ctrl-C that carries this result, in place of one from an inner search."""
+    interrupt = KeyboardInterrupt()
+    vars(interrupt)["result"] = result
+    return interrupt
+
+
 @contextmanager
 def interruptible() -> Iterator[None]:
     """Give a Ctrl-C its `result` attribute even if it comes before there is anything to keep."""
@@ -175,9 +182,22 @@ def run(problem: Problem, task: Task) -> Result:
 def _conclude(
     problem: Problem, found: _core.Found, stopped_by: StopReason, started: float, seed: int
 ) -> Result:
-    centers, labels, objective = problem.settle(found)
-    elapsed = time.perf_counter() - started
-    history = np.array([*found.history, (elapsed, found.generations, objective)], HISTORY_TYPE)
+    solution = problem.settle(found)
+    ending = time.perf_counter() - started, found.generations
+    return make_result(problem, solution, found.history, ending, seed, stopped_by)
+
+
+def make_result(
+    problem: Problem,
+    solution: tuple[Doubles, Integers, float],
+    records: Iterable[tuple[float, int, float]],
+    ending: tuple[float, int],
+    seed: int,
+    stopped_by: StopReason,
+) -> Result:
+    """Return the result of a solution that was reached after so many seconds and generations."""
+    (centers, labels, objective), (elapsed, generations) = solution, ending
+    history = np.array([*records, (elapsed, generations, objective)], HISTORY_TYPE)
     # The search's running sums may be a rounding error below the true objective.
     history["objective"] = np.maximum(history["objective"], objective)
     return Result(
@@ -185,7 +205,7 @@ def _conclude(
         labels=labels,
         objective=objective,
         history=history,
-        generations=found.generations,
+        generations=generations,
         elapsed=elapsed,
         seed=seed,
         threads=problem.threads,

@@ -17,7 +17,7 @@ from kmrs._batches.survey import LEAST_SIZE, Demands, Survey
 from kmrs._labels import Labels
 from kmrs._metric import Calibration, Metric
 from kmrs._result import HISTORY_TYPE
-from kmrs._run import interruptible
+from kmrs._run import interrupt_with, interruptible
 from kmrs._training import train_metric
 from kmrs._warn import warn
 
@@ -111,9 +111,8 @@ def find_batches(
         with _progress.showing(_options.switch("progress", progress, False)) as status:
             rule = search.run(rows, np.random.default_rng(seed), status)
     except KeyboardInterrupt:
-        interrupt, best = KeyboardInterrupt(), search.best_so_far()
-        vars(interrupt)["result"] = best and conclude(best)
-        raise interrupt from None
+        best = search.best_so_far()
+        raise interrupt_with(best and conclude(best)) from None
     return conclude(rule)
 
 

@@ -17,7 +17,7 @@ from kmrs._fingerprint import fingerprint
 from kmrs._labels import Labels, encode
 from kmrs._metric import Metric
 from kmrs._problem import MetricLike, Problem
-from kmrs._run import interruptible
+from kmrs._run import interrupt_with, interruptible
 from kmrs._training import train_metric
 
 Sample = tuple[Rows, Integers]
@@ -139,9 +139,7 @@ def compare(
                 status.share = count / len(jobs)
                 status.text = f"{count} of {len(jobs)} runs, last {run.method}"
     except KeyboardInterrupt:
-        interrupt = KeyboardInterrupt()
-        vars(interrupt)["result"] = gather(jobs)
-        raise interrupt from None
+        raise interrupt_with(gather(jobs)) from None
     return gather(jobs)
 
 

@@ -4,15 +4,13 @@ import time
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from kmrs import _core
 from kmrs._arrays import Doubles
 from kmrs._atomic import PathLike
 from kmrs._fingerprint import fingerprint
 from kmrs._problem import Problem
-from kmrs._result import HISTORY_TYPE, Result, StopReason
-from kmrs._run import Callback, Progress, Task, reporting, run
+from kmrs._result import Result, StopReason
+from kmrs._run import Callback, Progress, Task, interrupt_with, make_result, reporting, run
 from kmrs._scale.checkpoint import Checkpoint, State
 from kmrs._scale.workers import Stop, Workers, hire, is_loss
 from kmrs._warn import warn
@@ -63,9 +61,7 @@ def search(problem: Problem, task: Task, reach: Reach) -> Result:
                 )
             return campaign.conclude(stopped_by or campaign.alone(tell))
     except KeyboardInterrupt:
-        interrupt = KeyboardInterrupt()
-        vars(interrupt)["result"] = campaign.conclude("interrupt") if state.elders else None
-        raise interrupt from None
+        raise interrupt_with(campaign.conclude("interrupt") if state.elders else None) from None
 
 
 @dataclass(eq=False)
@@ -152,24 +148,8 @@ class _Campaign:
         labels, objective, _ = _core.assign(self.problem, centers)
         state.seconds = self._elapsed()
         self._save()
-        history = np.array(
-            [*state.history, (state.seconds, state.generations, objective)], HISTORY_TYPE
-        )
-        history["objective"] = np.maximum(history["objective"], objective)
-        return Result(
-            centers=centers,
-            labels=labels,
-            objective=objective,
-            history=history,
-            generations=state.generations,
-            elapsed=state.seconds,
-            seed=state.seed,
-            threads=self.problem.threads,
-            stopped_by=stopped_by,
-            metric=self.problem.metric,
-            columns=self.problem.columns,
-            _space=self.problem.space,
-        )
+        solution, ending = (centers, labels, objective), (state.seconds, state.generations)
+        return make_result(self.problem, solution, state.history, ending, state.seed, stopped_by)
 
     def _leg(self, seed: int, seconds: float | None, generations: int | None) -> Task:
         elders = tuple(centers for _, centers in self.state.elders)

@@ -11,7 +11,7 @@ from kmrs import _options, _progress
 from kmrs._arrays import Doubles
 from kmrs._problem import Problem
 from kmrs._result import HISTORY_TYPE, Result, StopReason
-from kmrs._run import DeferredKeyboardInterrupt, Progress, Task
+from kmrs._run import DeferredKeyboardInterrupt, Progress, Task, make_result
 from kmrs._scale.passes import Passes, Tally, merge_tallies
 from kmrs._scale.shards import Shards
 
@@ -104,21 +104,9 @@ class Finish:
         elapsed = time.perf_counter() - self.task.started
         elapsed = max([elapsed, *(record[0] for record in self.history)])
         generations = found.generations if found else max(0, len(self.history) - 1)
-        history = np.array([*self.history[-1000:], (elapsed, generations, objective)], HISTORY_TYPE)
-        history["seconds"] = np.maximum.accumulate(history["seconds"])
-        history["objective"] = np.maximum(np.minimum.accumulate(history["objective"]), objective)
-        history["objective"][-1] = objective
-        return Result(
-            centers=centers,
-            labels=labels,
-            objective=objective,
-            history=history,
-            generations=generations,
-            elapsed=elapsed,
-            seed=found.seed if found else _options.seed_or_fresh(self.task.seed),
-            threads=self.problem.threads,
-            stopped_by=stopped_by,
-            metric=self.problem.metric,
-            columns=self.problem.columns,
-            _space=self.problem.space,
-        )
+        records = np.array(self.history[-1000:], HISTORY_TYPE)
+        records["seconds"] = np.maximum.accumulate(records["seconds"])
+        records["objective"] = np.minimum.accumulate(records["objective"])
+        seed = found.seed if found else _options.seed_or_fresh(self.task.seed)
+        solution, ending = (centers, labels, objective), (elapsed, generations)
+        return make_result(self.problem, solution, records.tolist(), ending, seed, stopped_by)
