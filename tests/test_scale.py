@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import reference
 from kmrs._cli.main import main
-from kmrs._scale import shards
+from kmrs._scale import kinds, mapped
 from kmrs._tables import chunks
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -89,17 +89,17 @@ def test_what_cannot_be_done_in_pieces_is_refused(call, message):
 
 
 def test_a_memory_mapped_array_goes_in_chunks(tmp_path, monkeypatch):
-    monkeypatch.setattr(shards, "_LEAST_MAPPED_BYTES", 0)
-    monkeypatch.setattr(shards, "BLOCK_BYTES", 80_000)
+    monkeypatch.setattr(kinds, "_LEAST_MAPPED_BYTES", 0)
+    monkeypatch.setattr(mapped, "BLOCK_BYTES", 80_000)
     np.save(tmp_path / "rows.npy", np.asfortranarray(X, np.float32))
-    mapped = np.load(tmp_path / "rows.npy", mmap_mode="r")
-    result = kmrs.ga_kmeans(mapped, 12, sample_weight=WEIGHTS, seed=0)
+    rows = np.load(tmp_path / "rows.npy", mmap_mode="r")
+    result = kmrs.ga_kmeans(rows, 12, sample_weight=WEIGHTS, seed=0)
     assert isinstance(result.labels, np.memmap)
-    assert_exact(result, np.array(mapped), weights=WEIGHTS)
+    assert_exact(result, np.array(rows), weights=WEIGHTS)
     assert (
         result.objective <= 1.001 * kmrs.ga_kmeans(X, 12, sample_weight=WEIGHTS, seed=0).objective
     )
-    assert kmrs.kmeans(mapped, 3, metric="manhattan").labels.shape == (len(X),)
+    assert kmrs.kmeans(rows, 3, metric="manhattan").labels.shape == (len(X),)
 
 
 @pytest.mark.parametrize("kind", ["npy", "parquet"])

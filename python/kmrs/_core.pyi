@@ -15,6 +15,7 @@ __all__ = [
     "means",
     "search",
     "summarize",
+    "tally",
 ]
 
 VERSION: str
@@ -40,6 +41,15 @@ def search(problem: Problem, request: Request) -> tuple[Found | None, BaseExcept
 
 def assign(problem: Problem, centers: Doubles) -> tuple[Integers, float, tuple[int, int] | None]:
     """Return the labels, the objective, and an unused center with the row to move it to."""
+
+def tally(
+    problem: Problem, centers: Doubles
+) -> tuple[Integers, float, tuple[int, float] | None, Doubles, Doubles]:
+    """Return the labels, the objective, the costliest row with its cost, and what moves centers.
+
+    That is each center's weight, and the weighted sum of its rows' differences from it. For the
+    cosine, rows and centers count at unit length.
+    """
 
 def check(problem: Problem) -> None:
     """Raise a ValueError that names the first value that cannot be clustered."""

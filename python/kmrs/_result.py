@@ -13,8 +13,9 @@ from kmrs._atomic import PathLike
 from kmrs._columns import Names
 from kmrs._metric import Metric
 from kmrs._problem import Problem
+from kmrs._scale.kinds import shards_of
 from kmrs._scale.passes import Passes
-from kmrs._scale.shards import is_dask, shards_of
+from kmrs._scale.shards import is_dask
 from kmrs._space import Space
 
 StopReason = Literal["seconds", "generations", "converged", "callback", "interrupt"]

@@ -15,7 +15,6 @@ from kmrs._scale.shards import (
     Shards,
     T,
     Visit,
-    fold,
     is_dask,
     merge_present,
     visit_block,
@@ -101,7 +100,7 @@ class RemotePieces(_Reducing):
 
     def reduce(self, visit: Visit[T], merge: Merge[T]) -> T | None:
         tasks = [
-            dask.delayed(partial(fold, visit, merge, [piece]), traverse=False)()
+            dask.delayed(partial(LocalShards([piece]).reduce, visit, merge), traverse=False)()
             for piece in self._local.pieces
         ]
         return self._merge_tree(tasks, merge)

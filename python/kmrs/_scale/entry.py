@@ -11,8 +11,9 @@ from kmrs._problem import MetricLike, Problem
 from kmrs._result import Result
 from kmrs._run import Task
 from kmrs._scale.campaign import Reach, search
+from kmrs._scale.kinds import shards_of
 from kmrs._scale.sharded import search_shards, stand_in
-from kmrs._scale.shards import Shards, shards_of
+from kmrs._scale.shards import Shards
 from kmrs._scale.workers import is_dask_client
 
 

@@ -2,8 +2,8 @@
 
 import time
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +12,10 @@ from kmrs._arrays import Doubles
 from kmrs._problem import Problem
 from kmrs._result import HISTORY_TYPE, Result, StopReason
 from kmrs._run import DeferredKeyboardInterrupt, Progress, Task, make_result
-from kmrs._scale.passes import Passes, Tally, merge_tallies
+from kmrs._scale.passes import Passes, Tally
 from kmrs._scale.shards import Shards
 
-# After a genetic search, passes end when one gains less than this share.
+# After a genetic search, passes end when moving the centers would gain less than this share.
 _TOLERANCE = 1e-4
 _TOLERANCE_WITH_SECONDS = 1e-7
 _MOST_PASSES = 300
@@ -39,17 +39,13 @@ class Finish:
             with _progress.showing(self.task.progress) as status:
                 for done in count():
                     began = time.perf_counter()
-                    tally = self._tally(centers)
+                    tally, labels = self.shards.tally(self.passes, centers)
                     elapsed = time.perf_counter() - self.task.started
                     now = Progress(elapsed, found.generations if found else done, tally.objective)
                     self.history.append(now)
                     status.text = f"pass {done + 1} over all rows, objective {now.objective:.8g}"
                     moved = self._move(centers, tally)
-                    if (
-                        stopped_by == "callback"
-                        or np.array_equal(moved, centers)
-                        or self._has_settled(before, tally)
-                    ):
+                    if stopped_by == "callback" or self._has_settled(centers, moved, tally, before):
                         break
                     if reason := self._limit(now, done, time.perf_counter() - began, found is None):
                         stopped_by = reason
@@ -57,12 +53,28 @@ class Finish:
                     centers, before = moved, now.objective
         except KeyboardInterrupt:
             raise self.interrupt(centers, found) from None
-        return self._conclude(centers, tally.objective, found, stopped_by)
+        return self._conclude((centers, labels, tally.objective), found, stopped_by)
 
-    def _has_settled(self, before: float, tally: Tally) -> bool:
+    def _has_settled(self, centers: Doubles, moved: Doubles, tally: Tally, before: float) -> bool:
+        if np.array_equal(moved, centers):
+            return True
+        if not tally.masses.all():
+            return False
+        if tally.objective >= before:
+            return True
+        if self.task.method.name == "multistart":
+            return False
         tolerance = _TOLERANCE if self.task.seconds is None else _TOLERANCE_WITH_SECONDS
-        least_gain = 0 if self.task.method.name == "multistart" else tolerance * tally.objective
-        return before - tally.objective <= least_gain and bool(tally.masses.all())
+        return self._gain(centers, moved, tally) <= tolerance * tally.objective
+
+    def _gain(self, centers: Doubles, moved: Doubles, tally: Tally) -> float:
+        """Return by how much the objective falls when the centers move and no row follows."""
+        space = self.problem.space
+        squares = np.square(space.embed(moved) - space.embed(centers)).sum(axis=1)
+        if space.name != "cosine":
+            return float(tally.masses @ squares)
+        lengths = np.linalg.norm(tally.masses[:, None] * centers + tally.pulls, axis=1)
+        return float(lengths @ squares) / 2
 
     def _limit(
         self, now: Progress, done: int, pass_seconds: float, is_reported: bool
@@ -77,17 +89,15 @@ class Finish:
 
     def interrupt(self, centers: Doubles, found: Result | None) -> KeyboardInterrupt:
         def conclude() -> Result:
-            return self._conclude(centers, self._tally(centers).objective, found, "interrupt")
+            tally, labels = self.shards.tally(self.passes, centers)
+            return self._conclude((centers, labels, tally.objective), found, "interrupt")
 
         return DeferredKeyboardInterrupt(conclude)
 
-    def _tally(self, centers: Doubles) -> Tally:
-        tally = self.shards.reduce(partial(self.passes.tally, centers), merge_tallies)
-        assert tally is not None
-        return tally
-
     def _move(self, centers: Doubles, tally: Tally) -> Doubles:
-        moved = np.where(tally.masses[:, None] > 0, tally.means, centers)
+        moved: Doubles = (
+            centers + tally.pulls / np.where(tally.masses > 0, tally.masses, 1)[:, None]
+        )
         if tally.highest_cost > 0 and not tally.masses.all():
             moved[tally.masses.argmin()] = tally.costliest
         if self.problem.space.name != "cosine":
@@ -98,9 +108,8 @@ class Finish:
         )
 
     def _conclude(
-        self, centers: Doubles, objective: float, found: Result | None, stopped_by: StopReason
+        self, solution: tuple[Doubles, Any, float], found: Result | None, stopped_by: StopReason
     ) -> Result:
-        labels = self.shards.labels(partial(self.passes.predict, centers))
         elapsed = time.perf_counter() - self.task.started
         elapsed = max([elapsed, *(record[0] for record in self.history)])
         generations = found.generations if found else max(0, len(self.history) - 1)
@@ -108,5 +117,5 @@ class Finish:
         records["seconds"] = np.maximum.accumulate(records["seconds"])
         records["objective"] = np.minimum.accumulate(records["objective"])
         seed = found.seed if found else _options.seed_or_fresh(self.task.seed)
-        solution, ending = (centers, labels, objective), (elapsed, generations)
+        ending = elapsed, generations
         return make_result(self.problem, solution, records.tolist(), ending, seed, stopped_by)

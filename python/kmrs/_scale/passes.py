@@ -23,7 +23,8 @@ class Tally(NamedTuple):
 
     objective: float
     masses: Doubles
-    means: Doubles
+    pulls: Doubles
+    """For each center, the weighted sum of its rows' differences from it."""
     highest_cost: float
     costliest: Doubles
 
@@ -44,8 +45,9 @@ class Passes:
         if self.space.name != "cosine":
             return Summary(self.space.restore(points), masses, residual)
         # Unit rows with the mean m act as one row in its direction with |m| times their weight.
-        pulls = masses * np.linalg.norm(points, axis=1)
-        return Summary(points[pulls > 0], pulls[pulls > 0], max(0.0, float((masses - pulls).sum())))
+        acting = masses * np.linalg.norm(points, axis=1)
+        hidden = max(0.0, float((masses - acting).sum()))
+        return Summary(points[acting > 0], acting[acting > 0], hidden)
 
     def merge_summaries(self, size: int, parts: list[Summary]) -> Summary:
         points, weights, residuals = zip(*parts, strict=True)
@@ -53,19 +55,15 @@ class Passes:
         return merged._replace(residual=merged.residual + sum(residuals))
 
     def tally(self, centers: Doubles, rows: Rows, weights: Doubles | None) -> Tally:
+        return self.tally_with_labels(centers, rows, weights)[0]
+
+    def tally_with_labels(
+        self, centers: Doubles, rows: Rows, weights: Doubles | None
+    ) -> tuple[Tally, Integers]:
         problem = Problem(rows, weights, self.space, self.threads)
-        labels, objective, repair = _core.assign(problem, centers)
-        # A center that serves no row at all serves none here, so then there is a repair.
-        costliest_row = rows[repair[1] if repair else 0][None]
-        highest_cost = (
-            _core.assign(Problem(costliest_row, None, self.space, 1), centers)[1] if repair else 0.0
-        )
-        if self.space.name == "cosine":
-            lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows, dtype=np.float64))
-            weights = (1 if weights is None else weights) / lengths
-        means = np.nan_to_num(_core.means(rows, weights, labels, len(centers)))
-        masses = np.bincount(labels, weights, len(centers)).astype(np.float64)
-        return Tally(objective, masses, means, highest_cost, costliest_row[0].astype(np.float64))
+        labels, objective, costliest, masses, pulls = _core.tally(problem, centers)
+        row, cost = costliest or (0, 0.0)
+        return Tally(objective, masses, pulls, cost, rows[row].astype(np.float64)), labels
 
     def predict(self, centers: Doubles, rows: Rows) -> Integers:
         if rows.shape[1] != centers.shape[1]:
@@ -76,12 +74,8 @@ class Passes:
 
 
 def merge_tallies(parts: list[Tally]) -> Tally:
-    masses, means = parts[0].masses, parts[0].means
-    for part in parts[1:]:
-        masses = masses + part.masses
-        shares = part.masses / np.where(masses > 0, masses, 1)
-        means = means + shares[:, None] * (part.means - means)
+    objectives, masses, pulls, *_ = zip(*parts, strict=True)
     worst = max(parts, key=lambda part: part.highest_cost)
     return worst._replace(
-        objective=sum(part.objective for part in parts), masses=masses, means=means
+        objective=sum(objectives), masses=np.sum(masses, 0), pulls=np.sum(pulls, 0)
     )

@@ -7,7 +7,7 @@ mod supervisor;
 use std::time::Duration;
 
 use kmrs_core::search::{Method, Outcome, Settings, StopReason};
-use kmrs_core::{Control, Matrix, Mixture, Real, Seeding, Verdict};
+use kmrs_core::{Assignment, Control, Matrix, Mixture, Pulls, Real, Seeding, Verdict};
 use numpy::{IntoPyArray, PyArray1, PyArray2};
 use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
@@ -73,7 +73,31 @@ fn search(py: Python<'_>, problem: Problem<'_>, request: Request<'_>) -> PyResul
 
 #[pyfunction]
 fn assign<'py>(problem: Problem<'py>, centers: Array2<'py, f64>) -> PyResult<Labeled<'py>> {
-    on_rows!(problem.rows, rows => problem.assign(centers.py(), &rows, &matrix(&centers)?))
+    let (py, centers) = (centers.py(), matrix(&centers)?);
+    let (space, weights) = (problem.space.resolve()?, slice(problem.weights.as_ref())?);
+    let Assignment { labels, objective, costliest, unused } = on_rows!(problem.rows, rows => {
+        run_pass(py, labeling_size(&rows, &centers), problem.threads, |control| {
+            space.assign(&rows, weights, &centers, control)
+        })
+    })?;
+    Ok((labels.into_pyarray(py), objective, unused.zip(costliest.map(|(row, _)| row))))
+}
+
+#[pyfunction]
+fn tally<'py>(problem: Problem<'py>, centers: Array2<'py, f64>) -> PyResult<Bound<'py, PyTuple>> {
+    let (py, centers) = (centers.py(), matrix(&centers)?);
+    let (space, weights) = (problem.space.resolve()?, slice(problem.weights.as_ref())?);
+    let (Assignment { labels, objective, costliest, .. }, Pulls { masses, sums }) = on_rows!(problem.rows, rows => {
+        run_pass(py, labeling_size(&rows, &centers), problem.threads, |control| {
+            space.tally(&rows, weights, &centers, control)
+        })
+    })?;
+    let sums = to_array(py, &Matrix::new(sums, centers.columns()))?;
+    (labels.into_pyarray(py), objective, costliest, masses.into_pyarray(py), sums).into_pyobject(py)
+}
+
+fn labeling_size<T: Real>(rows: &Matrix<T>, centers: &Matrix<f64>) -> usize {
+    rows.values().len() * (centers.len() + 32)
 }
 
 #[pyfunction]
@@ -180,20 +204,6 @@ impl Problem<'_> {
         let found = outcome.map(|outcome| Found::new(py, outcome)).transpose()?;
         Ok((found, raised.map(|error| error.into_value(py))))
     }
-
-    fn assign<'py, T: Real>(
-        &self,
-        py: Python<'py>,
-        rows: &Matrix<T>,
-        centers: &Matrix<f64>,
-    ) -> PyResult<Labeled<'py>> {
-        let (space, weights) = (self.space.resolve()?, slice(self.weights.as_ref())?);
-        let size = rows.values().len() * (centers.len() + 32);
-        let assignment = run_pass(py, size, self.threads, |control| {
-            space.assign(rows, weights, centers, control)
-        })?;
-        Ok((assignment.labels.into_pyarray(py), assignment.objective, assignment.repair))
-    }
 }
 
 impl Found {
@@ -221,7 +231,9 @@ impl Found {
 #[pymodule]
 mod _core {
     #[pymodule_export]
-    use super::{Found, assign, available_threads, check, classify, means, search, summarize};
+    use super::{
+        Found, assign, available_threads, check, classify, means, search, summarize, tally,
+    };
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -30,4 +30,17 @@ pub enum Error {
     Stopped,
 }
 
+impl Error {
+    /// This fault of a block, as one of the table in which the block comes after `rows` rows.
+    pub(crate) fn below(mut self, rows: usize) -> Self {
+        if let Self::NotFinite { row, .. }
+        | Self::Overflow { row, .. }
+        | Self::ZeroRow { row, .. } = &mut self
+        {
+            *row += rows;
+        }
+        self
+    }
+}
+
 pub type Result<T> = std::result::Result<T, Error>;

@@ -78,9 +78,14 @@ impl<'c> Labeler<'c> {
     #[inline(always)]
     fn label_tiles<S: Simd, T: Real>(&self, simd: S, rows: &Matrix<T>, entries: &mut [u32]) {
         let origin = vec![0.0; rows.columns()];
+        let is_wide = size_of::<T>() * rows.columns() >= 64;
         let mut tile = Tile::default();
-        for entries in entries.chunks_mut(LANES) {
+        let mut tiles = entries.chunks_mut(LANES).peekable();
+        while let Some(entries) = tiles.next() {
             tile.load(simd, &self.frame, rows, &padded(entries));
+            if let Some(upcoming) = tiles.peek().filter(|_| is_wide) {
+                upcoming.iter().for_each(|&row| rows.prefetch_whole(row));
+            }
             let ranking = tile.rank(simd, &self.table, &self.everyone);
             let magnitude = tile.distances(simd, self.metric.norm(), &origin);
             let sure = Tolerance::new(magnitude, rows.columns())

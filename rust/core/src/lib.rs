@@ -9,6 +9,7 @@
 //!
 //! [`Space`] turns the user's rows and metric into the [`Data`] that these work on, and labels rows.
 
+mod assignment;
 mod control;
 mod data;
 mod error;
@@ -29,6 +30,7 @@ mod summary;
 #[cfg(test)]
 mod testing;
 
+pub use assignment::{Assignment, Pulls, means};
 pub use control::Control;
 pub use data::Data;
 pub use error::{Error, Result};
@@ -40,5 +42,5 @@ pub use operators::crossover::Crossover;
 pub use operators::greedy::Removal;
 pub use operators::seeding::Seeding;
 pub use parallel::with_pool;
-pub use space::{Assignment, Space, means};
+pub use space::Space;
 pub use summary::summarize;

@@ -67,6 +67,15 @@ impl<'a, T: Real> Matrix<'a, T> {
         self.prefetch_value(index as usize * self.columns);
     }
 
+    /// Like [`Self::prefetch`], for as much of the row as the processor would not foresee.
+    #[inline(always)]
+    pub(crate) fn prefetch_whole(&self, index: u32) {
+        let (start, line) = (index as usize * self.columns, 64 / size_of::<T>());
+        for offset in (0..self.columns.min(16 * line)).step_by(line) {
+            self.prefetch_value(start + offset);
+        }
+    }
+
     /// Asks for one more cache line of `rows` at each step. They may reach beyond the last row.
     #[inline(always)]
     pub(crate) fn prefetches(&self, rows: Range<usize>) -> impl Iterator<Item = ()> {
@@ -132,8 +141,10 @@ impl<'a, T: Real> Matrix<'a, T> {
 
 impl Centers {
     pub fn from_rows<'r, T: Real>(rows: impl IntoIterator<Item = &'r [T]>, columns: usize) -> Self {
-        let values: Vec<f64> = rows.into_iter().flatten().map(|&value| value.into()).collect();
-        Self::new(values, columns)
+        let rows = rows.into_iter();
+        let mut table = Self::new(Vec::with_capacity(rows.size_hint().0 * columns), columns);
+        rows.for_each(|row| table.push(row));
+        table
     }
 
     pub fn push<T: Real>(&mut self, row: &[T]) {

@@ -1,19 +1,14 @@
-//! The way from the user's rows and metric to the engine's, and the final labeling.
-
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
+//! The way from the user's rows and metric to the engine's, and back.
 
 use fearless_simd::{Level, dispatch};
 
 use crate::control::Control;
 use crate::data::Data;
 use crate::error::{Error, Result};
-use crate::labeler::Labeler;
 use crate::locality::localize;
 use crate::matrix::{Centers, Matrix, Real};
 use crate::metric::{Metric, normalize};
 use crate::parallel;
-use crate::partition::Moments;
 
 /// Differences below this have squares that come close to underflow.
 const LEAST_SPREAD: f64 = 1e-150;
@@ -37,35 +32,8 @@ pub enum Space {
     },
 }
 
-/// Each row's nearest center, and what that costs.
-#[derive(Debug, Clone)]
-pub struct Assignment {
-    /// Signed and wide, as NumPy wants its indices.
-    pub labels: Vec<i64>,
-    pub objective: f64,
-    /// A center that serves no row with weight, and the costliest such row, if both exist.
-    pub repair: Option<(usize, usize)>,
-}
-
-/// The weighted sum of some rows' costs, and the first of them with the highest cost.
-#[derive(Default)]
-struct Tally {
-    total: f64,
-    highest: f64,
-    costliest: usize,
-}
-
-impl Tally {
-    fn add(&mut self, later: Self) {
-        self.total += later.total;
-        if later.highest > self.highest {
-            (self.highest, self.costliest) = (later.highest, later.costliest);
-        }
-    }
-}
-
 impl Space {
-    fn metric(&self) -> Metric {
+    pub(crate) fn metric(&self) -> Metric {
         match self {
             Self::Euclidean | Self::Linear { .. } => Metric::Euclidean,
             Self::Manhattan => Metric::Manhattan,
@@ -118,53 +86,6 @@ impl Space {
         Ok(self.embed(centers))
     }
 
-    /// Checks the rows and gives each its nearest center, all in double precision.
-    pub fn assign<T: Real>(
-        &self,
-        rows: &Matrix<T>,
-        weights: Option<&[f64]>,
-        centers: &Matrix<f64>,
-        control: &Control,
-    ) -> Result<Assignment> {
-        self.check("X", rows, weights)?;
-        let centers = self.prepare_centers("centers", centers)?;
-        let labeler = Labeler::new(&centers, self.metric());
-        let mut labels = vec![0; rows.len()];
-        let is_used: Vec<AtomicBool> = centers.iter().map(|_| AtomicBool::new(false)).collect();
-        let blocks = parallel::map_blocks(&mut labels, labeler.block_size(), |range, labels| {
-            control.check()?;
-            let (block, mut nearest) = (rows.slice(range.clone()), vec![0; labels.len()]);
-            let costs = if self.is_identity() {
-                labeler.label_with_costs(&block, &mut nearest)
-            } else {
-                labeler.label_with_costs(&self.embed(&block), &mut nearest)
-            };
-            let mut tally = Tally::default();
-            for (((row, cost), label), nearest) in range.zip(costs).zip(labels).zip(nearest) {
-                *label = i64::from(nearest);
-                let weight = weights.map_or(1.0, |weights| weights[row]);
-                if weight > 0.0 {
-                    tally.add(Tally { total: weight * cost, highest: cost, costliest: row });
-                    // Reading first spares the threads a fight over the cache line.
-                    if !is_used[nearest as usize].load(Relaxed) {
-                        is_used[nearest as usize].store(true, Relaxed);
-                    }
-                }
-            }
-            Ok(tally)
-        });
-        let mut tally = Tally::default();
-        for block in blocks {
-            tally.add(block?);
-        }
-        let unused = is_used.iter().position(|is_used| !is_used.load(Relaxed));
-        Ok(Assignment {
-            labels,
-            objective: tally.total * self.metric().objective_scale(),
-            repair: unused.zip((tally.highest > 0.0).then_some(tally.costliest)),
-        })
-    }
-
     /// Refuses rows whose costs would not be finite numbers. Weights may be zero.
     pub fn check<T: Real>(
         &self,
@@ -172,12 +93,26 @@ impl Space {
         rows: &Matrix<T>,
         weights: Option<&[f64]>,
     ) -> Result<()> {
+        self.check_values(name, rows, Self::largest_value(rows, weights)?)
+    }
+
+    /// The magnitude up to which values are sure to give these rows a finite objective.
+    pub(crate) fn largest_value<T: Real>(rows: &Matrix<T>, weights: Option<&[f64]>) -> Result<f64> {
         if u32::try_from(rows.len()).is_err() {
             return Err(Error::TooManyRows(rows.len()));
         }
         let total_weight = weights.map_or(0.0, |weights| weights.iter().sum());
         let terms = total_weight.max(rows.len() as f64) * rows.columns() as f64;
-        rows.check(name, (f64::MAX / 16.0 / terms.max(1.0)).sqrt())?;
+        Ok((f64::MAX / 16.0 / terms.max(1.0)).sqrt())
+    }
+
+    pub(crate) fn check_values<T: Real>(
+        &self,
+        name: &'static str,
+        rows: &Matrix<T>,
+        limit: f64,
+    ) -> Result<()> {
+        rows.check(name, limit)?;
         let is_zero = |row: &[T]| row.iter().all(|&value| value.into() == 0.0);
         if matches!(self, Self::Cosine)
             && let Some(row) = rows.iter().position(is_zero)
@@ -231,32 +166,4 @@ impl Space {
             normalize(image);
         }
     }
-}
-
-/// The weighted mean of the rows with each label below `k`, or NaN where there is none.
-pub fn means<T: Real>(
-    rows: &Matrix<T>,
-    weights: Option<&[f64]>,
-    labels: &[i64],
-    k: usize,
-) -> Centers {
-    let weight = |row: usize| weights.map_or(1.0, |weights| weights[row]);
-    // The heaviest row anchors the sums, since a light one may lie arbitrarily far out.
-    let (mut clusters, mut heaviest) = (vec![Moments::default(); k], vec![-1.0; k]);
-    for (row, label) in labels.iter().map(|&label| label as usize).enumerate() {
-        if weight(row) > heaviest[label] {
-            heaviest[label] = weight(row);
-            clusters[label].reset(rows.row(row));
-        }
-    }
-    dispatch!(Level::new(), _ => {
-        for (index, (row, &label)) in rows.iter().zip(labels).enumerate() {
-            clusters[label as usize].add(row, weight(index));
-        }
-    });
-    let mut values = vec![f64::NAN; k * rows.columns()];
-    for (moments, mean) in clusters.iter().zip(values.chunks_exact_mut(rows.columns())) {
-        moments.write_mean(mean);
-    }
-    Centers::new(values, rows.columns())
 }

@@ -126,7 +126,7 @@ impl Cell {
     }
 
     fn cut<T: Real>(self, data: &Data<T>, parts: usize, random: &mut Random) -> Vec<Self> {
-        let centers = self.cut_centers(data, parts, random);
+        let centers = dispatch!(Level::new(), _ => self.cut_centers(data, parts, random));
         let labeler = Labeler::new(&centers, data.metric);
         let mut labels = self.rows.clone();
         parallel::map_blocks(&mut labels, 1 << 13, |_, block| {
@@ -143,6 +143,7 @@ impl Cell {
     }
 
     /// k-means++ on a sample of the cell, and one Lloyd iteration there.
+    #[inline(always)]
     fn cut_centers<T: Real>(&self, data: &Data<T>, parts: usize, random: &mut Random) -> Centers {
         let step = (self.rows.len() / (parts * SAMPLE_PER_PART)).max(1);
         let sample = self.rows[random.random_range(0..step)..].iter().step_by(step);

@@ -61,7 +61,7 @@ impl Moments {
     pub fn add_all<T: Real>(&mut self, data: &Data<T>, rows: &[u32]) {
         for (position, &row) in rows.iter().enumerate() {
             if let Some(&later) = rows.get(position + PREFETCH_DISTANCE) {
-                data.rows.prefetch(later);
+                data.rows.prefetch_whole(later);
             }
             self.add(data.row(row), data.weight(row));
         }
