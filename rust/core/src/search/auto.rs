@@ -50,10 +50,9 @@ pub(super) fn run<T: Real>(
     let (control, k) = (monitor.control(), settings.k);
     // A sample is enough for the first start, whose faults the search will mend anyway.
     let start = match data.sample(POINTS_PER_CENTER * k.max(100)) {
-        Some(sample) => settings.first_start(&sample, random, control)?,
-        None => settings.first_start(data, random, control)?,
+        Some(sample) => settings.begin(&sample, random, monitor)?,
+        None => settings.begin(data, random, monitor)?,
     };
-    monitor.offer(&Solution::unscored(start.clone()));
     let has_budget = genetic.generations.is_some() || control.remaining().is_some();
     let reserve = control
         .remaining()

@@ -22,8 +22,7 @@ pub(super) fn run<T: Real>(
     monitor: &mut Monitor,
 ) -> Result<StopReason> {
     let (control, starts) = (monitor.control(), multistart.starts);
-    let start = settings.first_start(data, random, control)?;
-    monitor.offer(&Solution::unscored(start.clone()));
+    let start = settings.begin(data, random, monitor)?;
     if starts == Some(1) {
         let report = |partition: &Partition<T>| {
             monitor.close_generation(|monitor| monitor.adopt(partition.solution()))

@@ -25,8 +25,7 @@ pub(super) fn run<T: Real>(
     monitor: &mut Monitor,
 ) -> Result<StopReason> {
     let control = monitor.control();
-    let start = settings.first_start(data, random, control)?;
-    monitor.offer(&Solution::unscored(start.clone()));
+    let start = settings.begin(data, random, monitor)?;
     let shop = Workshop { data, settings, descent, control };
     let Some(Birth { solution, .. }) = shop.optimum(&start) else { return Ok(StopReason::Seconds) };
     monitor.offer(&solution);

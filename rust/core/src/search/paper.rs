@@ -23,8 +23,7 @@ pub(super) fn run<T: Real>(
     monitor: &mut Monitor,
 ) -> Result<StopReason> {
     let control = monitor.control();
-    let start = settings.first_start(data, random, control)?;
-    monitor.offer(&Solution::unscored(start.clone()));
+    let start = settings.begin(data, random, monitor)?;
     let has_budget = genetic.generations.is_some() || control.remaining().is_some();
     let is_simple = genetic.breeding == Breeding::Simple;
     let plan = Plan {

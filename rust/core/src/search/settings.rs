@@ -1,10 +1,12 @@
 //! What a search can be told.
 
+use super::monitor::Monitor;
 use crate::control::Control;
 use crate::data::Data;
 use crate::error::Result;
 use crate::matrix::{Centers, Real};
 use crate::operators::Random;
+use crate::partition::Solution;
 use crate::{Crossover, Removal, Seeding, Space};
 
 #[derive(Debug, Clone)]
@@ -83,6 +85,18 @@ pub struct Neighborhoods {
 }
 
 impl Settings<'_> {
+    /// The first start, which stands as the result until there is a better one.
+    pub(super) fn begin<T: Real>(
+        &self,
+        data: &Data<T>,
+        random: &mut Random,
+        monitor: &mut Monitor,
+    ) -> Result<Centers> {
+        let start = self.first_start(data, random, monitor.control())?;
+        monitor.offer(&Solution::unscored(start.clone()));
+        Ok(start)
+    }
+
     /// The given start or a drawn one. It is made whatever the deadline, so there is a result.
     pub(super) fn first_start<T: Real>(
         &self,
