@@ -128,7 +128,7 @@ def test_ctrl_c_ends_the_islands_and_keeps_the_best(client, monkeypatch):
         return wait(self, None, for_all=True)
 
     lengths = iter([0.2, 600, 0.2, 600])
-    monkeypatch.setattr("kmrs._scale.campaign._Campaign._round_length", lambda _: next(lengths))
+    monkeypatch.setattr("kmrs._scale.islands.Islands._round_length", lambda _: next(lengths))
     monkeypatch.setattr(Workers, "wait", interrupted)
     with ThreadPoolExecutor(2) as threads:
         for executor in threads, client:

@@ -10,8 +10,8 @@ from kmrs._atomic import PathLike
 from kmrs._problem import MetricLike, Problem
 from kmrs._result import Result
 from kmrs._run import Callback, Method, Task, interruptible, run
-from kmrs._scale.campaign import Reach
 from kmrs._scale.entry import Source
+from kmrs._scale.reach import Reach
 
 
 @interruptible()

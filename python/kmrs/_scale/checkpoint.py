@@ -51,13 +51,15 @@ class State:
 class Checkpoint:
     path: PathLike | None
     fingerprint: str
+    shape: tuple[int, int]
+    """That of the centers."""
     _next_save: float = 0.0
 
-    def open(self, seed: int | None, shape: tuple[int, int]) -> State:
+    def open(self, seed: int | None) -> State:
         """Return the saved state, or a new one."""
         if self.path is None or not os.path.exists(self.path):
             state = State(_options.seed_or_fresh(seed))
-            self.save(state, shape)  # A path that cannot be written should fail before the search.
+            self.save(state)  # A path that cannot be written should fail before the search.
             self._next_save = 0.0
             return state
         fingerprint, state = _archive.read(self.path, {"checkpoint": _from_record})
@@ -71,7 +73,7 @@ class Checkpoint:
     def is_due(self) -> bool:
         return self.path is not None and time.perf_counter() >= self._next_save
 
-    def save(self, state: State, shape: tuple[int, int]) -> None:
+    def save(self, state: State) -> None:
         if self.path is None:
             return
         started = time.perf_counter()
@@ -80,7 +82,7 @@ class Checkpoint:
             "seed": state.seed,
             "objectives": np.array([objective for objective, _ in state.elders], np.float64),
             "centers": np.array([centers for _, centers in state.elders], np.float64).reshape(
-                -1, *shape
+                -1, *self.shape
             ),
             "history": np.array(state.history, HISTORY_TYPE),
             "seconds": state.seconds,

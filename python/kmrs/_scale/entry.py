@@ -1,7 +1,6 @@
 """Where `ga_kmeans` and `kmeans` find out whether their rows come whole or in pieces."""
 
 from dataclasses import dataclass
-from functools import partial
 
 from numpy.typing import ArrayLike
 
@@ -10,8 +9,8 @@ from kmrs._metric import Metric
 from kmrs._problem import MetricLike, Problem
 from kmrs._result import Result
 from kmrs._run import Task
-from kmrs._scale.campaign import Reach, search
 from kmrs._scale.kinds import shards_of
+from kmrs._scale.reach import Reach
 from kmrs._scale.sharded import search_shards, stand_in
 from kmrs._scale.shards import Shards
 from kmrs._scale.workers import is_dask_client
@@ -39,5 +38,5 @@ class Source:
 
     def solve(self, task: Task) -> Result:
         if self.shards is None:
-            return search(self.problem, task, self.reach)
-        return search_shards(self.shards, self.problem, task, partial(search, reach=self.reach))
+            return self.reach.search(self.problem, task)
+        return search_shards(self.shards, self.problem, task, self.reach.search)

@@ -26,6 +26,9 @@ _MOST_VALUES = 1 << 20
 # The time kept for the last passes, in passes as long as the first one.
 _RESERVED_PASSES = 20
 
+# However late the summary is, the search gets this share of its time, or all of it would be wasted.
+_LEAST_SEARCH_SHARE = 0.1
+
 
 def stand_in(shards: Shards, metric: MetricLike, threads: int | None) -> Problem:
     """Return a problem with the metric and the columns of the shards, but none of their rows."""
@@ -53,9 +56,7 @@ def search_shards(
     with _progress.showing(task.progress) as status:
         status.text = "summarizing"
         summary = _summarize(shards, passes, task.k, problem.rows.shape[1])
-    seconds, spent = task.seconds, time.perf_counter() - task.started
-    if seconds is not None:
-        seconds -= max(0, min(_RESERVED_PASSES * spent, (seconds - spent) / 2))
+    seconds = _search_deadline(task.seconds, time.perf_counter() - task.started)
 
     def tell(now: Progress) -> object:
         return task.callback and task.callback(
@@ -73,6 +74,15 @@ def search_shards(
         (*record[:2], record[2] + summary.residual) for record in found.history.tolist()
     ]
     return finish.run(found.centers, found)
+
+
+def _search_deadline(budget: float | None, spent: float) -> float | None:
+    """Return when the search must end, if the summary has taken `spent` seconds."""
+    if budget is None:
+        return None
+    # The one pass that cannot be left out takes about half as long as the summary.
+    reserve = min(_RESERVED_PASSES * spent, max(budget - spent, spent) / 2)
+    return max(budget - reserve, (1 + _LEAST_SEARCH_SHARE) * spent)
 
 
 def _summarize(shards: Shards, passes: Passes, k: int, columns: int) -> Summary:

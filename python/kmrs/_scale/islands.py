@@ -1,0 +1,124 @@
+"""Searches that run side by side on workers, and share their best solutions between rounds."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from kmrs._arrays import Doubles
+from kmrs._problem import Problem
+from kmrs._result import StopReason
+from kmrs._run import Callback, Task, run
+from kmrs._scale.campaign import Campaign
+from kmrs._scale.workers import Stop, Workers, is_loss
+
+# A round takes this share of the time that is left, until little of the whole is left. Rounds are
+# few, because an island that is stopped loses its population, and crossing takes little time.
+_ROUND_SHARE = 0.85
+_LAST_SHARE = 0.2
+
+# So that checkpoints come often, it takes at most a minute, or a twentieth of a long budget.
+_LONGEST_ROUND_SECONDS = 60
+
+# A budget of generations is spread over so many rounds.
+_ROUNDS = 3
+
+# Without a budget, one round searches and one crosses the results.
+_ROUNDS_WITHOUT_BUDGET = 2
+
+
+class WorkersLostError(Exception):
+    """The executor takes or finishes no more tasks."""
+
+
+class _Harvest(NamedTuple):
+    objective: float
+    centers: Doubles
+    generations: int
+
+
+@dataclass(frozen=True, eq=False)
+class Islands:
+    campaign: Campaign
+    workers: Workers
+    threads: int
+
+    def search(self, tell: Callback) -> StopReason:
+        campaign, state = self.campaign, self.campaign.state
+        while not (reason := self._reason_to_stop()):
+            length = self._round_length()
+            self._sow(length)
+            harvests = self._reap(length)
+            for harvest in harvests:
+                state.offer(harvest.objective, harvest.centers)
+            if state.elders:
+                generations = state.generations + sum(harvest.generations for harvest in harvests)
+                state.note(campaign.elapsed, generations, state.elders[0][0])
+                campaign.checkpoint.save(state)
+                if tell(campaign.progress):
+                    return "callback"
+        return reason
+
+    def _reason_to_stop(self) -> StopReason | None:
+        task, state = self.campaign.task, self.campaign.state
+        if not state.elders:
+            return None
+        is_optimal = task.k == 1 or state.elders[0][0] == 0
+        has_budget = task.seconds is not None or task.method.count is not None
+        if is_optimal or (not has_budget and state.rounds >= _ROUNDS_WITHOUT_BUDGET):
+            return "converged"
+        return self.campaign.spent_budget()
+
+    def _round_length(self) -> float | None:
+        left, whole = self.campaign.seconds_left, self.campaign.task.seconds
+        if left is None or whole is None:
+            return None
+        length = 0.95 * left if left < _LAST_SHARE * whole else _ROUND_SHARE * left
+        return min(length, max(_LONGEST_ROUND_SECONDS, whole / 20))
+
+    def _generation_shares(self, islands: int) -> list[int | None]:
+        left, whole = self.campaign.generations_left, self.campaign.task.method.count
+        if left is None or whole is None:
+            return [None] * islands
+        total = min(left, -(-whole // _ROUNDS))
+        return [(total + island) // islands for island in range(islands)]
+
+    def _sow(self, length: float | None) -> None:
+        """Start a round on each island that is not still busy with an earlier one."""
+        idle = self.workers.count - len(self.workers.pending)
+        seeds = self.campaign.state.next_seeds(idle)
+        for seed, generations in zip(seeds, self._generation_shares(idle), strict=True):
+            leg = self.campaign.leg(seed, length, generations)
+            try:
+                self.workers.submit(_live, (leg, self.threads))
+            except RuntimeError as error:
+                raise WorkersLostError(error) from None
+
+    def _reap(self, length: float | None) -> list[_Harvest]:
+        """Wait for the round. A late island is not waited for, and its result joins a later one."""
+        deadline = None if length is None else time.perf_counter() + 1.05 * length + 0.1
+        done = self.workers.wait(deadline, for_all=True)
+        if not done and not self.campaign.state.elders:
+            done = self.workers.wait(None, for_all=False)
+        outcomes = [_outcome(future) for future in done]
+        harvests = [outcome for outcome in outcomes if isinstance(outcome, _Harvest)]
+        if outcomes and not harvests and not self.workers.pending:
+            raise WorkersLostError(outcomes[0])
+        return harvests
+
+
+def _live(problem: Problem, stop: Stop, argument: tuple[Task, int]) -> _Harvest:
+    """Run one island's round."""
+    task, threads = argument
+    task = replace(task, started=time.perf_counter(), callback=lambda _: stop())
+    result = run(replace(problem, threads=threads), task)
+    return _Harvest(result.objective, result.centers, result.generations)
+
+
+def _outcome(future: Any) -> _Harvest | BaseException:
+    try:
+        harvest: _Harvest = future.result()
+    except BaseException as error:
+        if not is_loss(error):
+            raise
+        return error
+    return harvest
