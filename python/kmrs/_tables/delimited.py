@@ -2,7 +2,6 @@
 
 import csv
 import re
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -58,9 +57,8 @@ def read_text(content: bytes, options: Options) -> Sheet:
         # Between spaces, an empty cell leaves no trace and shifts the others.
         if width > expected or (delimiter == " " and width != expected)
     }
-    cells += [pa.chunked_array([pa.nulls(len(cells[0]), pa.string())])] * (
-        len(names or ()) - len(cells)
-    )
+    empty = pa.chunked_array([pa.nulls(len(cells[0]), pa.string())])
+    cells += [empty] * (len(names or ()) - len(cells))
     kept = cells if len(rows) == len(cells[0]) else [_take(column, rows) for column in cells]
     return Sheet(
         names,
@@ -129,30 +127,25 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
 
     scores = {mark: score(mark) for mark in _DELIMITERS if mark != options.decimal}
     best = max(scores, key=scores.__getitem__)
-    if sum(is_number(clean(line)) for line in sample) > len(sample) / 2 and best != " ":
-        return (
-            _settle_single_column(sample)
-            if best == "," and scores[best]
-            else ";"
-            if options.decimal == ","
-            else ","
-        )
+    lines_are_numbers = 2 * sum(is_number(clean(line)) for line in sample) > len(sample)
+    if lines_are_numbers and best != " ":
+        if best == "," and scores[best]:
+            _check_commas_separate(sample)
+        return ";" if options.decimal == "," else ","
     if not scores[best]:
         return next((mark for mark in scores if mark in "".join(sample[-1:])), ";")
     return best
 
 
-def _settle_single_column(lines: list[str]) -> str:
+def _check_commas_separate(lines: list[str]) -> None:
     """Lines such as 3,45 are one number with a decimal comma, or two whole numbers."""
-    cells = Counter(line.count(",") for line in lines)
-    if not is_number(clean(lines[0])) and "," in lines[0]:
-        return ","
-    if cells[0] or any(re.search(r",0\d", line) for line in lines):
+    has_two_names = not is_number(clean(lines[0])) and "," in lines[0]
+    suggests_fractions = any("," not in line or re.search(r",0\d", line) for line in lines)
+    if suggests_fractions and not has_two_names:
         raise ValueError(
             f"{lines[-1].strip()!r} may be one number or two: set the decimal mark or the "
             "delimiter to a comma"
         )
-    return ","
 
 
 def _with_single_spaces(content: bytes) -> bytes:

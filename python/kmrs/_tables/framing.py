@@ -1,6 +1,7 @@
 """What text files and spreadsheets have in common: from a layout to a sheet's names and rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import takewhile
 
 import numpy as np
 
@@ -28,11 +29,8 @@ def header_names(head: Sequence[Record], layout: Layout, cells: list[Array]) -> 
     )
     while names and not clean(names[-1]) and len(names) >= used:
         names.pop()
-    if (
-        len(names) == used - 1
-        and len(head[layout.header]) < layout.width
-        and _are_row_names(cells[0])
-    ):
+    lacks_one_name = len(names) == used - 1 and len(head[layout.header]) < layout.width
+    if lacks_one_name and _are_row_names(cells[0]):
         names.insert(0, "")
     return names + [""] * (len(cells) - len(names))
 
@@ -44,47 +42,11 @@ def part_rows(
     count = len(cells[0])
     if options.last_row is not None:
         count = min(count, max(0, options.last_row - layout.first))
-    blank = np.arange(count)
-    for column in cells:
-        if len(blank):
-            trimmed = pc.utf8_trim_whitespace(
-                column if len(blank) == len(column) else column.take(blank)
-            )
-            blank = blank[pc.fill_null(pc.equal(trimmed, ""), True).to_numpy()]
     is_part = np.ones(count, bool)
-    is_part[blank] = False
-
-    def record(row: int) -> list[str]:
-        return [column[row].as_py() or "" for column in cells]
-
-    others = []
-    if names is not None and layout.numeric and (name := names[layout.numeric[-1]]):
-        # Files that were joined end to end repeat their header.
-        is_name = pc.fill_null(pc.equal(cells[layout.numeric[-1]][:count], name), False).to_numpy()
-        others = [
-            row
-            for row in np.flatnonzero(is_name).tolist()
-            if record(row)[: len(names)] == names and not is_number(name)
-        ]
-        for row in others.copy():
-            for step in 1, -1:  # Their limits follow it, and their titles come before it.
-                near = row + step
-                while 0 <= near < count and (
-                    layout.is_remark(record(near)) or is_title(record(near))
-                ):
-                    others += [near] * bool(is_part[near])
-                    near += step
+    is_part[_blank_rows(cells, count)] = False
+    others = [row for row in _inner_headers(cells, layout, names, count) if is_part[row]]
     if options.last_row is None:
-        footer: list[int] = []
-        for row in np.flatnonzero(is_part)[:-TAIL:-1].tolist():
-            cells_of_row = record(row)
-            if layout.is_remark(cells_of_row):
-                others += [*footer, row]
-                footer = []
-            elif any(is_number(clean(cells_of_row[at])) for at in layout.numeric):
-                break
-            else:
-                footer.append(row)
+        others += _footer(cells, layout, np.flatnonzero(is_part))
     is_part[others] = False
     return np.flatnonzero(is_part), sorted(set(others))
 
@@ -94,16 +56,64 @@ def skipped_note(
 ) -> list[str]:
     """Say which rows that hold something were not taken for parts."""
     records = {at: head[at] for at in range(min(layout.first, len(head))) if at != layout.header}
-    records |= {
-        layout.first + row: [column[row].as_py() or "" for column in cells] for row in others
-    }
+    records |= {layout.first + row: _record(cells, row) for row in others}
     firsts = {at: next(filter(None, map(clean, record)), "") for at, record in records.items()}
     skipped = [f"{at + 1}: {first[:24]}" for at, first in firsts.items() if first]
-    return (
-        [f"Rows taken for titles, units, limits or totals: {listing(skipped, 12)}."]
-        if skipped
-        else []
-    )
+    if not skipped:
+        return []
+    return [f"Rows taken for titles, units, limits or totals: {listing(skipped, 12)}."]
+
+
+def _record(cells: list[Array], row: int) -> list[str]:
+    return [column[row].as_py() or "" for column in cells]
+
+
+def _blank_rows(cells: list[Array], count: int) -> Integers:
+    blank = np.arange(count)
+    for column in cells:
+        if not len(blank):
+            break
+        candidates = column if len(blank) == len(column) else column.take(blank)
+        is_blank = pc.equal(pc.utf8_trim_whitespace(candidates), "")
+        blank = blank[pc.fill_null(is_blank, True).to_numpy()]
+    return blank
+
+
+def _inner_headers(
+    cells: list[Array], layout: Layout, names: list[str] | None, count: int
+) -> Iterator[int]:
+    """Yield the repeated headers of files that were joined end to end, and the rows around them."""
+    if names is None or not layout.numeric:
+        return
+    at = layout.numeric[-1]
+    if not names[at] or is_number(names[at]):
+        return
+
+    def is_trimming(row: int) -> bool:
+        return layout.is_remark(record := _record(cells, row)) or is_title(record)
+
+    is_name = pc.fill_null(pc.equal(cells[at][:count], names[at]), False).to_numpy()
+    for row in np.flatnonzero(is_name).tolist():
+        if _record(cells, row)[: len(names)] == names:
+            yield row
+            yield from takewhile(is_trimming, range(row + 1, count))  # Its limits.
+            yield from takewhile(is_trimming, reversed(range(row)))  # Its titles.
+
+
+def _footer(cells: list[Array], layout: Layout, rows: Integers) -> list[int]:
+    """Return the remarks after the last part, and the rows without a number that follow one."""
+    footer: list[int] = []
+    wordy: list[int] = []
+    for row in rows[:-TAIL:-1].tolist():
+        record = _record(cells, row)
+        if layout.is_remark(record):
+            footer += [*wordy, row]
+            wordy = []
+        elif any(is_number(clean(record[at])) for at in layout.numeric):
+            break
+        else:
+            wordy.append(row)
+    return footer
 
 
 def _has_text(column: Array) -> bool:

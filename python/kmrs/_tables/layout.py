@@ -54,25 +54,11 @@ def detect(records: Sequence[Record], options: Options) -> Layout:
     filled = [row for row in rows[start : options.last_row] if any(map(_is_numeric, row))][-60:]
     if not filled:
         raise ValueError("no row holds a number; check the delimiter, or the sheet")
-    # Rows weigh by their numbers, so that many short title lines do not outvote a few parts.
-    votes = Counter[int]()
-    for row in filled:
-        votes[len(row)] += sum(map(_is_numeric, row))
-    width = votes.most_common(1)[0][0]
-    if len(last := {len(row) for row in filled[-3:]}) == 1:
-        width = max(width, *last)
+    width = _usual_width(filled)
     body = [row for row in filled if len(row) == width]
     body = body[len(body) // 3 :]
     numeric = tuple(at for at, cells in enumerate(zip(*body, strict=True)) if _are_numeric(cells))
-    # "Low" and "high" are no limits in a column of grades, which is one whose texts repeat.
-    firsts = Counter(next(filter(None, row)) for row in rows if any(row))
-    repeated = {text: count for text, count in firsts.items() if count > 1}
-    common = frozenset(
-        repeated
-        if 2 * sum(repeated.values()) > firsts.total()
-        and not all(is_number(row[0]) for row in body[-3:])
-        else ()
-    )
+    common = _common_texts(rows, body)
     judge = _Judge(Layout(None, 0, width, numeric, common), body)
 
     if options.header is None:
@@ -94,8 +80,31 @@ def is_title(record: Record) -> bool:
     return next(filter(None, map(clean, record)), "").endswith((":", "="))
 
 
+def _usual_width(rows: list[list[str]]) -> int:
+    # Rows weigh by their numbers, so that many short title lines do not outvote a few parts.
+    votes = Counter[int]()
+    for row in rows:
+        votes[len(row)] += sum(map(_is_numeric, row))
+    width = votes.most_common(1)[0][0]
+    last_widths = {len(row) for row in rows[-3:]}
+    return max(width, *last_widths) if len(last_widths) == 1 else width
+
+
+def _common_texts(rows: list[list[str]], body: list[list[str]]) -> frozenset[str]:
+    """Return the texts of a first column of grades, in which "low" and "high" are no limits."""
+    firsts = Counter(next(filter(None, row)) for row in rows if any(row))
+    repeated = {text: count for text, count in firsts.items() if count > 1}
+    mostly_repeat = 2 * sum(repeated.values()) > firsts.total()
+    parts_begin_with_numbers = all(is_number(row[0]) for row in body[-3:])
+    return frozenset(repeated if mostly_repeat and not parts_begin_with_numbers else ())
+
+
 def _is_numeric(cell: str) -> bool:
     return is_number(cell) or split_unit(cell) is not None
+
+
+def _has_unit(cell: str) -> bool:
+    return _is_numeric(cell) and not is_number(cell)
 
 
 def _are_numeric(cells: Sequence[str]) -> bool:
@@ -143,13 +152,8 @@ class _Judge:
         # A word where parts have their number labels a row of limits, in any language.
         is_numbered = all(_is_whole(part[0]) for part in self.body)
         is_distinct = len({part[0] for part in self.body}) == len(self.body) > 2
-        return (
-            is_numbered
-            and is_distinct
-            and not is_missing(row[0])
-            and row[0][0].isalpha()
-            and not any(map(str.isdigit, row[0]))
-        )
+        is_word = not is_missing(row[0]) and row[0][0].isalpha()
+        return is_numbered and is_distinct and is_word and not any(map(str.isdigit, row[0]))
 
     def _values(self, row: list[str]) -> list[str]:
         return [row[at] if at < len(row) else "" for at in self.layout.numeric]
@@ -164,27 +168,20 @@ class _Judge:
         words = [cell for cell in values if not is_missing(cell) and not self._reads_as_value(cell)]
         numbers = [cell for cell in values if self._reads_as_value(cell)]
         is_wide = 2 * len(words + numbers) >= len(values) + (len(values) > 2)
-        is_named = len(words) > len(numbers) or (
-            all(map(_is_whole, numbers))
-            and len(set(numbers)) == len(numbers)
-            and not self._is_within_parts(row)
-        )
-        return (
-            bool(words)
-            and is_wide
-            and is_named
-            and not is_title(row)
-            and not _LABEL.fullmatch(row[0] if numbers else "")
-        )
+        if not words or not is_wide or is_title(row) or (numbers and _LABEL.fullmatch(row[0])):
+            return False
+        return len(words) > len(numbers) or self._may_be_test_numbers(numbers, row)
+
+    def _may_be_test_numbers(self, numbers: list[str], row: list[str]) -> bool:
+        are_distinct = len(set(numbers)) == len(numbers)
+        return are_distinct and all(map(_is_whole, numbers)) and not self._is_within_parts(row)
 
     def _reads_as_value(self, cell: str) -> bool:
         """Whether parts could have this cell. A name such as "5V" is no number among plain ones."""
-        return is_number(cell) or (
-            _is_numeric(cell)
-            and not all(
-                is_number(value) or not _is_numeric(value) for value in self._values(self.body[-1])
-            )
-        )
+        if is_number(cell):
+            return True
+        last_part = self._values(self.body[-1])
+        return _is_numeric(cell) and any(map(_has_unit, last_part))
 
     def _is_within_parts(self, row: list[str]) -> bool:
         """Whether its numbers have about as many digits as those of the parts."""
@@ -197,12 +194,9 @@ class _Judge:
         )
 
     def _has_units(self, row: list[str]) -> bool:
-        values = self._values(row)
-        units = [cell for cell in values if cell and _UNIT.fullmatch(cell)]
-        return (
-            not any(map(is_number, values))
-            and 2 * len(units) >= len(list(filter(None, values))) > 0
-        )
+        values = [cell for cell in self._values(row) if cell]
+        units = [cell for cell in values if _UNIT.fullmatch(cell)]
+        return not any(map(is_number, values)) and 2 * len(units) >= len(values) > 0
 
     def _is_numbering(self, row: list[str]) -> bool:
         """Whether names are numbers: 0, 1, 2 as pandas gives them, or evenly spaced wavelengths."""
@@ -210,10 +204,9 @@ class _Judge:
         if len(values) < 2 or not all(map(_is_whole, values)):
             return False
         steps = {float(b) - float(a) for a, b in pairwise(values)}
-        is_even = len(steps) == 1 and min(steps) > 0
+        if len(steps) > 1 or min(steps) <= 0:
+            return False
         is_unlike_parts = not any(_is_whole(part[self.layout.numeric[-1]]) for part in self.body)
-        from_zero = float(values[0]) == 0 and steps == {1}
-        return is_even and (
-            (is_unlike_parts and (from_zero or len(values) > 3))
-            or (from_zero and (len(values) > 3 or not row[0]))
-        )
+        if float(values[0]) == 0 and steps == {1}:
+            return is_unlike_parts or len(values) > 3 or not row[0]
+        return is_unlike_parts and len(values) > 3

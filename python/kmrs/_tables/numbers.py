@@ -69,21 +69,21 @@ def read_numbers(
         if column.text is None:
             return np.full(len(column.cells), np.nan) if column.numbers is None else column.numbers
         mark = decimal or _decimal_mark(names[at], glimpse, marks[at], elsewhere, sheet.delimiter)
-        fractions = [text for text in glimpse.texts if mark in text]
-        has_groups = any("." in text and "," in text for text in fractions) or not (
-            fractions or _has_typed(column)
-        )
+        has_groups = _may_have_groups(column, glimpse, mark)
         parsed = spelling.Spelling(mark, glimpse.unit, has_groups).parse(column.text)
-        return (
-            parsed if column.numbers is None else np.where(np.isnan(parsed), column.numbers, parsed)
-        )
+        if column.numbers is None:
+            return parsed
+        return np.where(np.isnan(parsed), column.numbers, parsed)
 
     with ThreadPoolExecutor(min(pa.cpu_count(), _options.thread_count(None))) as pool:
         return dict(zip(wanted, pool.map(read, wanted), strict=True))
 
 
-def _has_typed(column: Column) -> bool:
-    return column.numbers is not None and bool(np.isfinite(column.numbers).any())
+def _may_have_groups(column: Column, glimpse: Glimpse, mark: str) -> bool:
+    """Whether the other mark separates thousands: if a cell shows both, or none has a fraction."""
+    if fractions := [text for text in glimpse.texts if mark in text]:
+        return any("." in text and "," in text for text in fractions)
+    return column.numbers is None or not np.isfinite(column.numbers).any()
 
 
 def _decimal_mark(
