@@ -5,6 +5,7 @@ import io
 import json
 import os
 import pickle
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -78,7 +79,14 @@ def test_files_of_format_version_1_open():
     assert (batches.sizes.tolist(), len(set(batches.predict(parts)))) == ([6, 6], 2)
     assert_same(batches.metric, metric)
     rows = kmrs.load(SAMPLES / "version-1-comparison.kmrs").rows()
-    assert [(row["method"], row["mean"]) for row in rows] == [("k-means", 11), ("default", 11)]
+    assert [(row["method"], row["mean"]) for row in rows] == [("k-means", 4), ("default", 4)]
+
+
+def test_a_comparison_of_format_version_1_is_taken_up(tmp_path):
+    path = shutil.copy(SAMPLES / "version-1-comparison.kmrs", tmp_path)
+    options = {"methods": ["k-means", "default"], "runs": 3, "generations": 1}
+    extended = kmrs.compare([[0], [2], [9], [11]], 2, checkpoint=path, **options)
+    assert (extended.seed, len(extended.runs)) == (7, 6)
 
 
 def test_damage_is_named_or_harmless(saved):

@@ -11,6 +11,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
+import dask.array as da
 import kmrs
 import numpy as np
 import pytest
@@ -175,6 +176,30 @@ def test_a_checkpoint_for_something_else_is_refused_and_kept(change, tmp_path):
     assert options["checkpoint"].read_bytes() == content
 
 
+def test_a_checkpoint_outlasts_the_order_and_the_partitions_of_its_rows(client, tmp_path):
+    rows = blobs(40_000, 2, groups=30, spread=0.4)
+    weights = (np.arange(len(rows)) > 15_000) * 2.0
+    options = {"k": 10, "checkpoint": tmp_path / "state"}
+    first = kmrs.ga_kmeans(
+        da.from_array(rows, (10_000, 2)), sample_weight=weights, generations=3, **options
+    )
+    for generations, same in (5, da.from_array(rows[::-1], (3000, 2))), (7, rows[::-1]):
+        seen = []
+        later = kmrs.ga_kmeans(
+            same,
+            sample_weight=weights[::-1],
+            generations=generations,
+            callback=seen.append,
+            **options,
+        )
+        assert (later.seed, len(seen), later.generations) == (first.seed, 2, generations)
+        assert later.objective <= first.objective * 1.001
+        assert (np.diff(later.history["seconds"]) >= 0).all()
+    rows[-1] = rows[-1, ::-1]
+    with pytest.raises(ValueError, match="made for other data"):
+        kmrs.ga_kmeans(da.from_array(rows, (10_000, 2)), sample_weight=weights, **options)
+
+
 def test_a_checkpoint_of_format_version_1_is_taken_up(tmp_path):
     path = shutil.copy(Path(__file__).parent / "samples/version-1-checkpoint.kmrs", tmp_path)
     result = kmrs.ga_kmeans([[0], [2], [9], [11]], 2, generations=5, checkpoint=path)
@@ -201,4 +226,5 @@ kmrs.ga_kmeans(X, 8, seconds=600, checkpoint="state", callback=lambda _: print(f
             process.kill()
         states.append(saved_state(tmp_path / "state"))
     assert (np.diff([state.generations for state in states]) > 0).all()
-    assert (np.diff([state.elders[0][0] for state in states]) <= 0).all()
+    # A resumed run scores its solutions again, which may round differently.
+    assert (np.diff(np.log([state.elders[0][0] for state in states])) <= 1e-12).all()

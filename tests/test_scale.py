@@ -10,7 +10,9 @@ import pandas as pd
 import pytest
 import reference
 from kmrs._cli.main import main
-from kmrs._scale import kinds, mapped
+from kmrs._problem import Problem
+from kmrs._scale import kinds, mapped, sharded
+from kmrs._scale.passes import Passes
 from kmrs._tables import chunks
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -46,6 +48,45 @@ def test_passes_from_given_centers_are_plain_lloyd(metric, iterations):
         da.from_array(rows, (700, 3)), 5, init=start, max_iter=iterations, metric=metric
     )
     assert_allclose(result.centers, reference.lloyd(rows, start, metric, iterations), atol=1e-10)
+
+
+@pytest.mark.parametrize("name", ["euclidean", "cosine", "singular"])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_tally_is_the_plain_one_and_foretells_the_gain_of_a_move(name, dtype):
+    rows, metric = X.astype(dtype), reference.metric_for(name, 3)
+    problem = Problem.from_arguments(rows, metric, None, 2)
+    centers = problem.space.restore(problem.space.embed(rows[::750]))
+    passes = Passes(problem.space, 2)
+    tally, labels = passes.tally_with_labels(centers, rows, WEIGHTS)
+    costs = reference.costs(rows, centers, metric).min(axis=1)
+    assert_array_equal(labels, passes.predict(centers, rows))
+    assert tally.objective == pytest.approx(WEIGHTS @ costs)
+    assert_array_equal(tally.costliest, rows[(costs * (WEIGHTS > 0)).argmax()])
+    members = np.eye(len(centers))[labels].T * WEIGHTS
+    summed = problem.space.embed(rows) if name == "cosine" else rows
+    assert_allclose(tally.masses, members.sum(axis=1))
+    assert_allclose(tally.pulls, members @ (summed - centers[labels]), atol=1e-8)
+
+    moved = tally.move(centers, problem.space)
+    after = reference.costs(rows, moved, metric)[np.arange(len(rows)), labels]
+    assert tally.gain(centers, problem.space) == pytest.approx(WEIGHTS @ (costs - after))
+
+
+def test_a_fault_deep_in_a_table_is_given_its_own_row():
+    rows, result = X.copy(), kmrs.kmeans(X, 3, metric="cosine")
+    rows[29_000] = 0
+    with pytest.raises(ValueError, match="row 29000 of X is all zeros"):
+        result.predict(rows)
+    for value, fault in (np.inf, "infinity"), (1e200, "1e200"):
+        rows[20_000, 2] = value
+        with pytest.raises(ValueError, match=f"{fault} at row 20000, column 2"):
+            result.predict(rows)
+
+
+def test_a_summary_is_searched_even_if_it_came_late():
+    assert sharded._search_deadline(1, 10) == pytest.approx(11)
+    assert sharded._search_deadline(18, 10) == 13
+    assert sharded._search_deadline(1000, 10) == 800
 
 
 def test_a_center_without_rows_moves_to_the_costliest_row():

@@ -12,6 +12,7 @@ __all__ = [
     "available_threads",
     "check",
     "classify",
+    "digest",
     "means",
     "search",
     "summarize",
@@ -53,6 +54,9 @@ def tally(
 
 def check(problem: Problem) -> None:
     """Raise a ValueError that names the first value that cannot be clustered."""
+
+def digest(problem: Problem) -> int:
+    """Return a hash of the rows with weight. Those of pieces add up to it, modulo 2 ** 64."""
 
 def means(rows: Rows, weights: Doubles | None, labels: Integers, k: int) -> Doubles:
     """Return the weighted mean of the rows with each label, or NaN where there is none."""

@@ -1,4 +1,7 @@
-"""A short name for data, by which a saved state knows what it was made for."""
+"""A short name for data, by which a saved state knows what it was made for.
+
+Saved files hold these names, so the same parts must give the same name in every release.
+"""
 
 import hashlib
 

@@ -3,6 +3,7 @@
 import time
 from dataclasses import dataclass, replace
 
+from kmrs import _core
 from kmrs._arrays import Doubles
 from kmrs._atomic import PathLike
 from kmrs._fingerprint import fingerprint
@@ -26,13 +27,17 @@ class Campaign:
     """The last leg that ran in this process."""
 
     @classmethod
-    def open(cls, problem: Problem, task: Task, path: PathLike | None) -> "Campaign":
+    def open(
+        cls, problem: Problem, task: Task, path: PathLike | None, digest: int | None
+    ) -> "Campaign":
         """Start a campaign, or take up the one that is saved at `path`."""
-        data = problem.rows, problem.weights, problem.metric
-        settings = task.k, replace(task.method, count=None), task.start
-        identity = "" if path is None else fingerprint(*data, *settings)
+        identity = "" if path is None else _identify(problem, task, digest)
         checkpoint = Checkpoint(path, identity, (task.k, problem.rows.shape[1]))
         state = checkpoint.open(task.seed)
+        # They may have been scored on another summary of the same rows.
+        elders, state.elders = state.elders, []
+        for _, centers in elders:
+            state.offer(_core.assign(problem, centers)[1], centers)
         return cls(problem, replace(task, started=task.started - state.seconds), state, checkpoint)
 
     @property
@@ -118,3 +123,19 @@ class Campaign:
         self.checkpoint.save(state)
         ending = state.seconds, state.generations
         return make_result(self.problem, solution, state.history, ending, state.seed, stopped_by)
+
+
+def _identify(problem: Problem, task: Task, digest: int | None) -> str:
+    """Return what a checkpoint must match. It holds only what the user gave, which lasts."""
+    method = task.method
+    return fingerprint(
+        _core.digest(problem) if digest is None else digest,
+        problem.metric,
+        task.k,
+        task.start,
+        method.name,
+        method.population,
+        method.mutation,
+        method.searches_locally,
+        method.draws_random_rows,
+    )

@@ -39,4 +39,4 @@ class Source:
     def solve(self, task: Task) -> Result:
         if self.shards is None:
             return self.reach.search(self.problem, task)
-        return search_shards(self.shards, self.problem, task, self.reach.search)
+        return search_shards(self.shards, self.problem, task, self.reach)

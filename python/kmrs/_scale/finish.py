@@ -44,7 +44,7 @@ class Finish:
                     now = Progress(elapsed, found.generations if found else done, tally.objective)
                     self.history.append(now)
                     status.text = f"pass {done + 1} over all rows, objective {now.objective:.8g}"
-                    moved = self._move(centers, tally)
+                    moved = tally.move(centers, self.problem.space)
                     if stopped_by == "callback" or self._has_settled(centers, moved, tally, before):
                         break
                     if reason := self._limit(now, done, time.perf_counter() - began, found is None):
@@ -65,16 +65,7 @@ class Finish:
         if self.task.method.name == "multistart":
             return False
         tolerance = _TOLERANCE if self.task.seconds is None else _TOLERANCE_WITH_SECONDS
-        return self._gain(centers, moved, tally) <= tolerance * tally.objective
-
-    def _gain(self, centers: Doubles, moved: Doubles, tally: Tally) -> float:
-        """Return by how much the objective falls when the centers move and no row follows."""
-        space = self.problem.space
-        squares = np.square(space.embed(moved) - space.embed(centers)).sum(axis=1)
-        if space.name != "cosine":
-            return float(tally.masses @ squares)
-        lengths = np.linalg.norm(tally.masses[:, None] * centers + tally.pulls, axis=1)
-        return float(lengths @ squares) / 2
+        return tally.gain(centers, self.problem.space) <= tolerance * tally.objective
 
     def _limit(
         self, now: Progress, done: int, pass_seconds: float, is_reported: bool
@@ -94,27 +85,12 @@ class Finish:
 
         return DeferredKeyboardInterrupt(conclude)
 
-    def _move(self, centers: Doubles, tally: Tally) -> Doubles:
-        moved: Doubles = (
-            centers + tally.pulls / np.where(tally.masses > 0, tally.masses, 1)[:, None]
-        )
-        if tally.highest_cost > 0 and not tally.masses.all():
-            moved[tally.masses.argmin()] = tally.costliest
-        if self.problem.space.name != "cosine":
-            return moved
-        # Rows that cancel are served equally well by any direction.
-        return self.problem.space.restore(
-            np.where(moved.any(axis=1, keepdims=True), moved, centers)
-        )
-
     def _conclude(
         self, solution: tuple[Doubles, Any, float], found: Result | None, stopped_by: StopReason
     ) -> Result:
         elapsed = time.perf_counter() - self.task.started
-        elapsed = max([elapsed, *(record[0] for record in self.history)])
         generations = found.generations if found else max(0, len(self.history) - 1)
         records = np.array(self.history[-1000:], HISTORY_TYPE)
-        records["seconds"] = np.maximum.accumulate(records["seconds"])
         records["objective"] = np.minimum.accumulate(records["objective"])
         seed = found.seed if found else _options.seed_or_fresh(self.task.seed)
         ending = elapsed, generations

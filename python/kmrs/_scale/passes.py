@@ -16,6 +16,8 @@ class Summary(NamedTuple):
     weights: Doubles
     residual: float
     """Added to an objective on the points, it bounds the objective on the rows."""
+    digest: int = 0
+    """That of the rows, if it was asked for."""
 
 
 class Tally(NamedTuple):
@@ -27,6 +29,26 @@ class Tally(NamedTuple):
     """For each center, the weighted sum of its rows' differences from it."""
     highest_cost: float
     costliest: Doubles
+
+    def move(self, centers: Doubles, space: Space) -> Doubles:
+        """Return the means. The first center without rows goes to the costliest row."""
+        shares = np.where(self.masses > 0, self.masses, 1)[:, None]
+        moved: Doubles = centers + self.pulls / shares
+        if self.highest_cost > 0 and not self.masses.all():
+            moved[self.masses.argmin()] = self.costliest
+        if space.name != "cosine":
+            return moved
+        # Rows that cancel are served equally well by any direction.
+        return space.restore(np.where(moved.any(axis=1, keepdims=True), moved, centers))
+
+    def gain(self, centers: Doubles, space: Space) -> float:
+        """Return by how much the objective falls when the centers move and no row follows."""
+        shifts = space.embed(self.move(centers, space)) - space.embed(centers)
+        squares = np.square(shifts).sum(axis=1)
+        if space.name != "cosine":
+            return float(self.masses @ squares)
+        lengths = np.linalg.norm(self.masses[:, None] * centers + self.pulls, axis=1)
+        return float(lengths @ squares) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +71,16 @@ class Passes:
         hidden = max(0.0, float((masses - acting).sum()))
         return Summary(points[acting > 0], acting[acting > 0], hidden)
 
+    def summarize_with_digest(self, size: int, rows: Rows, weights: Doubles | None) -> Summary:
+        digest = _core.digest(Problem(rows, weights, self.space, self.threads))
+        return self.summarize(size, rows, weights)._replace(digest=digest)
+
     def merge_summaries(self, size: int, parts: list[Summary]) -> Summary:
-        points, weights, residuals = zip(*parts, strict=True)
+        points, weights, residuals, digests = zip(*parts, strict=True)
         merged = self.summarize(size, np.concatenate(points), np.concatenate(weights))
-        return merged._replace(residual=merged.residual + sum(residuals))
+        return merged._replace(
+            residual=merged.residual + sum(residuals), digest=sum(digests) % 2**64
+        )
 
     def tally(self, centers: Doubles, rows: Rows, weights: Doubles | None) -> Tally:
         return self.tally_with_labels(centers, rows, weights)[0]

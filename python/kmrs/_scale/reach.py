@@ -28,11 +28,12 @@ class Reach:
     def has_islands(self) -> bool:
         return self.executor is not None or self.islands is not None
 
-    def search(self, problem: Problem, task: Task) -> Result:
+    def search(self, problem: Problem, task: Task, digest: int | None = None) -> Result:
+        """Run a task. If the problem is a summary, `digest` is that of the rows behind it."""
         if not self.has_islands and self.checkpoint is None:
             return run(problem, task)
         _core.check(problem)  # Before faulty rows are sent to workers or tied to a checkpoint.
-        campaign = Campaign.open(problem, task, self.checkpoint)
+        campaign = Campaign.open(problem, task, self.checkpoint, digest)
         try:
             with reporting(task) as tell:
                 return campaign.conclude(self._conduct(campaign, tell))

@@ -1,7 +1,6 @@
 """A search of rows in pieces: summarize them, search the summary, and finish on all rows."""
 
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -15,6 +14,7 @@ from kmrs._result import Result
 from kmrs._run import Progress, Task
 from kmrs._scale.finish import Finish
 from kmrs._scale.passes import Passes, Summary
+from kmrs._scale.reach import Reach
 from kmrs._scale.shards import Shards
 
 # The merged summary has so many points for each center, as far as so many values allow.
@@ -43,10 +43,8 @@ def stand_in(shards: Shards, metric: MetricLike, threads: int | None) -> Problem
     return problem.with_metric(metric) if isinstance(metric, Metric) else problem
 
 
-def search_shards(
-    shards: Shards, problem: Problem, task: Task, search: Callable[[Problem, Task], Result]
-) -> Result:
-    """Run `search` on a summary, then Lloyd's algorithm on the shards. `problem` is a stand-in."""
+def search_shards(shards: Shards, problem: Problem, task: Task, reach: Reach) -> Result:
+    """Search a summary, then run Lloyd passes on the shards. `problem` is a stand-in."""
     passes = Passes(problem.space, shards.threads_each or problem.threads)
     finish = Finish(shards, problem, task, passes)
     if task.start is not None and task.method.name == "multistart":
@@ -55,7 +53,7 @@ def search_shards(
 
     with _progress.showing(task.progress) as status:
         status.text = "summarizing"
-        summary = _summarize(shards, passes, task.k, problem.rows.shape[1])
+        summary = _summarize(shards, passes, task.k, problem.rows.shape[1], reach)
     seconds = _search_deadline(task.seconds, time.perf_counter() - task.started)
 
     def tell(now: Progress) -> object:
@@ -64,12 +62,15 @@ def search_shards(
         )
 
     condensed = replace(problem, rows=summary.points, weights=summary.weights)
+    inner = replace(task, seconds=seconds, callback=task.callback and tell)
     try:
-        found = search(condensed, replace(task, seconds=seconds, callback=task.callback and tell))
+        found = reach.search(condensed, inner, summary.digest)
     except KeyboardInterrupt as interrupt:
         if (found_so_far := getattr(interrupt, "result", None)) is None:
             raise
         raise finish.interrupt(found_so_far.centers, found_so_far) from None
+    # The time of the search includes what a checkpoint had spent.
+    finish.task = replace(task, started=min(task.started, time.perf_counter() - found.elapsed))
     finish.history += [
         (*record[:2], record[2] + summary.residual) for record in found.history.tolist()
     ]
@@ -85,13 +86,14 @@ def _search_deadline(budget: float | None, spent: float) -> float | None:
     return max(budget - reserve, (1 + _LEAST_SEARCH_SHARE) * spent)
 
 
-def _summarize(shards: Shards, passes: Passes, k: int, columns: int) -> Summary:
+def _summarize(shards: Shards, passes: Passes, k: int, columns: int, reach: Reach) -> Summary:
     least = _LEAST_POINTS_PER_CENTER * k
     size = max(least, min(max(_LEAST_POINTS, _POINTS_PER_CENTER * k), _MOST_VALUES // columns))
     # Sorted rows need a share of the whole in each piece, and shuffled ones enough for k centers.
     each = min(size, max(least, 4 * size // shards.count))
+    visit = passes.summarize if reach.checkpoint is None else passes.summarize_with_digest
     summary: Summary | None = shards.reduce(
-        partial(passes.summarize, each), partial(passes.merge_summaries, size)
+        partial(visit, each), partial(passes.merge_summaries, size)
     )
     assert summary is not None
     return summary

@@ -107,6 +107,16 @@ fn check(py: Python<'_>, problem: Problem<'_>) -> PyResult<()> {
 }
 
 #[pyfunction]
+fn digest(py: Python<'_>, problem: Problem<'_>) -> PyResult<u64> {
+    let weights = slice(problem.weights.as_ref())?;
+    on_rows!(problem.rows, rows => {
+        run_pass(py, 8 * rows.values().len(), problem.threads, |_| {
+            Ok(kmrs_core::digest(&rows, weights))
+        })
+    })
+}
+
+#[pyfunction]
 fn means<'py>(
     rows: Rows<'py>,
     weights: Option<Array1<'py, f64>>,
@@ -232,7 +242,7 @@ impl Found {
 mod _core {
     #[pymodule_export]
     use super::{
-        Found, assign, available_threads, check, classify, means, search, summarize, tally,
+        Found, assign, available_threads, check, classify, digest, means, search, summarize, tally,
     };
 
     #[pymodule_export]

@@ -12,6 +12,7 @@
 mod assignment;
 mod control;
 mod data;
+mod digest;
 mod error;
 mod geometric;
 pub mod kernels;
@@ -33,6 +34,7 @@ mod testing;
 pub use assignment::{Assignment, Pulls, means};
 pub use control::Control;
 pub use data::Data;
+pub use digest::digest;
 pub use error::{Error, Result};
 pub use labeler::Labeler;
 pub use matrix::{Centers, Matrix, Real};
