@@ -5,8 +5,9 @@ import resource
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 
 import dask
 import dask.array as da
@@ -58,6 +59,7 @@ def write_mixture(path):
         block[:] = means[random.choice(GROUPS, BLOCK_ROWS, p=shares)] + random.normal(
             size=block.shape
         )
+    rows.flush()  # Or the first call would be timed while the file is still being written.
 
 
 def read_block(path, index):
@@ -71,78 +73,96 @@ def true_objective(path, centers):
     return sum((pairwise_distances_argmin_min(rows, centers)[1] ** 2).sum() for rows in blocks)
 
 
-def under_cap(path):
+def under_cap(path, seed):
     """Search a memory-mapped file in a process that may not allocate a quarter of its size."""
     resource.setrlimit(resource.RLIMIT_DATA, (2 * WORKER_MEGABYTES * 10**6,) * 2)
-    result = kmrs.ga_kmeans(np.load(path, "r"), GROUPS, seed=0)
+    result = kmrs.ga_kmeans(np.load(path, "r"), GROUPS, seed=seed)
     return result.elapsed, result.centers, peak_megabytes()
 
 
-def mini_batches(path):
-    """Feed it every row once and label them. Its `fit` takes minutes on so many rows."""
+def ours_mapped(path, seed):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(under_cap, path, seed).result()
+
+
+def on_dask(path, fit, memory_limit):
+    blocks = (dask.delayed(read_block)(path, index) for index in range(BLOCKS))
+    shape = BLOCK_ROWS, COLUMNS
+    rows = da.concatenate([da.from_delayed(block, shape, np.float64) for block in blocks])
+    with local_client(memory_limit=memory_limit) as client:
+        return *timed(fit, rows), max(client.run(peak_megabytes).values())
+
+
+def ours_on_dask(path, seed):
+    return on_dask(
+        path, lambda rows: kmrs.ga_kmeans(rows, GROUPS, seed=seed).centers, WORKER_MEGABYTES * 10**6
+    )
+
+
+def dask_ml(path, seed):
+    """It gets all the memory that it wants, and a short run, which is long enough."""
+    from dask_ml.cluster import KMeans
+
+    model = KMeans(GROUPS, init_max_iter=2, max_iter=3, random_state=seed)
+    return on_dask(path, lambda rows: model.fit(rows).cluster_centers_, None)
+
+
+def mini_batch_fit(path, seed):
+    """Each step draws from all rows, so the default batches of 1,024 take over ten minutes."""
     from sklearn.cluster import MiniBatchKMeans
 
-    model, rows = MiniBatchKMeans(GROUPS, random_state=0), np.load(path, "r")
-    for step in model.partial_fit, model.predict:
-        for block in np.split(rows, 10 * BLOCKS):
-            step(block)
-    return model.cluster_centers_
+    model = MiniBatchKMeans(GROUPS, batch_size=BLOCK_ROWS, random_state=seed)
+    return timed(model.fit, np.load(path, "r"))[0], model.cluster_centers_, None
+
+
+def mini_batch_epoch(path, seed):
+    """Feed it every row once and label them, which is much quicker than its `fit`."""
+    from sklearn.cluster import MiniBatchKMeans
+
+    def run():
+        for step in model.partial_fit, model.predict:
+            for block in np.split(np.load(path, "r"), 10 * BLOCKS):
+                step(block)
+
+    model = MiniBatchKMeans(GROUPS, random_state=seed)
+    return timed(run)[0], model.cluster_centers_, None
 
 
 def large(_):
-    """Seconds, objective and peak memory beside dask-ml and MiniBatchKMeans."""
-    from dask_ml.cluster import KMeans
-
+    """Seconds, objective and peak memory beside dask-ml and MiniBatchKMeans, as medians."""
+    quick = {
+        "kmrs, mapped": ours_mapped,
+        "MiniBatchKMeans, one epoch": mini_batch_epoch,
+        "kmrs, Dask": ours_on_dask,
+    }
+    slow = {"MiniBatchKMeans.fit": mini_batch_fit, "dask-ml, three iterations": dask_ml}
     with tempfile.TemporaryDirectory() as folder:
         write_mixture(path := Path(folder, "rows.npy"))
         print(f"{path.stat().st_size / 1e6:.0f} MB")
-        print_row("call", "seconds", "objective", "peak MB of a process")
-
-        def report(name, seconds, centers, peak):
-            print_row(name, f"{seconds:.1f}", f"{true_objective(path, centers):.6g}", peak)
-
-        shape = BLOCK_ROWS, COLUMNS
-        blocks = (dask.delayed(read_block)(path, index) for index in range(BLOCKS))
-        rows = da.concatenate([da.from_delayed(block, shape, np.float64) for block in blocks])
-        with local_client(memory_limit=WORKER_MEGABYTES * 10**6) as client:
-            seconds, result = timed(kmrs.ga_kmeans, rows, GROUPS, seed=0)
-            report("kmrs, Dask", seconds, result.centers, max(client.run(peak_megabytes).values()))
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            report("kmrs, mapped", *pool.submit(under_cap, path).result())
-        seconds, centers = timed(mini_batches, path)
-        report("MiniBatchKMeans, one epoch", seconds, centers, "")
-        # dask-ml gets all the memory that it wants.
-        with local_client(memory_limit=None) as client:
-            seconds, model = timed(
-                KMeans(GROUPS, init_max_iter=2, max_iter=3, random_state=0).fit, rows
-            )
-            report(
-                "dask-ml, three iterations",
-                seconds,
-                model.cluster_centers_,
-                max(client.run(peak_megabytes).values()),
-            )
+        print_row("call", "runs", "seconds", "objective", "peak MB of a process")
+        for calls, runs in (quick, 5), (slow, 1):
+            turns = [[call(path, seed) for call in calls.values()] for seed in range(runs)]
+            for name, outcomes in zip(calls, zip(*turns, strict=True), strict=True):
+                seconds, centers, peaks = zip(*outcomes, strict=True)
+                objective = median(true_objective(path, each) for each in centers)
+                peak = max(peaks) if peaks[0] else ""
+                print_row(name, runs, f"{median(seconds):.1f}", f"{objective:.6g}", peak)
 
 
 def islands(arguments):
-    """The mean percentage above the lowest objective, for eight seeds of two seconds."""
-    print_row("data", "k", "one thread", "two islands")
+    """Mean seconds and percentage above the lowest objective, for twenty seeds of two seconds."""
+    print_row("data", "k", "one thread", "seconds", "two islands", "seconds")
     with local_client() as client:
         kmrs.ga_kmeans([[0], [1], [2]], 2, executor=client)  # The workers import kmrs.
         for case in instances(arguments):
-            objectives = np.array(
-                [
-                    [
-                        kmrs.ga_kmeans(
-                            case.X, case.k, seconds=2, seed=seed, threads=1, executor=executor
-                        ).objective
-                        for executor in (None, client)
-                    ]
-                    for seed in range(8)
-                ]
-            )
-            gaps = 100 * (objectives.mean(axis=0) / objectives.min() - 1)
-            print_row(case.name, case.k, *(f"{gap:.4f}" for gap in gaps))
+            search = partial(kmrs.ga_kmeans, case.X, case.k, seconds=2, threads=1)
+            turns = [(search(seed=seed), search(seed=seed, executor=client)) for seed in range(20)]
+            lowest = min(result.objective for turn in turns for result in turn)
+            cells = []
+            for results in zip(*turns, strict=True):
+                gap = 100 * (mean(result.objective for result in results) / lowest - 1)
+                cells += f"{gap:.4f}", f"{mean(result.elapsed for result in results):.2f}"
+            print_row(case.name, case.k, *cells)
 
 
 def reading(_):

@@ -87,7 +87,8 @@ def test_compare_spreads_its_runs(client):
 
 
 @on_posix
-def test_a_killed_dask_worker_costs_only_its_own_work(client):
+def test_a_killed_dask_worker_costs_only_its_own_work(client, monkeypatch):
+    monkeypatch.setattr("kmrs._scale.islands._LONGEST_ROUND_SECONDS", 0.4)
     victim, seen = next(iter(client.run(os.getpid).values())), []
     killer = threading.Timer(0.1, os.kill, [victim, signal.SIGKILL])
 
@@ -100,6 +101,24 @@ def test_a_killed_dask_worker_costs_only_its_own_work(client):
     assert_sound(result, X)
     assert result.objective <= seen[0]
     assert len(seen) >= 2
+    client.wait_for_workers(2, timeout=60)
+
+
+@on_posix
+def test_a_worker_killed_in_a_pass_over_the_rows_changes_nothing(client, tmp_path):
+    rows = blobs(20_000, 2, groups=30, spread=0.4)
+
+    def die_once(block):
+        if block[0, 0] == rows[10_000, 0] and (tmp_path / "doom").exists():
+            (tmp_path / "doom").unlink()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return block
+
+    pieces = da.from_array(rows, (2000, 2)).map_blocks(die_once, meta=rows[:0])
+    undisturbed = kmrs.ga_kmeans(pieces, 10, seed=0)
+    (tmp_path / "doom").touch()
+    assert_array_equal(kmrs.ga_kmeans(pieces, 10, seed=0).centers, undisturbed.centers)
+    assert not (tmp_path / "doom").exists()
     client.wait_for_workers(2, timeout=60)
 
 

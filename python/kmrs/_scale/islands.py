@@ -36,18 +36,23 @@ class _Harvest(NamedTuple):
     generations: int
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Islands:
     campaign: Campaign
     workers: Workers
     threads: int
+    _delay: float | None = None
+    """The least time by which a round has outlasted its length: the way there and back."""
 
     def search(self, tell: Callback) -> StopReason:
         campaign, state = self.campaign, self.campaign.state
         while not (reason := self._reason_to_stop()):
-            length = self._round_length()
+            length, began = self._round_length(), campaign.elapsed
             self._sow(length)
             harvests = self._reap(length)
+            if length is not None:
+                delay = max(0, campaign.elapsed - began - length)
+                self._delay = delay if self._delay is None else min(delay, self._delay)
             for harvest in harvests:
                 state.offer(harvest.objective, harvest.centers)
             if state.elders:
@@ -66,13 +71,16 @@ class Islands:
         has_budget = task.seconds is not None or task.method.count is not None
         if is_optimal or (not has_budget and state.rounds >= _ROUNDS_WITHOUT_BUDGET):
             return "converged"
-        return self.campaign.spent_budget()
+        left = self.campaign.seconds_left
+        is_too_late = left is not None and left < 2 * (self._delay or 0)
+        return self.campaign.spent_budget() or ("seconds" if is_too_late else None)
 
     def _round_length(self) -> float | None:
         left, whole = self.campaign.seconds_left, self.campaign.task.seconds
         if left is None or whole is None:
             return None
-        length = 0.95 * left if left < _LAST_SHARE * whole else _ROUND_SHARE * left
+        share = 0.95 if left < _LAST_SHARE * whole else _ROUND_SHARE
+        length = max(0, share * left - (self._delay or 0))
         return min(length, max(_LONGEST_ROUND_SECONDS, whole / 20))
 
     def _generation_shares(self, islands: int) -> list[int | None]:
