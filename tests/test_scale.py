@@ -14,6 +14,7 @@ from kmrs._problem import Problem
 from kmrs._scale import kinds, mapped, sharded
 from kmrs._scale.passes import Passes
 from kmrs._tables import chunks
+from kmrs._tables.options import Options
 from numpy.testing import assert_allclose, assert_array_equal
 
 X = reference.blobs(30_000, groups=12, spread=0.4)
@@ -141,6 +142,20 @@ def test_a_memory_mapped_array_goes_in_chunks(tmp_path, monkeypatch):
         result.objective <= 1.001 * kmrs.ga_kmeans(X, 12, sample_weight=WEIGHTS, seed=0).objective
     )
     assert kmrs.kmeans(rows, 3, metric="manhattan").labels.shape == (len(X),)
+
+
+@pytest.mark.parametrize("dtype", ["f8", ">f4", "f2", "i2", "?"])
+@pytest.mark.parametrize("columns", [None, ("3", "1")])
+def test_blocks_of_a_plain_array_are_the_rows_of_its_table(dtype, columns, tmp_path, monkeypatch):
+    monkeypatch.setattr(chunks, "BLOCK_BYTES", 8000)
+    rows = np.asfortranarray(X[:1050], dtype)
+    if rows.dtype.kind == "f":
+        rows[[5, 300, 1049], [0, 1, 2]] = np.nan, np.inf, np.nan
+    np.save(path := str(tmp_path / "rows.npy"), rows)
+    file, options = chunks.ChunkedFile.open(path), Options(columns=columns)
+    tables = list(file.tables(options))
+    blocks = file.shards(tables[0]).reduce(lambda block, _: block, np.concatenate)
+    assert_array_equal(blocks, np.concatenate([table.X for table in tables]), strict=True)
 
 
 @pytest.mark.parametrize("kind", ["npy", "parquet"])

@@ -11,6 +11,8 @@ from kmrs._tables.arrow import pa
 from kmrs._tables.options import Options, check_size, check_width
 from kmrs._tables.sheet import Array, Column, Sheet
 
+_BLOCK = 512
+
 
 def open_parquet(source: Any) -> Any:
     try:
@@ -63,7 +65,7 @@ def sheet_of_array(array: Any) -> Sheet:
         )
     table = array[:, None] if array.ndim == 1 else array
     check_width(table.shape[1])
-    columns = list(map(_column_of_array, table.T))
+    columns = list(map(_column_of_array, _transposed(table)))
     features = list(range(len(columns))) if array.dtype.kind in "fiub" else None
     return Sheet(None, columns, numbers, "NumPy", features=features)
 
@@ -77,11 +79,20 @@ def _choose(arrays: dict[str, Any], wanted: str | None) -> str:
     return wanted or ("X" if "X" in tables else tables[0])
 
 
+def _transposed(table: Any) -> Any:
+    """Return the columns as rows. Going by blocks keeps the transposition in the cache."""
+    columns = np.empty(table.shape[::-1], table.dtype)
+    for start in range(0, len(table), _BLOCK):
+        columns[:, start : start + _BLOCK] = table[start : start + _BLOCK].T
+    return columns
+
+
 def _column_of_array(values: Any) -> Column:
     if values.dtype.kind not in "fiub" or values.ndim != 1:
         return _column(pa.chunked_array([[str(value) for value in values.tolist()]], pa.string()))
     native = np.dtype(np.float64 if values.dtype.char in "eg" else values.dtype.char)
-    return Column(pa.chunked_array([values.astype(native)]), numbers=values.astype(np.float64))
+    values = np.require(values, native, ["C", "A"])
+    return Column(pa.chunked_array([values]), numbers=values.astype(np.float64, copy=False))
 
 
 def _column(cells: Array) -> Column:

@@ -1,7 +1,7 @@
 """npy and Parquet files that are too large to load, a block of rows at a time."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,7 +15,7 @@ from kmrs._tables.arrow import pa
 from kmrs._tables.assembly import assemble
 from kmrs._tables.options import Options
 from kmrs._tables.sheet import Sheet
-from kmrs._tables.table import Table
+from kmrs._tables.table import Table, find_columns
 
 # Loading a table takes about this many times the bytes of its numbers.
 _LOADING_FACTOR = 6
@@ -68,27 +68,43 @@ class ChunkedFile:
 
     def shards(self, first: Table) -> LocalShards:
         """Return the complete rows, in the columns that were chosen from the first block."""
-        options = Options(columns=first.columns)
-        pieces = [
-            (f"the rows from {start + 1} on", partial(self._blocks, options, at))
-            for at, start in enumerate(self.starts)
-        ]
-        return LocalShards(pieces)
+        read: Callable[[int], Iterator[Block]] = partial(
+            self._blocks, Options(columns=first.columns)
+        )
+        if first._sheet.features is not None:
+            read = partial(self._plain_blocks, find_columns(first.columns, first._names))
+        return LocalShards(
+            [
+                (f"the rows from {start + 1} on", partial(read, at))
+                for at, start in enumerate(self.starts)
+            ]
+        )
 
     def _blocks(self, options: Options, piece: int) -> Iterator[Block]:
         return ((table.X, None) for table in self.tables(options, piece))
 
+    def _plain_blocks(self, columns: list[int], piece: int) -> Iterator[Block]:
+        """Yield the same for an array of numbers, which need not be taken apart into columns."""
+        rows = self._mapped(piece).reshape(-1, self.width)
+        if columns != list(range(self.width)):
+            rows = rows.take(columns, axis=1)
+        rows = rows.astype(np.float64, copy=False)
+        is_finite = np.isfinite(rows)
+        yield rows if is_finite.all() else rows[is_finite.all(axis=1)], None
+
+    def _mapped(self, piece: int) -> Any:
+        return np.asarray(_map(self.path)[self.starts[piece] :][: _step(self.width)])
+
     def _read(self, piece: int) -> Iterator[Sheet]:
-        step = _step(self.width)
         if self.is_parquet:
+            step = _step(self.width)
             try:
                 for batch in binary.open_parquet(self.path).iter_batches(step, [piece]):
                     yield binary.sheet_of_arrow(pa.table(batch))
             except (pa.ArrowException, OSError) as error:
                 raise ValueError(f"it is damaged ({error}); export it again") from None
         else:
-            start = self.starts[piece]
-            yield binary.sheet_of_array(np.array(_map(self.path)[start : start + step]))
+            yield binary.sheet_of_array(self._mapped(piece))
 
 
 def _map(path: str) -> Any:

@@ -28,7 +28,7 @@ class Glimpse:
     @classmethod
     def of(cls, column: Column, size: int) -> "Glimpse":
         count = len(column.cells)
-        picks = np.unique(np.linspace(0, count - 1, min(count, size), dtype=np.int64))
+        picks = np.linspace(0, count - 1, min(count, size), dtype=np.int64)
         typed = 0 if column.numbers is None else int(np.isfinite(column.numbers[picks]).sum())
         cells = [] if column.text is None else [column.text[at].as_py() for at in picks.tolist()]
         present = [
