@@ -73,16 +73,16 @@ def true_objective(path, centers):
     return sum((pairwise_distances_argmin_min(rows, centers)[1] ** 2).sum() for rows in blocks)
 
 
-def under_cap(path, seed):
+def under_cap(path, seed, seconds):
     """Search a memory-mapped file in a process that may not allocate a quarter of its size."""
     resource.setrlimit(resource.RLIMIT_DATA, (2 * WORKER_MEGABYTES * 10**6,) * 2)
-    result = kmrs.ga_kmeans(np.load(path, "r"), GROUPS, seed=seed)
+    result = kmrs.ga_kmeans(np.load(path, "r"), GROUPS, seed=seed, seconds=seconds)
     return result.elapsed, result.centers, peak_megabytes()
 
 
-def ours_mapped(path, seed):
+def ours_mapped(path, seed, seconds=None):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(under_cap, path, seed).result()
+        return pool.submit(under_cap, path, seed, seconds).result()
 
 
 def on_dask(path, fit, memory_limit):
@@ -93,14 +93,15 @@ def on_dask(path, fit, memory_limit):
         return *timed(fit, rows), max(client.run(peak_megabytes).values())
 
 
-def ours_on_dask(path, seed):
-    return on_dask(
-        path, lambda rows: kmrs.ga_kmeans(rows, GROUPS, seed=seed).centers, WORKER_MEGABYTES * 10**6
-    )
+def ours_on_dask(path, seed, seconds=None):
+    def fit(rows):
+        return kmrs.ga_kmeans(rows, GROUPS, seed=seed, seconds=seconds).centers
+
+    return on_dask(path, fit, WORKER_MEGABYTES * 10**6)
 
 
 def dask_ml(path, seed):
-    """It gets all the memory that it wants, and a short run, which is long enough."""
+    """It gets all the memory that it wants, and a short run, which still takes minutes."""
     from dask_ml.cluster import KMeans
 
     model = KMeans(GROUPS, init_max_iter=2, max_iter=3, random_state=seed)
@@ -132,8 +133,10 @@ def large(_):
     """Seconds, objective and peak memory beside dask-ml and MiniBatchKMeans, as medians."""
     quick = {
         "kmrs, mapped": ours_mapped,
-        "MiniBatchKMeans, one epoch": mini_batch_epoch,
+        "kmrs, mapped, seconds=2": partial(ours_mapped, seconds=2),
         "kmrs, Dask": ours_on_dask,
+        "kmrs, Dask, seconds=2": partial(ours_on_dask, seconds=2),
+        "MiniBatchKMeans, one epoch": mini_batch_epoch,
     }
     slow = {"MiniBatchKMeans.fit": mini_batch_fit, "dask-ml, three iterations": dask_ml}
     with tempfile.TemporaryDirectory() as folder:

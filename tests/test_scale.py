@@ -11,7 +11,7 @@ import pytest
 import reference
 from kmrs._cli.main import main
 from kmrs._problem import Problem
-from kmrs._scale import kinds, mapped, sharded
+from kmrs._scale import kinds, mapped, sharded, summary
 from kmrs._scale.passes import Passes
 from kmrs._tables import chunks
 from kmrs._tables.options import Options
@@ -85,9 +85,30 @@ def test_a_fault_deep_in_a_table_is_given_its_own_row():
 
 
 def test_a_summary_is_searched_even_if_it_came_late():
-    assert sharded._search_deadline(1, 10) == pytest.approx(11)
-    assert sharded._search_deadline(18, 10) == 13
-    assert sharded._search_deadline(1000, 10) == 800
+    deadlines = [sharded._search_deadline(budget, 10, False) for budget in (1, 18, 1000)]
+    assert deadlines == pytest.approx([11, 13, 800])
+
+
+@pytest.mark.parametrize("weights", [None, WEIGHTS, 1 + 1e4 * (np.arange(len(X)) == 77)])
+def test_a_summary_without_time_is_made_from_a_fair_sample(weights, monkeypatch):
+    monkeypatch.setattr(summary, "_SURPLUS", 1)
+    pieces = kinds.shards_of(da.from_array(X, UNEVEN), weights)
+    problem = sharded.stand_in(pieces, "euclidean", 1)
+    hasty, whole = (
+        summary.summarize(pieces, problem, 3, seconds, needs_digest=True) for seconds in (0, 1e6)
+    )
+    assert (hasty.is_sampled, whole.is_sampled, hasty.digest) == (True, False, whole.digest)
+    assert hasty.weights.sum() == pytest.approx(len(X) if weights is None else weights.sum())
+    mean = np.average(X, axis=0, weights=weights)
+    assert (abs(np.average(hasty.points, 0, hasty.weights) - mean) < 0.05 * X.std(axis=0)).all()
+
+
+def test_a_result_from_a_sample_is_exact_too(client):
+    rows = da.from_array(X, UNEVEN)
+    assert_exact(kmrs.ga_kmeans(rows, 12, seconds=0))
+    assert kinds.shards_of(rows).total_threads(64) == 2
+    with pytest.raises(ValueError, match="partition 2: X contains NaN at row 9000, column 0"):
+        kmrs.ga_kmeans(da.where(rows == X[9007, 0], np.nan, rows), 12, seconds=0)
 
 
 def test_a_center_without_rows_moves_to_the_costliest_row():

@@ -19,6 +19,7 @@ from kmrs._scale.shards import (
     merge_present,
     visit_block,
 )
+from kmrs._scale.workers import is_dask_client
 
 dask = _extras.require("dask", "a Dask collection")
 dask_array = _extras.require("dask.array", "a Dask collection")
@@ -27,6 +28,12 @@ dask_array = _extras.require("dask.array", "a Dask collection")
 class _Reducing(Shards):
     threads_each = 1
     client: Any
+
+    def total_threads(self, local: int) -> int:
+        # A client's scheduler is its own method, and a local one is a plain function.
+        client: Any = self.client or getattr(dask.base.get_scheduler(), "__self__", None)
+        threads = sum(client.nthreads().values()) if is_dask_client(client) else local
+        return max(1, min(threads, self.count))
 
     def _merge_tree(self, parts: list[Any], merge: Merge[T]) -> T | None:
         # Dask would search every argument for collections, so the functions carry theirs hidden.

@@ -1,4 +1,4 @@
-"""What is computed on each block of rows, and how the results of blocks are merged."""
+"""What a pass with given centers computes on each block of rows, and how that is merged."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,15 +9,6 @@ from kmrs import _core
 from kmrs._arrays import Doubles, Integers, Rows
 from kmrs._problem import Problem
 from kmrs._space import Space
-
-
-class Summary(NamedTuple):
-    points: Doubles
-    weights: Doubles
-    residual: float
-    """Added to an objective on the points, it bounds the objective on the rows."""
-    digest: int = 0
-    """That of the rows, if it was asked for."""
 
 
 class Tally(NamedTuple):
@@ -55,32 +46,6 @@ class Tally(NamedTuple):
 class Passes:
     space: Space
     threads: int
-
-    def summarize(self, size: int, rows: Rows, weights: Doubles | None) -> Summary:
-        """Return about `size` points in the user's coordinates."""
-        problem = Problem(rows, weights, self.space, self.threads).without_weightless_rows()
-        if len(problem.rows) <= size:
-            _core.check(problem)
-            masses = np.ones(len(problem.rows)) if problem.weights is None else problem.weights
-            return Summary(problem.rows.astype(np.float64), masses, 0.0)
-        points, masses, residual = _core.summarize(problem, size)
-        if self.space.name != "cosine":
-            return Summary(self.space.restore(points), masses, residual)
-        # Unit rows with the mean m act as one row in its direction with |m| times their weight.
-        acting = masses * np.linalg.norm(points, axis=1)
-        hidden = max(0.0, float((masses - acting).sum()))
-        return Summary(points[acting > 0], acting[acting > 0], hidden)
-
-    def summarize_with_digest(self, size: int, rows: Rows, weights: Doubles | None) -> Summary:
-        digest = _core.digest(Problem(rows, weights, self.space, self.threads))
-        return self.summarize(size, rows, weights)._replace(digest=digest)
-
-    def merge_summaries(self, size: int, parts: list[Summary]) -> Summary:
-        points, weights, residuals, digests = zip(*parts, strict=True)
-        merged = self.summarize(size, np.concatenate(points), np.concatenate(weights))
-        return merged._replace(
-            residual=merged.residual + sum(residuals), digest=sum(digests) % 2**64
-        )
 
     def tally(self, centers: Doubles, rows: Rows, weights: Doubles | None) -> Tally:
         return self.tally_with_labels(centers, rows, weights)[0]

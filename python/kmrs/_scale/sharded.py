@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -13,20 +12,18 @@ from kmrs._problem import MetricLike, Problem
 from kmrs._result import Result
 from kmrs._run import Progress, Task
 from kmrs._scale.finish import Finish
-from kmrs._scale.passes import Passes, Summary
+from kmrs._scale.passes import Passes
 from kmrs._scale.reach import Reach
 from kmrs._scale.shards import Shards
+from kmrs._scale.summary import summarize
 
-# The merged summary has so many points for each center, as far as so many values allow.
-_POINTS_PER_CENTER = 300
-_LEAST_POINTS_PER_CENTER = 30
-_LEAST_POINTS = 5000
-_MOST_VALUES = 1 << 20
+# A summary that would take more than this share of the budget is made from a sample.
+_SUMMARY_SHARE = 0.2
 
 # The time kept for the last passes, in passes as long as the first one.
 _RESERVED_PASSES = 20
 
-# However late the summary is, the search gets this share of its time, or all of it would be wasted.
+# However late the summary is, the search gets this share of the time, or all would be wasted.
 _LEAST_SEARCH_SHARE = 0.1
 
 
@@ -53,8 +50,12 @@ def search_shards(shards: Shards, problem: Problem, task: Task, reach: Reach) ->
 
     with _progress.showing(task.progress) as status:
         status.text = "summarizing"
-        summary = _summarize(shards, passes, task.k, problem.rows.shape[1], reach)
-    seconds = _search_deadline(task.seconds, time.perf_counter() - task.started)
+        allowed = None if task.seconds is None else _SUMMARY_SHARE * task.seconds
+        summary = summarize(
+            shards, problem, task.k, allowed, needs_digest=reach.checkpoint is not None
+        )
+    spent = time.perf_counter() - task.started
+    seconds = _search_deadline(task.seconds, spent, summary.is_sampled)
 
     def tell(now: Progress) -> object:
         return task.callback and task.callback(
@@ -71,32 +72,22 @@ def search_shards(shards: Shards, problem: Problem, task: Task, reach: Reach) ->
         raise finish.interrupt(found_so_far.centers, found_so_far) from None
     # The time of the search includes what a checkpoint had spent.
     finish.task = replace(task, started=min(task.started, time.perf_counter() - found.elapsed))
-    finish.history += [
-        (*record[:2], record[2] + summary.residual) for record in found.history.tolist()
-    ]
+    if not summary.is_sampled:
+        finish.history += [
+            (*record[:2], record[2] + summary.residual) for record in found.history.tolist()
+        ]
     return finish.run(found.centers, found)
 
 
-def _search_deadline(budget: float | None, spent: float) -> float | None:
+def _search_deadline(budget: float | None, spent: float, is_sampled: bool) -> float | None:
     """Return when the search must end, if the summary has taken `spent` seconds."""
     if budget is None:
         return None
+    earliest = spent + _LEAST_SEARCH_SHARE * max(budget, spent)
+    if is_sampled:
+        return earliest  # A pass costs far more than the sample did, and gains more than a search.
     # The one pass that cannot be left out takes about half as long as the summary.
-    reserve = min(_RESERVED_PASSES * spent, max(budget - spent, spent) / 2)
-    return max(budget - reserve, (1 + _LEAST_SEARCH_SHARE) * spent)
-
-
-def _summarize(shards: Shards, passes: Passes, k: int, columns: int, reach: Reach) -> Summary:
-    least = _LEAST_POINTS_PER_CENTER * k
-    size = max(least, min(max(_LEAST_POINTS, _POINTS_PER_CENTER * k), _MOST_VALUES // columns))
-    # Sorted rows need a share of the whole in each piece, and shuffled ones enough for k centers.
-    each = min(size, max(least, 4 * size // shards.count))
-    visit = passes.summarize if reach.checkpoint is None else passes.summarize_with_digest
-    summary: Summary | None = shards.reduce(
-        partial(visit, each), partial(passes.merge_summaries, size)
-    )
-    assert summary is not None
-    return summary
+    return max(earliest, budget - min(_RESERVED_PASSES * spent, max(budget - spent, spent) / 2))
 
 
 def _middle(rows: Rows, _: Doubles | None) -> Doubles:

@@ -41,6 +41,10 @@ class Shards(ABC):
     def first(self, visit: Visit[T]) -> T | None:
         """Visit the first block that has a row with a weight."""
 
+    def total_threads(self, local: int) -> int:
+        """Return how many threads work on the pieces, if this process may use `local` ones."""
+        return local
+
     def labels(self, predict: Callable[[Rows], Integers]) -> Any:
         """Return the labels of all rows, without holding them in memory."""
         return np.empty(0, np.int64)

@@ -1,5 +1,7 @@
 //! The nearest of a fixed set of centers, for any rows.
 
+use std::borrow::Cow;
+
 use fearless_simd::{Level, dispatch, prelude::*};
 
 use crate::control::Control;
@@ -14,14 +16,18 @@ pub struct Labeler<'c> {
     centers: &'c Centers,
     metric: Metric,
     level: Level,
-    frame: Frame,
+    frame: Cow<'c, Frame>,
     table: Table,
     everyone: Vec<u32>,
 }
 
 impl<'c> Labeler<'c> {
     pub fn new(centers: &'c Centers, metric: Metric) -> Self {
-        let frame = Frame::around(centers);
+        Self::in_frame(centers, metric, Cow::Owned(Frame::around(centers)))
+    }
+
+    /// For centers within a known frame. Finding one costs more than labeling a few rows.
+    pub(crate) fn in_frame(centers: &'c Centers, metric: Metric, frame: Cow<'c, Frame>) -> Self {
         let table = Table::new(&frame, metric.norm(), centers.iter());
         let everyone = (0..centers.len() as u32).collect();
         Self { centers, metric, level: Level::new(), frame, table, everyone }

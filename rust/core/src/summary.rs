@@ -127,7 +127,7 @@ impl Cell {
 
     fn cut<T: Real>(self, data: &Data<T>, parts: usize, random: &mut Random) -> Vec<Self> {
         let centers = dispatch!(Level::new(), _ => self.cut_centers(data, parts, random));
-        let labeler = Labeler::new(&centers, data.metric);
+        let labeler = Labeler::in_frame(&centers, data.metric, Cow::Borrowed(&data.frame));
         let mut labels = self.rows.clone();
         parallel::map_blocks(&mut labels, 1 << 13, |_, block| {
             labeler.replace_with_labels(&data.rows, block)

@@ -1,0 +1,123 @@
+"""Weighted points that stand in for rows in pieces, made block by block and merged."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kmrs import _core
+from kmrs._arrays import Doubles, Rows
+from kmrs._problem import Problem
+from kmrs._scale.shards import Shards
+from kmrs._space import Space
+
+# The merged summary has so many points for each center, as far as so many values allow.
+_POINTS_PER_CENTER = 300
+_LEAST_POINTS_PER_CENTER = 30
+_LEAST_POINTS = 5000
+_MOST_VALUES = 1 << 20
+
+# The pieces together give at least so many times the points of the merged summary.
+_SURPLUS = 4
+
+# The speed of summarizing is measured on so many random values.
+_TRIAL_VALUES = 1 << 17
+
+# Making a point takes about as long as taking in so many rows, and so does merging it later.
+_ROWS_PER_POINT = 10
+
+
+class Summary(NamedTuple):
+    points: Doubles
+    """In the user's coordinates."""
+    weights: Doubles
+    residual: float
+    """Added to an objective on the points, it bounds the objective on the rows."""
+    is_sampled: bool = False
+    """Whether rows were left out to save time, which makes that bound an estimate."""
+    digest: int = 0
+    """That of all rows, if it was asked for."""
+
+
+def summarize(
+    shards: Shards, problem: Problem, k: int, seconds: float | None, *, needs_digest: bool
+) -> Summary:
+    """Return a summary for k centers, of a sample if all rows would take more than `seconds`."""
+    columns, least = problem.rows.shape[1], _LEAST_POINTS_PER_CENTER * k
+    size = max(least, min(max(_LEAST_POINTS, _POINTS_PER_CENTER * k), _MOST_VALUES // columns))
+    share = -(-_SURPLUS * size // shards.count)
+    # Sorted rows need a share of the whole in each piece, and shuffled ones enough for k centers.
+    each, most_rows = min(size, max(least, share)), None
+    if seconds is not None:
+        seconds_each = seconds * shards.total_threads(problem.threads) / shards.count
+        most_rows = max(share, _affordable_rows(seconds_each, columns, each))
+    merger = _Summarizer(problem.space, shards.threads_each or problem.threads, size)
+    visitor = replace(merger, size=each, most_rows=most_rows, needs_digest=needs_digest)
+    summary: Summary | None = shards.reduce(visitor.visit, merger.merge)
+    assert summary is not None
+    return summary
+
+
+@dataclass(frozen=True, eq=False)
+class _Summarizer:
+    space: Space
+    threads: int
+    size: int
+    most_rows: int | None = None
+    needs_digest: bool = False
+
+    def visit(self, rows: Rows, weights: Doubles | None) -> Summary:
+        block = Problem(rows, weights, self.space, self.threads).without_weightless_rows()
+        kept = block if self.most_rows is None else _sample(block, self.most_rows)
+        digest = _core.digest(block) if self.needs_digest else 0
+        return self._condense(kept)._replace(is_sampled=kept is not block, digest=digest)
+
+    def merge(self, parts: list[Summary]) -> Summary:
+        points, weights, residuals, are_sampled, digests = zip(*parts, strict=True)
+        merged = self._condense(
+            Problem(np.concatenate(points), np.concatenate(weights), self.space, self.threads)
+        )
+        return merged._replace(
+            residual=merged.residual + sum(residuals),
+            is_sampled=any(are_sampled),
+            digest=sum(digests) % 2**64,
+        )
+
+    def _condense(self, block: Problem) -> Summary:
+        if len(block.rows) <= self.size:
+            _core.check(block)
+            masses = np.ones(len(block.rows)) if block.weights is None else block.weights
+            return Summary(block.rows.astype(np.float64), masses, 0.0)
+        points, masses, residual = _core.summarize(block, self.size)
+        if self.space.name != "cosine":
+            return Summary(self.space.restore(points), masses, residual)
+        # Unit rows with the mean m act as one row in its direction with |m| times their weight.
+        acting = masses * np.linalg.norm(points, axis=1)
+        hidden = max(0.0, float((masses - acting).sum()))
+        return Summary(points[acting > 0], acting[acting > 0], hidden)
+
+
+def _sample(block: Problem, count: int) -> Problem:
+    """Return at most `count` rows, drawn by weight, that weigh as much as all."""
+    if len(block.rows) <= count:
+        return block
+    _core.check(block)  # While faults still have the user's row numbers.
+    total = len(block.rows) if block.weights is None else block.weights.sum()
+    # One draw from each of equal stretches suits sorted rows, and cannot lock on to a period.
+    places = (np.arange(count) + np.random.default_rng(0).random(count)) * (total / count)
+    if block.weights is not None:
+        places = np.searchsorted(block.weights.cumsum(), places)
+    picks = places.astype(np.int64).clip(max=len(block.rows) - 1)
+    return replace(block, rows=block.rows[picks], weights=np.full(count, total / count))
+
+
+def _affordable_rows(seconds: float, columns: int, size: int) -> int:
+    """Forecast how many rows one thread can bring down to `size` points in this time."""
+    count = min(max(256, _TRIAL_VALUES // columns), 1 << 13)
+    rows = np.random.default_rng(0).normal(size=(count, columns))
+    started = time.perf_counter()
+    _core.summarize(Problem(rows, None, Space("euclidean"), 1), count // _ROWS_PER_POINT)
+    work = min(2**32, 2 * count * seconds / (time.perf_counter() - started))
+    # Fewer points would blur clusters together, so a smaller sample goes to the merges as it is.
+    return int(max(work - 2 * _ROWS_PER_POINT * size, min(size, work / _ROWS_PER_POINT)))
