@@ -86,7 +86,7 @@ def test_a_fault_deep_in_a_table_is_given_its_own_row():
 
 def test_a_summary_is_searched_even_if_it_came_late():
     deadlines = [sharded._search_deadline(budget, 10, False) for budget in (1, 18, 1000)]
-    assert deadlines == pytest.approx([11, 13, 800])
+    assert deadlines == pytest.approx([11, 13, 920])
 
 
 @pytest.mark.parametrize("weights", [None, WEIGHTS, 1 + 1e4 * (np.arange(len(X)) == 77)])

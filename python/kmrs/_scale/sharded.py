@@ -20,8 +20,8 @@ from kmrs._scale.summary import summarize
 # A summary that would take more than this share of the budget is made from a sample.
 _SUMMARY_SHARE = 0.2
 
-# The time kept for the last passes, in passes as long as the first one.
-_RESERVED_PASSES = 20
+# So many times the summary's time is kept for the last passes, which is enough for about twenty.
+_RESERVE = 8
 
 # However late the summary is, the search gets this share of the time, or all would be wasted.
 _LEAST_SEARCH_SHARE = 0.1
@@ -87,7 +87,7 @@ def _search_deadline(budget: float | None, spent: float, is_sampled: bool) -> fl
     if is_sampled:
         return earliest  # A pass costs far more than the sample did, and gains more than a search.
     # The one pass that cannot be left out takes about half as long as the summary.
-    return max(earliest, budget - min(_RESERVED_PASSES * spent, max(budget - spent, spent) / 2))
+    return max(earliest, budget - min(_RESERVE * spent, max(budget - spent, spent) / 2))
 
 
 def _middle(rows: Rows, _: Doubles | None) -> Doubles:
