@@ -115,7 +115,7 @@ impl Space {
     ) -> Result<(Assignment, Pulls)> {
         let limit = Self::largest_value(rows, weights)?;
         let images = self.prepare_centers("centers", centers)?;
-        let labeler = Labeler::new(&images, self.metric());
+        let labeler = Labeler::new(&images, self.metric()).for_rows(rows.len());
         let sums = if wants_pulls { centers.len() } else { 0 };
         let block_size = labeler.block_size();
         let piece_size = (ROWS_PER_SUM * sums).max(1).next_multiple_of(block_size);

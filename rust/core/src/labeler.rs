@@ -10,6 +10,7 @@ use crate::kernels::{Frame, LANES, Table, Tile, Tolerance, padded};
 use crate::matrix::{Centers, Matrix, Real};
 use crate::metric::Metric;
 use crate::parallel;
+use crate::pivots::{Orbit, Pivots};
 
 /// Gives each row the center of least [`Metric::cost`], and the lowest index among equals.
 pub struct Labeler<'c> {
@@ -19,6 +20,7 @@ pub struct Labeler<'c> {
     frame: Cow<'c, Frame>,
     table: Table,
     everyone: Vec<u32>,
+    pivots: Option<Pivots>,
 }
 
 impl<'c> Labeler<'c> {
@@ -30,7 +32,12 @@ impl<'c> Labeler<'c> {
     pub(crate) fn in_frame(centers: &'c Centers, metric: Metric, frame: Cow<'c, Frame>) -> Self {
         let table = Table::new(&frame, metric.norm(), centers.iter());
         let everyone = (0..centers.len() as u32).collect();
-        Self { centers, metric, level: Level::new(), frame, table, everyone }
+        Self { centers, metric, level: Level::new(), frame, table, everyone, pivots: None }
+    }
+
+    /// Prepares for so many rows, if that will save time.
+    pub(crate) fn for_rows(self, count: usize) -> Self {
+        Self { pivots: Pivots::choose(self.centers, self.metric, &self.frame, count), ..self }
     }
 
     /// Uses the given instruction set instead of the best one.
@@ -40,6 +47,9 @@ impl<'c> Labeler<'c> {
 
     /// The rows in a piece of work that takes well under a millisecond, if k allows.
     pub(crate) fn block_size(&self) -> usize {
+        if let Some(pivots) = &self.pivots {
+            return 8 * LANES * pivots.centers.len(); // Enough to fill several tiles for each.
+        }
         let work_per_row = (self.centers.columns() + 4) * (self.centers.len() + 16);
         ((1 << 22) / work_per_row).next_multiple_of(LANES).clamp(LANES, 1 << 13)
     }
@@ -78,11 +88,46 @@ impl<'c> Labeler<'c> {
 
     /// Replaces each row index in `entries` with that row's label.
     pub(crate) fn replace_with_labels<T: Real>(&self, rows: &Matrix<T>, entries: &mut [u32]) {
-        dispatch!(self.level, simd => self.label_tiles(simd, rows, entries));
+        let label = |entries: &mut [u32], orbit| {
+            dispatch!(self.level, simd => self.label_tiles(simd, rows, entries, orbit));
+        };
+        let Some(pivots) = &self.pivots else { return label(entries, None) };
+        let groups = dispatch!(self.level, simd => self.group(simd, rows, entries, pivots));
+        for (places, orbit) in groups.iter().zip(&pivots.orbits) {
+            let mut members: Vec<u32> = places.iter().map(|&place| entries[place]).collect();
+            label(&mut members, Some(orbit));
+            places.iter().zip(members).for_each(|(&place, label)| entries[place] = label);
+        }
+    }
+
+    /// For each pivot, the places in `entries` of the rows that are about nearest to it.
+    #[inline(always)]
+    fn group<S: Simd, T: Real>(
+        &self,
+        simd: S,
+        rows: &Matrix<T>,
+        entries: &[u32],
+        pivots: &Pivots,
+    ) -> Vec<Vec<usize>> {
+        let (mut groups, mut tile) = (vec![Vec::new(); pivots.orbits.len()], Tile::default());
+        for (start, entries) in (0..).step_by(LANES).zip(entries.chunks(LANES)) {
+            tile.load(simd, &self.frame, rows, &padded(entries));
+            let nearest = tile.rank(simd, &self.table, &pivots.centers).nearest.to_array();
+            for (place, pivot) in (start..start + entries.len()).zip(nearest) {
+                groups[pivots.place(pivot)].push(place);
+            }
+        }
+        groups
     }
 
     #[inline(always)]
-    fn label_tiles<S: Simd, T: Real>(&self, simd: S, rows: &Matrix<T>, entries: &mut [u32]) {
+    fn label_tiles<S: Simd, T: Real>(
+        &self,
+        simd: S,
+        rows: &Matrix<T>,
+        entries: &mut [u32],
+        orbit: Option<&Orbit>,
+    ) {
         let origin = vec![0.0; rows.columns()];
         let is_wide = size_of::<T>() * rows.columns() >= 64;
         let mut tile = Tile::default();
@@ -92,10 +137,13 @@ impl<'c> Labeler<'c> {
             if let Some(upcoming) = tiles.peek().filter(|_| is_wide) {
                 upcoming.iter().for_each(|&row| rows.prefetch_whole(row));
             }
-            let ranking = tile.rank(simd, &self.table, &self.everyone);
             let magnitude = tile.distances(simd, self.metric.norm(), &origin);
-            let sure = Tolerance::new(magnitude, rows.columns())
-                .surely_less(ranking.first, ranking.second);
+            let tolerance = Tolerance::new(magnitude, rows.columns());
+            let ranking = match orbit {
+                Some(orbit) => orbit.rank(simd, &tile, &self.table, tolerance),
+                None => tile.rank(simd, &self.table, &self.everyone),
+            };
+            let sure = tolerance.surely_less(ranking.first, ranking.second);
             for (lane, (entry, label)) in
                 entries.iter_mut().zip(ranking.nearest.to_array()).enumerate()
             {
@@ -113,9 +161,17 @@ impl<'c> Labeler<'c> {
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
+    use rand::{RngExt, SeedableRng};
 
     use super::*;
+    use crate::data::Data;
+    use crate::operators::Random;
     use crate::testing::{Case, cases, levels, plain_labels, seeded};
+
+    fn with_pivots(labeler: Labeler) -> Labeler {
+        let pivots = Pivots::new(labeler.centers, labeler.metric, &labeler.frame);
+        Labeler { pivots: Some(pivots), ..labeler }
+    }
 
     fn check<T: Real>(case: &Case) {
         let data = case.data::<T>();
@@ -123,6 +179,8 @@ mod tests {
         let expected = plain_labels(&data, &centers);
         for level in levels() {
             let labeler = Labeler::new(&centers, data.metric).at_level(level);
+            assert_eq!(labeler.labels(&data.rows, &Control::unlimited()).unwrap(), expected);
+            let labeler = with_pivots(labeler);
             assert_eq!(labeler.labels(&data.rows, &Control::unlimited()).unwrap(), expected);
         }
     }
@@ -141,7 +199,27 @@ mod tests {
     fn rows_that_overflow_single_precision_are_labeled_exactly() {
         let centers = Centers::new(vec![0.0, 1.0, 2.0], 1);
         let rows = Matrix::new(vec![1e15, -1e15, 1.2], 1);
-        let labels = Labeler::new(&centers, Metric::Euclidean).labels(&rows, &Control::unlimited());
-        assert_eq!(labels.unwrap(), [2, 0, 1]);
+        let plain = || Labeler::new(&centers, Metric::Euclidean);
+        for labeler in [plain(), with_pivots(plain())] {
+            assert_eq!(labeler.labels(&rows, &Control::unlimited()).unwrap(), [2, 0, 1]);
+        }
+    }
+
+    #[test]
+    fn pivots_are_used_where_they_prune_and_keep_every_tie() {
+        let random = &mut Random::seed_from_u64(0);
+        for (columns, levels, do_prune) in [(2, 60, true), (40, 3, false)] {
+            let values = (0..8000 * columns).map(|_| f64::from(random.random_range(0..levels)));
+            let data = Data::new(
+                Matrix::new(values.collect::<Vec<_>>(), columns),
+                None,
+                Metric::Euclidean,
+            );
+            let centers = data.rows.select(0..300);
+            let labeler = Labeler::new(&centers, data.metric).for_rows(data.len());
+            assert_eq!(labeler.pivots.is_some(), do_prune);
+            let labels = labeler.labels(&data.rows, &Control::unlimited()).unwrap();
+            assert_eq!(labels, plain_labels(&data, &centers));
+        }
     }
 }

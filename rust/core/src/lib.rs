@@ -25,6 +25,7 @@ mod mixture;
 mod operators;
 mod parallel;
 mod partition;
+mod pivots;
 pub mod search;
 mod space;
 mod summary;

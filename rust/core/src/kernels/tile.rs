@@ -98,6 +98,16 @@ pub struct Ranking<S: Simd> {
 }
 
 impl<S: Simd> Ranking<S> {
+    /// The ranking of two sets of centers that have none in common.
+    #[inline(always)]
+    pub fn join(self, other: Self) -> Self {
+        Self {
+            nearest: other.first.simd_lt(self.first).select(other.nearest, self.nearest),
+            first: self.first.min(other.first),
+            second: self.second.min(other.second).min(self.first.max(other.first)),
+        }
+    }
+
     #[inline(always)]
     fn enter(&mut self, simd: S, center: u32, power: f32x16<S>) {
         self.nearest = power.simd_lt(self.first).select(u32x16::splat(simd, center), self.nearest);

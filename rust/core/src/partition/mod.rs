@@ -126,8 +126,8 @@ impl<'d, T: Real> Partition<'d, T> {
         control: &Control,
         level: Level,
     ) -> Result<Self> {
-        let labels =
-            Labeler::new(centers, data.metric).at_level(level).labels(&data.rows, control)?;
+        let labeler = Labeler::new(centers, data.metric).for_rows(data.len()).at_level(level);
+        let labels = labeler.labels(&data.rows, control)?;
         let work = pass_work(data, centers.len());
         let mut partition = Self {
             data,
