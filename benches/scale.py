@@ -18,7 +18,8 @@ from harness import instances, mixture, parse_arguments, print_row, timed
 
 # Peers are imported where they are used, since every worker imports this file again.
 
-WORKER_MEGABYTES = 250
+# With dask-ml installed, Dask imports Numba, and an idle worker holds over half of 250 MB.
+WORKER_MEGABYTES = 320
 COLUMNS, GROUPS, BLOCK_ROWS = 32, 50, 50_000
 BLOCKS = -(-4 * 2 * WORKER_MEGABYTES * 10**6 // (8 * COLUMNS * BLOCK_ROWS))
 
