@@ -103,6 +103,15 @@ def test_a_summary_without_time_is_made_from_a_fair_sample(weights, monkeypatch)
     assert (abs(np.average(hasty.points, 0, hasty.weights) - mean) < 0.05 * X.std(axis=0)).all()
 
 
+@pytest.mark.parametrize("weights", [None, 1 + 1e15 * (np.arange(len(X)) == 77)])
+def test_a_sample_is_large_enough_if_one_partition_or_row_outweighs_all(weights):
+    pieces = kinds.shards_of(da.from_array(X, ((len(X), *[0] * 150), 3)), weights)
+    problem = sharded.stand_in(pieces, "euclidean", 1)
+    hasty = summary.summarize(pieces, problem, 10, 0, needs_digest=False)
+    assert hasty.is_sampled
+    assert len(np.unique(hasty.points, axis=0)) > 2500
+
+
 def test_a_result_from_a_sample_is_exact_too(client):
     rows = da.from_array(X, UNEVEN)
     assert_exact(kmrs.ga_kmeans(rows, 12, seconds=0))

@@ -55,6 +55,10 @@ def summarize(
     merger = _Summarizer(problem.space, shards.threads_each or problem.threads, size)
     visitor = replace(merger, size=each, most_rows=most_rows, needs_digest=needs_digest)
     summary: Summary | None = shards.reduce(visitor.visit, merger.merge)
+    if summary and summary.is_sampled and 2 * len(summary.points) < size:
+        # A few pieces hold nearly all rows, so their equal shares were far too small.
+        visitor = replace(visitor, size=size, most_rows=_SURPLUS * size)
+        summary = shards.reduce(visitor.visit, merger.merge)
     assert summary is not None
     return summary
 
@@ -99,17 +103,23 @@ class _Summarizer:
 
 
 def _sample(block: Problem, count: int) -> Problem:
-    """Return at most `count` rows, drawn by weight, that weigh as much as all."""
+    """Return at most `count` rows that weigh as much as all."""
     if len(block.rows) <= count:
         return block
     _core.check(block)  # While faults still have the user's row numbers.
-    total = len(block.rows) if block.weights is None else block.weights.sum()
     # One draw from each of equal stretches suits sorted rows, and cannot lock on to a period.
-    places = (np.arange(count) + np.random.default_rng(0).random(count)) * (total / count)
-    if block.weights is not None:
-        places = np.searchsorted(block.weights.cumsum(), places)
-    picks = places.astype(np.int64).clip(max=len(block.rows) - 1)
-    return replace(block, rows=block.rows[picks], weights=np.full(count, total / count))
+    places = (np.arange(count) + np.random.default_rng(0).random(count)) / count
+    if (weights := block.weights) is None:
+        picks = (places * len(block.rows)).astype(np.int64)
+        masses = np.full(count, len(block.rows) / count)
+    else:
+        # Half of the draws go by weight, so that heavy rows neither drop out nor take them all.
+        chances = weights + weights.mean()
+        bounds = chances.cumsum()
+        picks = np.searchsorted(bounds, places * bounds[-1])
+        masses = weights[picks] / chances[picks]
+        masses *= weights.sum() / masses.sum()
+    return replace(block, rows=block.rows.take(picks, axis=0, mode="clip"), weights=masses)
 
 
 def _affordable_rows(seconds: float, columns: int, size: int) -> int:
