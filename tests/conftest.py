@@ -8,6 +8,14 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+LOOPBACK = {
+    "threads_per_worker": 1,
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "worker_dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
+}
+
 
 @pytest.fixture(params=["auto", "one", "full", "simple", "lloyd", "j-means", "vns"])
 def search(request):
@@ -32,16 +40,5 @@ def client():
     """Two worker processes with a thread each, on the loopback address."""
     from distributed import Client, LocalCluster
 
-    loopback = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "worker_dashboard_address": "127.0.0.1:0",
-    }
-    scheduler = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **loopback
-        ) as cluster,
-        Client(cluster) as client,
-    ):
+    with LocalCluster(n_workers=2, **LOOPBACK) as cluster, Client(cluster) as client:
         yield client

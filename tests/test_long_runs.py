@@ -15,6 +15,8 @@ import dask.array as da
 import kmrs
 import numpy as np
 import pytest
+from conftest import LOOPBACK
+from distributed import Client, LocalCluster
 from kmrs import _archive
 from kmrs._scale import checkpoint
 from kmrs._scale.workers import Workers
@@ -136,6 +138,49 @@ def test_a_broken_pool_leaves_the_rest_to_this_process():
             result = kmrs.ga_kmeans(X, 40, executor=pool, generations=60, callback=kill_once)
     assert_sound(result, X)
     assert result.generations == 60
+
+
+def test_a_cluster_that_scales_by_demand_is_given_a_reason_to_start():
+    with (
+        LocalCluster(n_workers=0, **LOOPBACK) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=600)
+        result = kmrs.ga_kmeans(X, 10, executor=client, generations=3, seed=0)
+    assert_array_equal(
+        result.centers, kmrs.ga_kmeans(X, 10, islands=1, threads=1, generations=3, seed=0).centers
+    )
+
+
+@pytest.mark.parametrize("lost", ["scheduler", "client"])
+def test_a_lost_cluster_leaves_the_rest_to_this_process(lost):
+    with (
+        LocalCluster(n_workers=1, **LOOPBACK) as cluster,
+        Client(cluster.scheduler_address, set_as_default=False) as client,
+    ):
+        close = cluster.close if lost == "scheduler" else client.close
+        options = {"executor": client, "generations": 30, "callback": lambda _: close()}
+        with pytest.warns(UserWarning, match="executor has failed"):
+            result = kmrs.ga_kmeans(X, 40, **options)
+    assert_sound(result, X)
+    assert result.generations == 30
+
+
+def test_ctrl_c_in_the_first_round_keeps_what_the_islands_have(client, monkeypatch, tmp_path):
+    def interrupted(islands, _):
+        while executor is client and "in _live" not in str(client.call_stack()):
+            time.sleep(0.01)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("kmrs._scale.islands.Islands._reap", interrupted)
+    monkeypatch.setattr("kmrs._scale.workers._GRACE_SECONDS", 60)
+    with ThreadPoolExecutor(2) as threads:
+        for executor in threads, client:
+            path = tmp_path / type(executor).__name__
+            with pytest.raises(KeyboardInterrupt) as caught:
+                kmrs.ga_kmeans(X, 40, executor=executor, seconds=6000, checkpoint=path)
+            assert_sound(caught.value.result, X)
+            assert_array_equal(saved_state(path).elders[0][1], caught.value.result.centers)
 
 
 def test_ctrl_c_ends_the_islands_and_keeps_the_best(client, monkeypatch):

@@ -1,6 +1,7 @@
 """Rows in pieces: Dask collections, memory-mapped arrays and large files."""
 
 import json
+import re
 
 import dask.array as da
 import dask.dataframe as dd
@@ -120,6 +121,16 @@ def test_a_result_from_a_sample_is_exact_too(client):
         kmrs.ga_kmeans(da.where(rows == X[9007, 0], np.nan, rows), 12, seconds=0)
 
 
+@pytest.mark.parametrize("islands", [None, 2])
+def test_progress_tells_the_objective_of_the_rows_not_of_their_summary(islands, capsys):
+    seen, rows = [], da.from_array(X, (10_000, 3))
+    options = {"generations": 3, "islands": islands, "seed": 0}
+    result = kmrs.ga_kmeans(rows, 12, progress=True, callback=seen.append, **options)
+    shown = re.findall(r"generation \d+, objective (\S+)", capsys.readouterr().err)[-1]
+    assert float(shown) == pytest.approx(seen[-1].objective)
+    assert float(shown) == pytest.approx(result.objective, rel=0.01)
+
+
 def test_a_center_without_rows_moves_to_the_costliest_row():
     result = kmrs.kmeans(
         da.from_array(np.array([[0.0], [1], [2], [9]]), (2, 1)), 2, init=[[1], [-50]]
@@ -146,6 +157,7 @@ def test_a_dask_frame_brings_names_and_weights(client, tmp_path):
     [
         (lambda rows: kmrs.ga_kmeans(rows, 2, metric="manhattan"), "medians cannot be merged"),
         (lambda rows: kmrs.jmeans(rows, 2), "must be in memory"),
+        (lambda rows: kmrs.ga_kmeans(rows.to_delayed()[0, 0], 2), "data frame, not a Delayed"),
         (lambda rows: kmrs.ga_kmeans(rows[:0], 2), "no rows"),
         (lambda rows: kmrs.ga_kmeans(rows[:3], 4), "more than the number of rows, 3"),
         (lambda rows: kmrs.ga_kmeans(rows, 2, sample_weight=[1]), "each of the 100 rows"),

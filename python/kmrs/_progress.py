@@ -25,17 +25,22 @@ class Status:
 
 
 @contextmanager
-def showing(is_shown: bool, seconds: float | None = None) -> Iterator[Status]:
-    """Show a status while the block runs. With a budget of `seconds`, the bar follows the clock."""
+def showing(
+    is_shown: bool, seconds: float | None = None, *, started: float | None = None
+) -> Iterator[Status]:
+    """Show a status while the block runs. With a budget of `seconds`, the bar follows the clock.
+
+    For work that began before the block, `started` is the reading of `time.perf_counter` then.
+    """
     status, stream = Status(), sys.stderr
     if not is_shown or stream is None:
         yield status
         return
     is_live = stream.isatty() or type(stream).__module__.startswith("ipykernel")
-    started, is_over = time.perf_counter(), threading.Event()
+    opened, is_over = time.perf_counter(), threading.Event()
 
     def draw(end: str = "") -> None:
-        elapsed = time.perf_counter() - started
+        elapsed = time.perf_counter() - (opened if started is None else started)
         shares = [
             share for share in (status.share, seconds and elapsed / seconds) if share is not None
         ]
@@ -54,7 +59,7 @@ def showing(is_shown: bool, seconds: float | None = None) -> Iterator[Status]:
         pause = _REDRAW_SECONDS if is_live else _FIRST_LINE_SECONDS
         while not is_over.wait(pause):
             draw()
-            pause = pause if is_live else time.perf_counter() - started
+            pause = pause if is_live else time.perf_counter() - opened
 
     # A notebook sends a thread's output to the cell whose context the thread has.
     thread = threading.Thread(

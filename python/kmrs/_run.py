@@ -60,6 +60,8 @@ class Task:
     callback: Callback | None = None
     elders: tuple[Doubles, ...] = ()
     watcher: Watcher | None = None
+    residual: float = 0.0
+    """What the user's rows add to an objective, if the search has only their summary."""
 
     def __post_init__(self) -> None:
         _options.budget(self.seconds)
@@ -115,15 +117,17 @@ def interruptible() -> Iterator[None]:
 
 
 @contextmanager
-def reporting(task: Task) -> Iterator[Callback]:
-    """Yield what shows the progress and calls the user's callback."""
+def reporting(task: Task, opening: str = "starting") -> Iterator[Callback]:
+    """Yield what shows the progress, in place of `opening`, and calls the user's callback."""
     # The generations of a single start are its iterations.
     total = (
         None if (task.method.name, task.method.count) == ("multistart", 1) else task.method.count
     )
-    with _progress.showing(task.progress, task.seconds) as status:
+    with _progress.showing(task.progress, task.seconds, started=task.started) as status:
+        status.text = opening
 
         def tell(now: Progress) -> object:
+            now = now._replace(objective=now.objective + task.residual)
             status.text = f"generation {now.generation}, objective {now.objective:.8g}"
             status.share = now.generation / total if total else None
             return task.callback is not None and task.callback(now)

@@ -16,6 +16,7 @@ from kmrs._scale.shards import Shards
 from kmrs._tables.options import Options
 from kmrs._tables.read import blaming
 from kmrs._tables.table import Table
+from kmrs._warn import warn
 
 if TYPE_CHECKING:
     from kmrs._tables.chunks import ChunkedFile
@@ -108,4 +109,6 @@ def connected(address: str | None) -> Iterator[Any]:
     except (OSError, ValueError) as error:
         raise ValueError(f"no Dask scheduler answers at {address}; check the address") from error
     with client:
+        if not client.nthreads():
+            warn(f"the scheduler at {address} has no worker yet; waiting for one")
         yield client

@@ -49,8 +49,8 @@ class _Reducing(Shards):
 
 class DaskShards(_Reducing):
     def __init__(self, X: Any, weights: Any, client: Any) -> None:
-        self.columns, self.client = _columns.names_of(X), client
         array = _as_array(X)
+        self.columns, self.client = _columns.names_of(X), client
         if array.ndim != 2 or array.shape[1] == 0:
             raise ValueError(f"X must be 2-D (rows x columns), but its shape is {array.shape}")
         self._array = array if array.numblocks[1] == 1 else array.rechunk({1: -1})
@@ -117,7 +117,12 @@ class RemotePieces(_Reducing):
 
 
 def _as_array(collection: Any) -> Any:
-    return collection.to_dask_array() if hasattr(collection, "to_dask_array") else collection
+    if hasattr(type(collection), "to_dask_array"):
+        return collection.to_dask_array()
+    if not isinstance(collection, dask_array.Array):
+        kind = type(collection).__name__
+        raise TypeError(f"a Dask collection must be an array or a data frame, not a {kind}")
+    return collection
 
 
 def _label(predict: Callable[[Rows], Integers], rows: Any) -> Integers:

@@ -36,7 +36,7 @@ class Finish:
         stopped_by: StopReason = found.stopped_by if found else "converged"
         before = np.inf
         try:
-            with _progress.showing(self.task.progress) as status:
+            with _progress.showing(self.task.progress, started=self.task.started) as status:
                 for done in count():
                     began = time.perf_counter()
                     tally, labels = self.shards.tally(self.passes, centers)

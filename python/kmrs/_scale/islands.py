@@ -45,23 +45,35 @@ class Islands:
     """The least time by which a round has outlasted its length: the way there and back."""
 
     def search(self, tell: Callback) -> StopReason:
-        campaign, state = self.campaign, self.campaign.state
-        while not (reason := self._reason_to_stop()):
-            length, began = self._round_length(), campaign.elapsed
-            self._sow(length)
-            harvests = self._reap(length)
-            if length is not None:
-                delay = max(0, campaign.elapsed - began - length)
-                self._delay = delay if self._delay is None else min(delay, self._delay)
-            for harvest in harvests:
-                state.offer(harvest.objective, harvest.centers)
-            if state.elders:
-                generations = state.generations + sum(harvest.generations for harvest in harvests)
-                state.note(campaign.elapsed, generations, state.elders[0][0])
-                campaign.checkpoint.save(state)
-                if tell(campaign.progress):
-                    return "callback"
+        campaign = self.campaign
+        try:
+            while not (reason := self._reason_to_stop()):
+                self._store(self._run_round())
+                if campaign.state.elders:
+                    campaign.checkpoint.save(campaign.state)
+                    if tell(campaign.progress):
+                        return "callback"
+        except KeyboardInterrupt:
+            self._store(self.workers.recall())
+            raise
         return reason
+
+    def _run_round(self) -> list[_Harvest]:
+        length, began = self._round_length(), self.campaign.elapsed
+        self._sow(length)
+        harvests = self._reap(length)
+        if length is not None:
+            delay = max(0, self.campaign.elapsed - began - length)
+            self._delay = delay if self._delay is None else min(delay, self._delay)
+        return harvests
+
+    def _store(self, harvests: list[_Harvest]) -> None:
+        state = self.campaign.state
+        for harvest in harvests:
+            state.offer(harvest.objective, harvest.centers)
+        if state.elders:
+            generations = state.generations + sum(harvest.generations for harvest in harvests)
+            state.note(self.campaign.elapsed, generations, state.elders[0][0])
 
     def _reason_to_stop(self) -> StopReason | None:
         task, state = self.campaign.task, self.campaign.state

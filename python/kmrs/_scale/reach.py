@@ -35,7 +35,8 @@ class Reach:
         _core.check(problem)  # Before faulty rows are sent to workers or tied to a checkpoint.
         campaign = Campaign.open(problem, task, self.checkpoint, digest)
         try:
-            with reporting(task) as tell:
+            opening = "waiting for the islands" if self.has_islands else "starting"
+            with reporting(campaign.task, opening) as tell:
                 return campaign.conclude(self._conduct(campaign, tell))
         except KeyboardInterrupt:
             result = campaign.conclude("interrupt") if campaign.state.elders else None

@@ -10,7 +10,7 @@ from kmrs._arrays import Doubles, Rows
 from kmrs._metric import Metric
 from kmrs._problem import MetricLike, Problem
 from kmrs._result import Result
-from kmrs._run import Progress, Task
+from kmrs._run import Task
 from kmrs._scale.finish import Finish
 from kmrs._scale.passes import Passes
 from kmrs._scale.reach import Reach
@@ -48,7 +48,7 @@ def search_shards(shards: Shards, problem: Problem, task: Task, reach: Reach) ->
         is_cosine = problem.space.name == "cosine"
         return finish.run(problem.space.restore(task.start) if is_cosine else task.start, None)
 
-    with _progress.showing(task.progress) as status:
+    with _progress.showing(task.progress, started=task.started) as status:
         status.text = "summarizing"
         allowed = None if task.seconds is None else _SUMMARY_SHARE * task.seconds
         summary = summarize(
@@ -56,14 +56,8 @@ def search_shards(shards: Shards, problem: Problem, task: Task, reach: Reach) ->
         )
     spent = time.perf_counter() - task.started
     seconds = _search_deadline(task.seconds, spent, summary.is_sampled)
-
-    def tell(now: Progress) -> object:
-        return task.callback and task.callback(
-            now._replace(objective=now.objective + summary.residual)
-        )
-
     condensed = replace(problem, rows=summary.points, weights=summary.weights)
-    inner = replace(task, seconds=seconds, callback=task.callback and tell)
+    inner = replace(task, seconds=seconds, residual=summary.residual)
     try:
         found = reach.search(condensed, inner, summary.digest)
     except KeyboardInterrupt as interrupt:

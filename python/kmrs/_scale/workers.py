@@ -14,6 +14,9 @@ from kmrs import _options
 # How often running tasks are looked at.
 _POLL_SECONDS = 0.005
 
+# How long tasks that were told to stop are waited for.
+_GRACE_SECONDS = 1.0
+
 Stop = Callable[[], bool]
 """Tells a running task whether its result is still wanted."""
 
@@ -25,6 +28,8 @@ class Workers:
     count: int
     threads_each: int
     send: Callable[[Callable[..., Any], Any], Any]
+    halt: Callable[[], None] | None
+    """Tells the running tasks to stop, if they can be told."""
     pending: list[Any] = field(default_factory=list)
 
     def submit(self, task: Callable[[Any, Stop, Any], Any], argument: object) -> None:
@@ -40,6 +45,24 @@ class Workers:
         done = [future for future in self.pending if future.done()]
         self.pending = [future for future in self.pending if future not in done]
         return done
+
+    def recall(self) -> list[Any]:
+        """Stop the running tasks, and return the results of those that end at once."""
+        grace = _GRACE_SECONDS if self._halt_once() else 0
+        done = self.wait(time.perf_counter() + grace, for_all=True)
+        return [each.result() for each in done if not (each.cancelled() or each.exception())]
+
+    def dismiss(self) -> None:
+        """Cancel the waiting tasks, and stop the running ones."""
+        for future in self.pending:
+            future.cancel()
+        self._halt_once()
+
+    def _halt_once(self) -> bool:
+        halt, self.halt = self.halt, None
+        if halt is not None:
+            halt()
+        return halt is not None
 
 
 def is_dask_client(executor: object) -> bool:
@@ -67,28 +90,25 @@ def hire(executor: Any, shared: object, count: int | None) -> Iterator[Workers]:
     if is_dask_client(executor):
         from kmrs._scale.dask_workers import hire_dask
 
-        hiring = hire_dask(executor, shared, count)
+        workers = hire_dask(executor, shared, count)
     else:
-        hiring = _hire_plain(executor, shared, count)
-    with hiring as workers:
-        try:
-            yield workers
-        finally:
-            for future in workers.pending:
-                future.cancel()
+        workers = _hire_plain(executor, shared, count)
+    try:
+        yield workers
+    finally:
+        workers.dismiss()
 
 
-@contextmanager
-def _hire_plain(executor: Any, shared: object, count: int | None) -> Iterator[Workers]:
+def _hire_plain(executor: Any, shared: object, count: int | None) -> Workers:
     count = count or getattr(executor, "_max_workers", None) or os.cpu_count() or 2
     is_over = threading.Event()
     # Another process cannot be told to stop, and ends with its task's budget.
-    stop = is_over.is_set if isinstance(executor, ThreadPoolExecutor) else bool
-    try:
-        yield Workers(
-            count,
-            max(1, _options.thread_count(None) // count),
-            lambda task, argument: executor.submit(task, shared, stop, argument),
-        )
-    finally:
-        is_over.set()
+    stop, halt = (
+        (is_over.is_set, is_over.set) if isinstance(executor, ThreadPoolExecutor) else (bool, None)
+    )
+    return Workers(
+        count,
+        max(1, _options.thread_count(None) // count),
+        lambda task, argument: executor.submit(task, shared, stop, argument),
+        halt,
+    )
