@@ -19,6 +19,7 @@ from conftest import LOOPBACK
 from distributed import Client, LocalCluster
 from kmrs import _archive
 from kmrs._scale import checkpoint
+from kmrs._scale.islands import _live
 from kmrs._scale.workers import Workers
 from numpy.testing import assert_array_equal
 from reference import assert_sound, blobs
@@ -61,6 +62,20 @@ def test_islands_keep_to_any_budget(client):
         result = kmrs.ga_kmeans(X, 40, executor=client, seconds=seconds)
         assert result.stopped_by == "seconds"
         assert_sound(result, X)
+
+
+def test_islands_that_outnumber_the_workers_share_a_round(monkeypatch):
+    legs, live = [], _live
+
+    def recorded(problem, stop, argument):
+        legs.append(argument[0].seconds)
+        return live(problem, lambda: True, argument)
+
+    monkeypatch.setattr("kmrs._scale.islands._live", recorded)
+    monkeypatch.setattr("kmrs._scale.islands.Islands._round_length", lambda _: 60)
+    with ThreadPoolExecutor(2) as threads:
+        kmrs.ga_kmeans(X, 10, executor=threads, islands=5, seconds=600, callback=lambda _: True)
+    assert legs == [20] * 5
 
 
 def test_the_data_reaches_each_dask_worker_once(client):

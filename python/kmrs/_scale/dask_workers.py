@@ -44,7 +44,7 @@ def hire_dask(client: Any, shared: object, count: int | None) -> Workers:
                 client.unregister_worker_plugin(name)
 
     threads_each = max(1, min(threads.values()) // -(-count // len(threads)))
-    return Workers(count, threads_each, send, withdraw)
+    return Workers(count, sum(threads.values()), threads_each, send, withdraw)
 
 
 def _call(task: Callable[..., Any], name: str, argument: object) -> Any:

@@ -106,8 +106,11 @@ class Islands:
         """Start a round on each island that is not still busy with an earlier one."""
         idle = self.workers.count - len(self.workers.pending)
         seeds = self.campaign.state.next_seeds(idle)
+        # Islands that cannot all run at once take turns within the round.
+        turns = -(-self.workers.count // self.workers.slots)
+        seconds = None if length is None else length / turns
         for seed, generations in zip(seeds, self._generation_shares(idle), strict=True):
-            leg = self.campaign.leg(seed, length, generations)
+            leg = self.campaign.leg(seed, seconds, generations)
             try:
                 self.workers.submit(_live, (leg, self.threads))
             except RuntimeError as error:

@@ -26,6 +26,8 @@ class Workers:
     """Runs ``task(shared, stop, argument)`` elsewhere, with the same `shared` every time."""
 
     count: int
+    slots: int
+    """How many tasks run at once."""
     threads_each: int
     send: Callable[[Callable[..., Any], Any], Any]
     halt: Callable[[], None] | None
@@ -80,7 +82,11 @@ def is_loss(error: BaseException) -> bool:
 def hire(executor: Any, shared: object, count: int | None) -> Iterator[Workers]:
     """Yield workers, and cancel what they have not finished when the block ends."""
     if executor is None:
-        with ThreadPoolExecutor(count) as own, hire(own, shared, count) as workers:
+        cores = _options.thread_count(None)
+        with (
+            ThreadPoolExecutor(min(count or cores, cores)) as own,
+            hire(own, shared, count) as workers,
+        ):
             yield workers
         return
     if not callable(getattr(executor, "submit", None)):
@@ -100,7 +106,8 @@ def hire(executor: Any, shared: object, count: int | None) -> Iterator[Workers]:
 
 
 def _hire_plain(executor: Any, shared: object, count: int | None) -> Workers:
-    count = count or getattr(executor, "_max_workers", None) or os.cpu_count() or 2
+    slots = getattr(executor, "_max_workers", None) or count or os.cpu_count() or 2
+    count = count or slots
     is_over = threading.Event()
     # Another process cannot be told to stop, and ends with its task's budget.
     stop, halt = (
@@ -108,7 +115,8 @@ def _hire_plain(executor: Any, shared: object, count: int | None) -> Workers:
     )
     return Workers(
         count,
-        max(1, _options.thread_count(None) // count),
+        slots,
+        max(1, _options.thread_count(None) // min(count, slots)),
         lambda task, argument: executor.submit(task, shared, stop, argument),
         halt,
     )
