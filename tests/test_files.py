@@ -133,3 +133,20 @@ def test_a_failed_save_leaves_the_old_file(saved, monkeypatch):
 def test_a_missing_folder_is_named_as_given(tmp_path):
     with pytest.raises(FileNotFoundError, match=r"absent.model'"):
         kmrs.kmeans(FRAME, 2).save(tmp_path / "absent" / "model")
+
+
+@pytest.mark.parametrize("path", [True, 2, "", io.BytesIO()])
+@pytest.mark.parametrize(
+    "call",
+    [
+        kmrs.load,
+        kmrs.read_table,
+        lambda path: kmrs.kmeans(FRAME, 2).save(path),
+        lambda path: kmrs.ga_kmeans(FRAME, 2, checkpoint=path),
+        lambda path: kmrs.compare(FRAME, 2, methods=["k-means"], generations=1, checkpoint=path),
+        lambda path: kmrs.compare(FRAME, 2, methods=["k-means"], generations=1).to_csv(path),
+    ],
+)
+def test_what_is_no_file_name_is_not_taken_for_an_open_file(call, path):
+    with pytest.raises((TypeError, ValueError), match="must be the name of a file"):
+        call(path)

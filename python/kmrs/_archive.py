@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from kmrs import _core
+from kmrs import _core, _options
 from kmrs._atomic import PathLike, replacing
 from kmrs._columns import Names, checked_names
 
@@ -59,7 +59,7 @@ def write(path: PathLike, kind: str, fields: Fields) -> None:
 
 def read(path: PathLike, readers: Mapping[str, Callable[["Record"], T]]) -> T:
     """Return what the reader for the file's kind makes of it."""
-    with open(path, "rb") as file:
+    with open(_options.path("path", path), "rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
                 if _HEADER not in archive.namelist():

@@ -8,12 +8,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from kmrs import _options
+
 PathLike = str | os.PathLike[str]
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path` once the block has ended without an error."""
+    path = _options.path("path", path)
     if os.path.exists(path) and not os.path.isfile(path):
         # A pipe or a device is not ours to replace, and a folder gets the usual error.
         with open(path, "wb") as file:
@@ -31,7 +34,7 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
         os.replace(draft, target)
     except OSError as error:
         if error.filename == str(draft):
-            raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+            raise OSError(error.errno, error.strerror, path) from None
         raise
     finally:
         if draft.exists():

@@ -54,6 +54,19 @@ def share(name: str, value: object) -> float:
     return number
 
 
+def path(name: str, value: object) -> str:
+    # `open` would take True or a number for a file descriptor, and close it.
+    if not isinstance(value, str | os.PathLike):
+        raise TypeError(f"{name} must be the name of a file, not {value!r}")
+    if not (text := os.fsdecode(value)):
+        raise ValueError(f"{name} must be the name of a file, but is empty")
+    return text
+
+
+def optional_path(name: str, value: object) -> str | None:
+    return None if value is None else path(name, value)
+
+
 def budget(seconds: object) -> float | None:
     return None if seconds is None else not_negative("seconds", seconds)
 

@@ -121,7 +121,8 @@ def ga_kmeans(
     _options.choice("mutation", mutation, ("cross", "uniform", None))
     if mutation == "uniform" and crossover != "simple":
         raise ValueError(f'mutation="uniform" needs crossover="simple", not {crossover!r}')
-    reach = Reach(executor, _options.optional_integer("islands", islands, 1), checkpoint, threads)
+    islands = _options.optional_integer("islands", islands, 1)
+    reach = Reach(executor, islands, _options.optional_path("checkpoint", checkpoint), threads)
     source = Source.open(X, metric, sample_weight, reach)
     start, seeding = source.problem.resolve_init(init, k)
     method = Method(

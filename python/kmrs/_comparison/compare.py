@@ -102,6 +102,7 @@ def compare(
     if seconds is None and generations is None:
         seconds, generations = (None, 1) if has_models else (1.0, None)
     baseline = _resolve_baseline(baseline, names)
+    checkpoint = _options.optional_path("checkpoint", checkpoint)
     problem = Problem.from_arguments(X, metric, sample_weight, threads)
     truth = None if labels is None else _resolve_sample(problem.rows, labels, "X")[1]
     training = _resolve_training(train, problem, truth, has_models)

@@ -67,7 +67,7 @@ def read_table(
     options = make_options(
         columns, exclude, delimiter, decimal, encoding, header, first_row, last_row, sheet
     )
-    table = read(path, options)
+    table = read(_options.path("path", path), options)
     if not table.is_complete.all():
         warn(f"{os.fspath(path)}: {table.notes[-1]}")
     return table
