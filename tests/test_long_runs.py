@@ -65,11 +65,11 @@ def test_islands_keep_to_any_budget(client):
 
 
 def test_islands_that_outnumber_the_workers_share_a_round(monkeypatch):
-    legs, live = [], _live
+    legs = []
 
     def recorded(problem, stop, argument):
         legs.append(argument[0].seconds)
-        return live(problem, lambda: True, argument)
+        return _live(problem, lambda: True, argument)
 
     monkeypatch.setattr("kmrs._scale.islands._live", recorded)
     monkeypatch.setattr("kmrs._scale.islands.Islands._round_length", lambda _: 60)
