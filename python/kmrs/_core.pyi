@@ -1,4 +1,5 @@
-from typing import final
+from collections.abc import Iterable
+from typing import Any, final
 
 from kmrs._arrays import Doubles, Integers, Rows
 from kmrs._problem import Problem
@@ -14,6 +15,7 @@ __all__ = [
     "classify",
     "digest",
     "means",
+    "read_datalog",
     "search",
     "summarize",
     "tally",
@@ -71,6 +73,13 @@ def classify(
 
     Return for each row: its likeliest component, its squared distance there, the next likeliest,
     and the log of the ratio of the two likelihoods.
+    """
+
+def read_datalog(chunks: Iterable[bytes], is_text: bool) -> dict[str, Any]:
+    """Read STDF, or ATDF if it is text.
+
+    The result has `parts` (a list for each field), `tests` (a dict for each column of readings),
+    `invalid_results` and `is_cut_off`.
     """
 
 def available_threads() -> int:

@@ -12,7 +12,8 @@ from kmrs._report.verdict import verdict
 
 
 def run(arguments: Namespace) -> int:
-    output.check_paths(arguments, [arguments.file, *arguments.train])
+    arguments.file = arguments.files[0]
+    output.check_paths(arguments, [*arguments.files, *arguments.train])
     output.check_rows_fit(arguments)
     for flag in "save_metric", "batch_column":
         if getattr(arguments, flag) and not arguments.train:

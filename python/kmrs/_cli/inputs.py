@@ -5,31 +5,29 @@ import re
 import zipfile
 from argparse import Namespace
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 from kmrs._columns import Names, listing
 from kmrs._load import load
 from kmrs._metric import Metric
 from kmrs._report.verdict import counted
+from kmrs._tables import read as tables
 from kmrs._tables.options import Options
 from kmrs._tables.read import blaming, make_options
 from kmrs._tables.sheet import Sheet
 from kmrs._tables.table import Table, has_column
 
 
-def reading_options(arguments: Namespace) -> Options:
-    return make_options(
-        arguments.columns,
-        arguments.exclude or (),
-        arguments.delimiter,
-        arguments.decimal,
-        arguments.encoding,
-        arguments.header,
-        arguments.first_row,
-        arguments.last_row,
-        arguments.sheet,
-    )
+def reading_options(arguments: Namespace, *, datalog: bool = False) -> Options:
+    given = {
+        field.name: value
+        for field in fields(Options)
+        if (value := getattr(arguments, field.name, None)) is not None
+    }
+    given.pop("batch_column", None)
+    return make_options(**given, datalog=datalog)
 
 
 def is_saved(path: str) -> bool:
@@ -58,18 +56,17 @@ def resolve_metric(name: str) -> str | Metric:
 
 
 def read(
-    path: str, options: Options, *, needed: Names | None = None, label: str | None = None
+    paths: str | Sequence[str],
+    options: Options,
+    *,
+    needed: Names | None = None,
+    label: str | None = None,
 ) -> Table:
     """Read a table that has a model's `needed` columns. A `label` column is not clustered."""
-    from kmrs._tables.assembly import assemble
-    from kmrs._tables.formats import read_sheet
-
-    with blaming(path):
-        sheet = read_sheet(path, options)
-        return name_columns(
-            assemble(sheet, adapt(options, sheet, needed, label)),
-            needed,
-        )
+    paths = [paths] if isinstance(paths, str) else paths
+    table = tables.read(paths, options, partial(adapt, needed=needed, label=label))
+    with blaming(paths[0]):
+        return name_columns(table, needed, may_lack=options.datalog)
 
 
 def adapt(
@@ -83,32 +80,41 @@ def adapt(
     columns = None if options.columns is None else _split(options.columns, names)
     exclude = _split(options.exclude, names)
     if needed is not None and has_header and columns is None and not is_unnamed(needed):
-        if missing := [name for name in needed if not has_column(name, names)]:
+        missing = [name for name in needed if not has_column(name, names)]
+        # A lot may have skipped a test, but a file that lacks most is of another product.
+        if missing and (not options.datalog or 2 * len(missing) >= len(needed)):
             raise ValueError(f"it lacks columns that the model needs: {listing(missing)}")
-        columns = needed
+        columns = tuple(name for name in needed if name not in missing)
     if label is not None and has_column(label, names):
         exclude += (label,)
-    return replace(options, columns=columns, exclude=exclude)
+    return replace(options, columns=columns, exclude=exclude, batch_column=label)
 
 
-def name_columns(table: Table, needed: Names | None) -> Table:
+def name_columns(table: Table, needed: Names | None, *, may_lack: bool = False) -> Table:
     """Return the table with a model's columns, matched by name if all can be, else by place."""
     if needed is None:
         return table
+    missing = [name for name in needed if not has_column(name, table.columns)]
+    if may_lack and 0 < len(missing) == len(needed) - len(table.columns) and not is_unnamed(needed):
+        note = f"Tests that the model has, but these parts lack: {listing(missing)}."
+        return replace(table._widened(needed), notes=(*table.notes, note))
     if len(table.columns) != len(needed):
         raise ValueError(
             f"{counted(len(table.columns), 'column')} would be used, but the model has "
             f"{len(needed)}; choose them with --columns"
         )
-    return (
-        table.select(needed) if all(has_column(name, table.columns) for name in needed) else table
-    )
+    return table if missing else table.select(needed)
 
 
 def describe(path: str, table: Table) -> list[str]:
     rows, columns = counted(len(table.is_complete), "row"), counted(len(table.columns), "column")
     found = f"{rows}, with measurements in {columns}: {listing(table.columns, 6)}"
     return [f"Read {path} ({table._sheet.description}): {found}.", *table.notes]
+
+
+def facts(table: Table) -> dict[str, Any]:
+    """Return what a datalog says about each part, as the options of `find_batches`."""
+    return {"site": table.site, "position": table.position, "passed": table.passed}
 
 
 def labels_of(path: str, table: Table, column: str) -> list[Any]:

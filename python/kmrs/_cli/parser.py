@@ -13,6 +13,7 @@ kmrs cluster parts.xlsx -k 5 --scale --seconds 60 --report parts.html --save par
 kmrs batches shipment.csv -o labeled.csv --report shipment.html
 kmrs batches shipment.csv --train history.xlsx --batch-column lot --save-metric product.kmrs
 kmrs batches shipment.csv --train lot1.csv lot2.csv lot3.csv
+kmrs batches wafer1.stdf.gz wafer2.stdf.gz --report lot.html
 kmrs batches next.csv --train product.kmrs""",
     "predict": "kmrs predict parts.kmrs more.csv -o clustered.csv",
     "compare": """\
@@ -41,10 +42,15 @@ def build_parser() -> argparse.ArgumentParser:
             name, help=summary, **_help(f"{summary.capitalize()}.", _EXAMPLES[name])
         )
         add_flags(command)
-        command.add_argument(
-            "file", metavar="FILE", help="CSV or other text, xlsx, Parquet, npy or npz"
-        )
-        _reading(command.add_argument_group("reading (each flag overrides a guess)"))
+        kinds = "CSV or other text, STDF, ATDF, xlsx, ods, Parquet, npy or npz"
+        if name == "batches":
+            command.add_argument("files", nargs="+", metavar="FILE", help=f"one shipment: {kinds}")
+        else:
+            command.add_argument("file", metavar="FILE", help=kinds)
+        reading = command.add_argument_group("reading (each flag overrides a guess)")
+        _reading(reading)
+        if name in ("batches", "predict"):
+            _datalog(reading)
     return parser
 
 
@@ -174,6 +180,47 @@ def _reading(group: Any) -> None:
     )
     group.add_argument("--last-row", type=int, metavar="ROW", help="the last row of parts")
     group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet, or an npz file's array")
+    group.add_argument(
+        "--transposed",
+        action=argparse.BooleanOptionalAction,
+        help="whether there is a row for each test and a column for each part",
+    )
+    for flag, metavar, meaning in (
+        ("--long", "TEST,VALUE", "these columns of a table with a row for each part and test"),
+        ("--part", "A,B", "the columns that tell parts apart"),
+    ):
+        group.add_argument(flag, type=_names, metavar=metavar, help=f"{meaning}, or none")
+    group.add_argument(
+        "--overflow",
+        type=_codes,
+        metavar="A,B",
+        help="more codes for 'no reading', as in --overflow=-1,500, or none",
+    )
+
+
+def _datalog(group: Any) -> None:
+    for flag, metavar, meaning in (
+        ("--site", "NAME", "the column of test sites"),
+        ("--position", "X,Y", "the columns of a die's place on its wafer"),
+        ("--passed", "NAME", "the column of pass flags or bins"),
+    ):
+        group.add_argument(flag, type=_names, metavar=metavar, help=f"{meaning}, or none")
+    group.add_argument("--pass-bins", type=_items, metavar="A,B", help="the bins of good parts (1)")
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",")]
+
+
+def _names(text: str) -> list[str] | Literal[False]:
+    return text.lower() != "none" and _items(text)
+
+
+def _codes(text: str) -> list[float] | Literal[False]:
+    try:
+        return text.lower() != "none" and list(map(float, _items(text)))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give numbers or 'none', not {text!r}") from None
 
 
 def _delimiter(text: str) -> str:

@@ -8,8 +8,9 @@ from kmrs._arrays import Doubles, Flags
 from kmrs._columns import listing
 from kmrs._tables import numbers
 from kmrs._tables.options import Options
+from kmrs._tables.overflow import SCPI_CODES
 from kmrs._tables.roles import role
-from kmrs._tables.sheet import Sheet
+from kmrs._tables.sheet import Column, Sheet
 from kmrs._tables.table import Table, find_columns
 
 _LISTED_ROWS = 5
@@ -32,29 +33,39 @@ def assemble(sheet: Sheet, options: Options, *, may_be_empty: bool = False) -> T
             f"no row has all its values ({faults[0]}); exclude the columns that lack them"
         )
 
-    groups = defaultdict(list)
-    for at, reason in sorted(reasons.items()):
-        # Spreadsheets leave columns with neither a name nor a cell.
-        if reason != "empty" or (sheet.names and sheet.names[at].strip()):
-            groups[reason].append(names[at])
-    notes = [
-        *sheet.notes,
-        *(f"Not clustered ({reason}): {listing(group)}." for reason, group in groups.items()),
-    ]
+    carried, notes = carried_columns(sheet, names, reasons)
     if count := int((~is_complete).sum()):
         more = f"; and {count - len(faults):,} more" if count > len(faults) else ""
         share = f"{count:,} of {len(is_complete):,} rows"
         notes.append(f"{share} left without a cluster: {'; '.join(faults)}{more}.")
     return Table(
-        X=_stack(list(values.values()), is_complete),
+        X=stack(list(values.values()), is_complete),
         columns=tuple(names[at] for at in values),
         is_complete=is_complete,
         row_numbers=sheet.row_numbers,
-        carried={name: reason for reason, group in groups.items() for name in group},
-        notes=tuple(notes),
+        carried=carried,
+        notes=(*sheet.notes, *notes),
         _names=names,
         _sheet=sheet,
     )
+
+
+def carried_columns(
+    sheet: Sheet, names: list[str], reasons: dict[int, str]
+) -> tuple[dict[str, str], list[str]]:
+    """Return the reasons by name, and a note for each kind of reason."""
+    groups = defaultdict(list)
+    for at, reason in sorted(reasons.items()):
+        # Spreadsheets leave columns with neither a name nor a cell.
+        if reason != "empty" or (sheet.names and sheet.names[at].strip()):
+            groups[reason].append(names[at])
+    notes = [f"Not clustered ({reason}): {listing(group)}." for reason, group in groups.items()]
+    return {name: reason for reason, group in groups.items() for name in group}, notes
+
+
+def no_measurements(names: list[str], reasons: dict[int, str]) -> ValueError:
+    found = listing([f"{names[at]}: {reason}" for at, reason in sorted(reasons.items())])
+    return ValueError(f"no column holds measurements ({found}); choose them with --columns")
 
 
 def _choose_columns(
@@ -67,11 +78,18 @@ def _choose_columns(
     if chosen is not None:
         reasons = dict.fromkeys(set(range(len(names))) - set(chosen), "not chosen") | reasons
     else:
-        reasons = {
-            at: glimpse.fault for at, glimpse in enumerate(glimpses) if glimpse.fault
-        } | reasons
+        faults = {at: glimpse.fault for at, glimpse in enumerate(glimpses) if glimpse.fault}
+        if sheet.columns[-1].is_test:
+            facts = (at for at, column in enumerate(sheet.columns) if not column.is_test)
+            faults = dict.fromkeys(facts, "not a test") | faults
+        reasons = faults | reasons
     wanted = [at for at in dict.fromkeys(chosen or range(len(names))) if at not in reasons]
     values = numbers.read_numbers(sheet, names, glimpses, wanted, options.decimal)
+    if options.overflow is not False:
+        values = {
+            at: _without_codes(column, sheet.columns[at], options.overflow or ())
+            for at, column in values.items()
+        }
 
     if chosen is None:
         counts = {at: int(np.isfinite(column).sum()) for at, column in values.items()}
@@ -86,9 +104,15 @@ def _choose_columns(
         reasons |= {at: guess for at, guess in guesses.items() if guess}
         values = {at: column for at, column in values.items() if at not in reasons}
     if not values:
-        found = listing([f"{names[at]}: {reason}" for at, reason in sorted(reasons.items())])
-        raise ValueError(f"no column holds measurements ({found}); choose the columns")
+        raise no_measurements(names, reasons)
     return values, reasons
+
+
+def _without_codes(values: Doubles, column: Column, given: tuple[float, ...]) -> Doubles:
+    """Any table may hold a true 999, so only codes that instruments agree on are assumed."""
+    codes = given if column.text is None else (*given, *SCPI_CODES)
+    is_code = np.isin(values, codes) if codes else np.zeros(0, bool)
+    return np.where(is_code, np.nan, values) if is_code.any() else values
 
 
 def _fault(sheet: Sheet, names: list[str], values: dict[int, Doubles], row: int) -> str:
@@ -101,7 +125,7 @@ def _fault(sheet: Sheet, names: list[str], values: dict[int, Doubles], row: int)
     return f"row {number} has {shown} in {names[at]!r}"
 
 
-def _stack(columns: list[Doubles], is_kept: Flags) -> Doubles:
+def stack(columns: list[Doubles], is_kept: Flags) -> Doubles:
     """Return the columns side by side. Going by blocks keeps the transposition in the cache."""
     table, filled = np.empty((int(is_kept.sum()), len(columns))), 0
     for start in range(0, len(is_kept), _BLOCK):

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from kmrs._scale.shards import BLOCK_BYTES, Block, LocalShards
-from kmrs._tables import binary
 from kmrs._tables.arrow import pa
 from kmrs._tables.assembly import assemble
+from kmrs._tables.formats import binary
 from kmrs._tables.options import Options
 from kmrs._tables.sheet import Sheet
 from kmrs._tables.table import Table, find_columns

@@ -66,8 +66,10 @@ def read_numbers(
 
     def read(at: int) -> Doubles:
         column, glimpse = sheet.columns[at], glimpses[at]
+        if column.text is None and column.numbers is not None:
+            return column.numbers.astype(np.float64, copy=False)
         if column.text is None:
-            return np.full(len(column.cells), np.nan) if column.numbers is None else column.numbers
+            return np.full(len(column.cells), np.nan)
         mark = decimal or _decimal_mark(names[at], glimpse, marks[at], elsewhere, sheet.delimiter)
         has_groups = _may_have_groups(column, glimpse, mark)
         parsed = spelling.Spelling(mark, glimpse.unit, has_groups).parse(column.text)
@@ -75,8 +77,12 @@ def read_numbers(
             return parsed
         return np.where(np.isnan(parsed), column.numbers, parsed)
 
+    def read_in_one_unit(at: int) -> Doubles:
+        factors = sheet.columns[at].factors
+        return read(at) if factors is None else read(at) * factors
+
     with ThreadPoolExecutor(min(pa.cpu_count(), _options.thread_count(None))) as pool:
-        return dict(zip(wanted, pool.map(read, wanted), strict=True))
+        return dict(zip(wanted, pool.map(read_in_one_unit, wanted), strict=True))
 
 
 def _may_have_groups(column: Column, glimpse: Glimpse, mark: str) -> bool:

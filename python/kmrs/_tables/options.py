@@ -25,6 +25,17 @@ class Options:
     first_row: int | None = None
     last_row: int | None = None
     sheet: str | None = None
+    transposed: bool | None = None
+    long: tuple[str, ...] | Literal[False] | None = None
+    part: tuple[str, ...] | Literal[False] | None = None
+    overflow: tuple[float, ...] | Literal[False] | None = None
+    datalog: bool = False
+    site: tuple[str, ...] | Literal[False] | None = None
+    position: tuple[str, ...] | Literal[False] | None = None
+    passed: tuple[str, ...] | Literal[False] | None = None
+    pass_bins: tuple[str, ...] | None = None
+    batch_column: str | None = None
+    """The commands' column of known batches, within each of which parts may be numbered anew."""
 
 
 def most_unpacked(packed: int) -> int:
@@ -40,5 +51,5 @@ def check_width(columns: int) -> None:
     if columns > MOST_COLUMNS:
         raise ValueError(
             f"it has {columns:,} columns, and the limit is {MOST_COLUMNS:,}; "
-            "a table needs a row for each part"
+            "if it has a column for each part, use --transposed"
         )

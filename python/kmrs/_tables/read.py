@@ -1,20 +1,28 @@
 """The way in. Nothing that needs an extra is imported before a file is read."""
 
+import numbers
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Literal
+from dataclasses import replace
+from typing import Any, Literal
 
 from kmrs import _options
 from kmrs._atomic import PathLike
 from kmrs._tables.options import Options
+from kmrs._tables.sheet import Sheet
 from kmrs._tables.table import Table
 from kmrs._warn import warn
 
+NamesOrOff = str | Iterable[str] | Literal[False] | None
+
+_ONLY_FOR_DATALOGS = "site", "position", "passed", "pass_bins"
+
 
 def read_table(
-    path: PathLike,
+    path: PathLike | Sequence[PathLike],
     *,
+    datalog: bool = False,
     columns: Iterable[str] | None = None,
     exclude: Iterable[str] = (),
     delimiter: str | None = None,
@@ -24,17 +32,29 @@ def read_table(
     first_row: int | None = None,
     last_row: int | None = None,
     sheet: str | None = None,
+    transposed: bool | None = None,
+    long: NamesOrOff = None,
+    part: NamesOrOff = None,
+    overflow: float | Iterable[float] | Literal[False] | None = None,
+    site: NamesOrOff = None,
+    position: NamesOrOff = None,
+    passed: str | Literal[False] | None = None,
+    pass_bins: int | str | Iterable[int | str] | None = None,
 ) -> Table:
     """Read a table of measurements as testers and spreadsheets write it.
 
-    It may be separated text, perhaps gzipped, or xlsx, Parquet, npy or npz. Titles, units and
-    limits are skipped; identifiers, dates and text are carried along. Each option overrides a
-    guess. This needs the extra `tables`.
+    It may be separated text, STDF or ATDF, each perhaps compressed, or xlsx, ods, Parquet, npy or
+    npz. Titles, units and limits are skipped; identifiers, dates and text are carried along. Each
+    option overrides a guess, and False switches it off. This needs the extra `tables`.
 
     Parameters
     ----------
-    path : path
-        The file. Its content tells its format, whatever its name.
+    path : path, or list of paths
+        The file. Its content tells its format, whatever its name. Several datalogs make one
+        shipment, with their tests matched by name.
+    datalog : bool
+        Whether to read it as a tester's log, for `find_batches`. Then X has every part, with NaN
+        where there is no reading, and the sites, positions, passes and limits are found.
     columns, exclude : list of str, optional
         The columns to cluster, and those not to.
     delimiter : str, optional
@@ -49,6 +69,23 @@ def read_table(
         The first and the last row of parts, counted from 1.
     sheet : str, optional
         The sheet of a workbook, or the array of an npz file.
+    transposed : bool, optional
+        Whether there is a row for each test and a column for each part.
+    long : list of str or False, optional
+        If there is a row for each part and test: the columns that name the test, and last the
+        column of readings.
+    part : str, list of str or False, optional
+        The columns that tell parts apart, in the long format and for a datalog's retests.
+    overflow : float, list of float or False, optional
+        More numbers that stand for "no reading".
+    site : str, list of str or False, optional
+        A datalog's column of test sites, or several such as head and site.
+    position : pair of str or False, optional
+        A datalog's columns of x and y on the wafer.
+    passed : str or False, optional
+        A datalog's column of pass flags or bins.
+    pass_bins : list of int or str, optional
+        The bins of good parts, if that is not bin 1 alone.
 
     Returns
     -------
@@ -64,50 +101,93 @@ def read_table(
     UserWarning
         If rows are left out because they lack a value.
     """
-    options = make_options(
-        columns, exclude, delimiter, decimal, encoding, header, first_row, last_row, sheet
-    )
-    table = read(_options.path("path", path), options)
-    if not table.is_complete.all():
-        warn(f"{os.fspath(path)}: {table.notes[-1]}")
+    options = make_options(**{name: value for name, value in locals().items() if name != "path"})
+    paths = path if isinstance(path, list | tuple) else [path]
+    if len(paths) != 1 and not (paths and datalog):
+        raise ValueError("path must name one file, or with datalog=True one or more")
+    names = [_options.path("path", path) for path in paths]
+    table = read(names, options)
+    if not datalog and not table.is_complete.all():
+        warn(f"{names[0]}: {table.notes[-1]}")
     return table
 
 
-def make_options(
-    columns: Iterable[str] | None,
-    exclude: Iterable[str],
-    delimiter: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    header: int | Literal[False] | None,
-    first_row: int | None,
-    last_row: int | None,
-    sheet: str | None,
-) -> Options:
-    _options.choice("decimal mark", decimal, (".", ",", None))
+def make_options(**given: Any) -> Options:
+    """Check the options of `read_table`, of which any may be left out."""
+    options = Options(**given)
+    _options.choice("decimal mark", options.decimal, (".", ",", None))
+    delimiter, header = options.delimiter, options.header
     if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '"\r\n'):
         raise ValueError(f"the delimiter must be one plain character, not {delimiter!r}")
     if header == 0 and header is not False:
         raise ValueError("rows are counted from 1, so the header cannot be row 0")
-    return Options(
-        None if columns is None else _names("columns", columns),
-        _names("exclude", exclude),
-        delimiter,
-        decimal,
-        encoding,
-        False if header is False else _options.optional_integer("header", header, 1),
-        _options.optional_integer("the first row", first_row, 1),
-        _options.optional_integer("the last row", last_row, 1),
-        sheet,
+    _options.switch("transposed", options.transposed, False)
+    if not _options.switch("datalog", options.datalog, False):
+        for name in _ONLY_FOR_DATALOGS:
+            if given.get(name) is not None:
+                raise ValueError(f"{name} is only found in a datalog; add datalog=True")
+    lists: dict[str, Any] = {
+        name: _names(name, given[name])
+        for name in ("columns", "exclude", "long", "part", "site", "position", "passed")
+        if given.get(name) is not None
+        and (given[name] is not False or name in ("columns", "exclude"))
+    }
+    if "position" in lists and len(lists["position"]) != 2:
+        raise ValueError("the position needs two columns, as in X,Y")
+    if "long" in lists and len(lists["long"]) < 2:
+        raise ValueError(
+            "the long format needs the columns of tests and readings, as in Test,Value"
+        )
+    if options.overflow is not None and options.overflow is not False:
+        lists["overflow"] = tuple(map(float, _items("overflow", options.overflow, numbers.Real)))
+    if options.pass_bins is not None:
+        lists["pass_bins"] = tuple(
+            map(str, _items("pass_bins", options.pass_bins, numbers.Integral | str))
+        )
+    return replace(
+        options,
+        header=False if header is False else _options.optional_integer("header", header, 1),
+        first_row=_options.optional_integer("the first row", options.first_row, 1),
+        last_row=_options.optional_integer("the last row", options.last_row, 1),
+        **lists,
     )
 
 
-def read(path: PathLike, options: Options) -> Table:
-    from kmrs._tables.assembly import assemble
-    from kmrs._tables.formats import read_sheet
+def read(
+    paths: Sequence[str],
+    options: Options,
+    adapt: Callable[[Options, Sheet], Options] = lambda options, _: options,
+) -> Table:
+    """Read files as one table. `adapt` may change the options once a file's names are known."""
+    from kmrs._tables import assembly
+    from kmrs._tables.datalog import assembly as datalog_assembly
+    from kmrs._tables.datalog.joining import join
+    from kmrs._tables.formats.opening import read_sheets
 
-    with blaming(path):
-        return assemble(read_sheet(path, options), options)
+    assemble = datalog_assembly.assemble if options.datalog else assembly.assemble
+    files, tables = [], []
+    for path in paths:
+        with blaming(path):
+            sheets = read_sheets(path, options)
+        for sheet in sheets:
+            files.append(path if len(sheets) == 1 else f"{path}/{sheet.member}")
+            with blaming(files[-1]):
+                sheet = _with_a_row_for_each_part(sheet, options)
+                tables.append(assemble(sheet, adapt(options, sheet)))
+    if len(tables) == 1:
+        return tables[0]
+    return join(files, tables, finds_retests=options.part is not False)
+
+
+def _with_a_row_for_each_part(sheet: Sheet, options: Options) -> Sheet:
+    from kmrs._tables import long, transposed, units
+
+    if not len(sheet.row_numbers) or not sheet.columns:
+        return sheet
+    if options.transposed and "transposed" not in sheet.description:
+        raise ValueError("only text files and spreadsheets can be read as transposed")
+    transposed.refuse(sheet, options)
+    return units.resolve(long.widened(sheet, options), within_cells=options.datalog)
 
 
 @contextmanager
@@ -119,8 +199,16 @@ def blaming(path: PathLike) -> Iterator[None]:
         raise ValueError(f"{os.fspath(path)}: {error}") from None
 
 
-def _names(option: str, names: Iterable[str]) -> tuple[str, ...]:
-    listed = (names,) if isinstance(names, str) else tuple(names)
-    if not all(isinstance(name, str) for name in listed):
-        raise TypeError(f"{option} must be a list of names, not {names!r}")
+def _names(option: str, names: object) -> tuple[str, ...]:
+    return _items(option, names, str)
+
+
+def _items(option: str, items: Any, kind: Any) -> tuple[Any, ...]:
+    """Return one item, or several, as a tuple."""
+    listed = (
+        tuple(items) if isinstance(items, Iterable) and not isinstance(items, str) else (items,)
+    )
+    if not all(isinstance(item, kind) and not isinstance(item, bool) for item in listed):
+        what = "names" if kind is str else "numbers"
+        raise TypeError(f"{option} must be a list of {what}, not {items!r}")
     return listed

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from kmrs._arrays import Doubles, Integers
+from kmrs._arrays import Doubles, Flags, Integers
 
 Array = Any
 """An Arrow array."""
@@ -18,7 +18,15 @@ class Column:
     text: Array | None = None
     """The cells that are text, if there may be any."""
     numbers: Doubles | None = None
-    """The cells that the file stores as numbers, with NaN for the others."""
+    """The cells that the file stores as numbers, with NaN for the others. Perhaps float32."""
+    low: str = ""
+    high: str = ""
+    """The limits as they are written, perhaps with a unit."""
+    unit: str = ""
+    factors: Doubles | None = None
+    """What turns each number into `unit`, if the unit changes from row to row."""
+    is_test: bool = False
+    """Whether the format tells tests from facts about the parts, and this is a test."""
 
 
 @dataclass(eq=False)
@@ -36,6 +44,10 @@ class Sheet:
     """Whether the program that wrote it needs a byte-order mark to recognize UTF-8."""
     features: list[int] | None = None
     """The columns to cluster, if the format says so."""
+    supersedes: dict[str, Flags] | None = None
+    """The rows that the format marks as retests of the same "id", and of the same "position"."""
+    member: str | None = None
+    """Its file's name within a zip archive."""
 
     @property
     def all_names(self) -> list[str]:

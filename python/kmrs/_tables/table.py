@@ -20,17 +20,28 @@ class Table:
     Attributes
     ----------
     X : ndarray of shape (complete rows, columns)
-        The measurements of the rows that have them all.
+        The measurements of the rows that have them all. For a datalog, those of every part, with
+        NaN where there is no reading.
     columns : tuple of str
         The names of the columns of X.
     is_complete : ndarray of bool, of shape (rows,)
-        Which of the file's rows of parts are in X.
+        Which of the file's rows of parts are in X. For a datalog, all but those whose part was
+        tested again.
     row_numbers : ndarray of shape (rows,)
-        Where those rows stand in the file, counted from 1 as in a spreadsheet.
+        Where those rows stand in the file, counted from 1 as in a spreadsheet. The rows of
+        several files are numbered through.
     carried : dict
         The names of the other columns, each with the reason why it is not in X.
     notes : tuple of str
         Sentences on what was set aside or guessed.
+    site : ndarray of shape (complete rows,), or None
+        Each part's test site. This and the next three are found only in a datalog.
+    position : ndarray of shape (complete rows, 2), or None
+        Each die's x and y on its wafer, with NaN where they are not known.
+    passed : ndarray of bool, of shape (complete rows,), or None
+        Whether each part passed.
+    limits : ndarray of shape (2, columns), or None
+        The low and the high limits in the unit of the readings, with NaN where there is none.
     """
 
     X: Doubles
@@ -39,8 +50,13 @@ class Table:
     row_numbers: Integers
     carried: dict[str, str]
     notes: tuple[str, ...]
+    site: NDArray[Any] | None = None
+    position: Doubles | None = None
+    passed: Flags | None = None
+    limits: Doubles | None = None
     _names: list[str]
     _sheet: Sheet
+    _groups: dict[str, NDArray[Any]] | None = None
 
     def column(self, name: str) -> list[Any]:
         """Return any column's cells in the rows of X as the file has them, or None if empty."""
@@ -53,7 +69,52 @@ class Table:
         places = find_columns(columns, self.columns)
         names = tuple(self.columns[at] for at in places)
         dropped = {name: "not chosen" for name in self.columns if name not in names}
-        return replace(self, X=self.X[:, places], columns=names, carried=self.carried | dropped)
+        limits = None if self.limits is None else self.limits[:, places]
+        return replace(
+            self, X=self.X[:, places], columns=names, carried=self.carried | dropped, limits=limits
+        )
+
+    def _groupings(self) -> dict[str, NDArray[Any]]:
+        """Return a datalog's carried columns that groups of parts might follow, for the rows of X.
+
+        Labels are objects or strings. Quantities and times are floats, with NaN where unknown.
+        """
+        return dict(self._groups or {})
+
+    def _labels(self, name: str) -> NDArray[Any]:
+        """Return any column's cells in the rows of X as texts, the same for 17 and 17.0."""
+        from kmrs._tables.cells import as_labels
+
+        cells = self._sheet.columns[find_columns([name], self._names)[0]].cells
+        return as_labels(cells)[self.is_complete]
+
+    def _widened(self, names: Names) -> "Table":
+        """Like `select`, but with NaN for the tests that it lacks."""
+        if names == self.columns:
+            return self
+        own = {fold(name): name for name in self.columns} | {name: name for name in self.columns}
+        found = [own.get(name, own.get(fold(name))) for name in names]
+        narrow, is_found = self.select(filter(None, found)), list(map(bool, found))
+
+        def widen(values: Doubles) -> Doubles:
+            wide = np.full((len(values), len(names)), np.nan)
+            wide[:, is_found] = values
+            return wide
+
+        limits = None if narrow.limits is None else widen(narrow.limits)
+        columns = tuple(own or name for own, name in zip(found, names, strict=True))
+        return replace(narrow, X=widen(narrow.X), columns=columns, limits=limits)
+
+    def _without(self, is_dropped: Flags) -> "Table":
+        """Return the table without some rows of X, which stay in the output."""
+        if not is_dropped.any():
+            return self
+        is_complete, is_kept = self.is_complete.copy(), ~is_dropped
+        is_complete[self.is_complete] = is_kept
+        by_row = {name: getattr(self, name) for name in ("X", "site", "position", "passed")}
+        kept = {name: values[is_kept] for name, values in by_row.items() if values is not None}
+        groups = {name: values[is_kept] for name, values in self._groupings().items()}
+        return replace(self, is_complete=is_complete, _groups=groups, **kept)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.X, dtype) if copy else np.asarray(self.X, dtype)
@@ -73,7 +134,7 @@ def find_columns(wanted: Iterable[str], names: Sequence[str]) -> list[int]:
         alike = (
             [exact[name]]
             if name in exact
-            else [at for at, other in enumerate(names) if _fold(other) == _fold(name)]
+            else [at for at, other in enumerate(names) if fold(other) == fold(name)]
         )
         if not alike and name.isdecimal() and 1 <= int(name) <= len(names):
             alike = [int(name) - 1]
@@ -84,8 +145,8 @@ def find_columns(wanted: Iterable[str], names: Sequence[str]) -> list[int]:
 
 
 def has_column(name: str, names: Sequence[str]) -> bool:
-    return name in names or _fold(name) in map(_fold, names)
+    return name in names or fold(name) in map(fold, names)
 
 
-def _fold(name: str) -> str:
+def fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

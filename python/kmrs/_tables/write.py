@@ -69,11 +69,12 @@ def _piece(table: Table, results: Results, is_typed: bool) -> _Piece:
     for name, column in zip(table._names, sheet.columns, strict=True):
         if name in places or name in table.carried or column.cells.null_count < len(column.cells):
             columns[name] = column.cells
-        if is_typed and name in places and column.text is not None:
-            # Numbers become numbers, unless that would lose a cell of an incomplete row.
-            rest = column.cells.filter(~table.is_complete)
+        if is_typed and name in places and column.text is not None and column.factors is None:
+            # Numbers become numbers, unless that would lose a cell that is not in X.
+            numbers = _spread(table.X[:, places[name]], table)
+            rest = column.cells.filter(pc.is_null(numbers))
             if rest.null_count == len(rest):
-                columns[name] = _spread(table.X[:, places[name]], table)
+                columns[name] = numbers
     for name, values in results.items():
         while name in columns:
             name = f"kmrs {name}"
@@ -82,10 +83,10 @@ def _piece(table: Table, results: Results, is_typed: bool) -> _Piece:
 
 
 def _spread(values: NDArray[Any], table: Table) -> Array:
-    """Return a value for each row, with nulls in the incomplete ones."""
+    """Return a value for each row, with nulls in the incomplete ones and for NaN."""
     full = np.zeros(len(table.is_complete), values.dtype)
     full[table.is_complete] = values
-    return pa.chunked_array([pa.array(full, mask=~table.is_complete)])
+    return pa.chunked_array([pa.array(full, mask=~table.is_complete | (full != full))])
 
 
 def _write_text(file: BinaryIO, pieces: Iterator[_Piece], ending: str) -> None:

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod arrays;
+mod datalog;
 mod supervisor;
 
 use std::time::Duration;
@@ -240,6 +241,8 @@ impl Found {
 
 #[pymodule]
 mod _core {
+    #[pymodule_export]
+    use super::datalog::read_datalog;
     #[pymodule_export]
     use super::{
         Found, assign, available_threads, check, classify, digest, means, search, summarize, tally,

@@ -2,15 +2,18 @@
 
 import csv
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from kmrs import _extras
-from kmrs._tables import framing, layout
 from kmrs._tables.arrow import pa, pc
-from kmrs._tables.decoding import to_utf8
+from kmrs._tables.formats.decoding import to_utf8
+from kmrs._tables.formats.grid import sheet_of_grid
 from kmrs._tables.options import Options, check_width
+from kmrs._tables.rows import layout
+from kmrs._tables.rows.framing import Frame
 from kmrs._tables.sheet import Array, Column, Sheet
 from kmrs._tables.spelling import clean, is_number
 
@@ -18,6 +21,7 @@ from kmrs._tables.spelling import clean, is_number
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+_SETTING = re.compile(r"[^\W\d][\w ]*[:=][\s,;|]")
 _HEAD_BYTES = 1 << 20
 _BLOCK_BYTES = 1 << 24
 
@@ -32,6 +36,20 @@ def read_text(content: bytes, options: Options) -> Sheet:
     if delimiter == " ":
         content = _with_single_spaces(content)
         lines = _first_lines(content, reach)
+    description = f"text in {encoding}, separated by {_DELIMITERS.get(delimiter, repr(delimiter))}"
+    if options.transposed:
+        records = _parse(content.decode().splitlines(keepends=True), delimiter)[0]
+        sheet = sheet_of_grid(records, description, options)
+    else:
+        sheet = _read_rows(content, lines, delimiter, description, options)
+    if is_guess:
+        sheet.notes.append(f"The encoding {encoding} is a guess; name another if texts look wrong.")
+    return replace(sheet, delimiter=delimiter, needs_mark=encoding != "utf-8")
+
+
+def _read_rows(
+    content: bytes, lines: list[str], delimiter: str, description: str, options: Options
+) -> Sheet:
     head, ends = _parse(lines, delimiter)
     check_width(max(map(len, head)))
     found = layout.detect(head, options)
@@ -45,11 +63,7 @@ def read_text(content: bytes, options: Options) -> Sheet:
 
     if delimiter == " " and found.header is not None:
         head[found.header] = _without_comment_sign(head[found.header], found.width)
-    names = framing.header_names(head, found, cells)
-    rows, others = framing.part_rows(cells, found, names, options)
-    notes = framing.skipped_note(head, found, cells, others)
-    if is_guess:
-        notes.append(f"The encoding {encoding} is a guess; name another if texts look wrong.")
+    frame = Frame.of(head, found, cells, options)
     expected = max(found.width, 0 if found.header is None else len(head[found.header]))
     misshapen = {
         found.first + row + 1: f"has {width} cells instead of {expected}"
@@ -58,18 +72,11 @@ def read_text(content: bytes, options: Options) -> Sheet:
         if width > expected or (delimiter == " " and width != expected)
     }
     empty = pa.chunked_array([pa.nulls(len(cells[0]), pa.string())])
-    cells += [empty] * (len(names or ()) - len(cells))
-    kept = cells if len(rows) == len(cells[0]) else [_take(column, rows) for column in cells]
-    return Sheet(
-        names,
-        [Column(column, text=column) for column in kept],
-        rows + found.first + 1,
-        f"text in {encoding}, separated by {_DELIMITERS.get(delimiter, repr(delimiter))}",
-        notes,
-        misshapen,
-        delimiter,
-        needs_mark=encoding != "utf-8",
-    )
+    cells += [empty] * (len(frame.names or ()) - len(cells))
+    columns = [Column(kept, text=kept) for kept in (_take(column, frame.rows) for column in cells)]
+    columns = frame.specified(columns, least_cells=found.width if delimiter == " " else 0)
+    numbers = frame.rows + found.first + 1
+    return Sheet(frame.names, columns, numbers, description, frame.notes, misshapen)
 
 
 def _take(column: Array, rows: Any) -> Array:
@@ -110,7 +117,9 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
     """Return the delimiter that leaves the most digits in cells that are numbers."""
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
         return declared[1]
-    sample = [line[:5000] for line in lines[: options.last_row] if line.strip()][-40:]
+    filled = [line[:5000] for line in lines[: options.last_row] if line.strip()]
+    # Settings under the parts may be written in any way.
+    sample = ([line for line in filled if not _SETTING.match(line)] or filled)[-40:]
 
     def score(delimiter: str) -> float:
         texts = [" ".join(line.split()) for line in sample] if delimiter == " " else sample

@@ -1,0 +1,1 @@
+"""Testers' logs: what their columns mean, and a row for every part."""

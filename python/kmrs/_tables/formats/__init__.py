@@ -1,0 +1,1 @@
+"""The kinds of files, each read into a sheet."""

@@ -1,0 +1,57 @@
+"""Numbers that an instrument writes where it has no reading."""
+
+import re
+from typing import Literal
+
+import numpy as np
+
+from kmrs._arrays import Doubles
+
+# SCPI instruments write 9.9e37 for infinity and 9.91e37 for "not a number".
+SCPI_CODES = 9.9e37, -9.9e37, 9.91e37, -9.91e37
+
+_BEYOND_ANY_READING = 1e30
+_NINES = re.compile(r"-?9\.9+0*e.*")
+_LEAST_REPEATS = 3
+_LEAST_DISTINCT_READINGS = 8
+# So many values at either end are looked at.
+_ENDS = 4
+
+
+def find_codes(readings: Doubles, given: tuple[float, ...] | Literal[False] | None) -> Doubles:
+    """Return the values in a column that are no readings: the given ones, and the obvious ones."""
+    if given is False:
+        return np.empty(0)
+    values, counts = np.unique(readings[np.isfinite(readings)], return_counts=True)
+    is_code = np.abs(values) >= _BEYOND_ANY_READING
+    for code in given or ():
+        is_code |= np.isclose(values, code, rtol=2e-7, atol=0)  # STDF has single precision.
+    rest = np.flatnonzero(~is_code)
+    for at in np.union1d(rest[:_ENDS], rest[-_ENDS:]):
+        is_nines = _is_nines(values[at], counts[at])
+        if is_nines or counts[at] >= _LEAST_REPEATS:
+            others = values[rest[rest != at]]
+            is_code[at] = _stands_apart(values[at], others, is_nines)
+    codes: Doubles = values[is_code]
+    return codes
+
+
+def _is_nines(value: float, count: int) -> bool:
+    """Whether a value is as large as its digits allow, as are 99.99 and -999."""
+    digits = f"{value:.6e}"
+    is_long = digits.count("9", 0, digits.index("e")) > (2 if abs(value) > 90 else 3)
+    return bool(_NINES.fullmatch(digits)) and (is_long or (abs(value) > 90 and count > 1))
+
+
+def _stands_apart(value: float, others: Doubles, is_nines: bool) -> bool:
+    """Each distinct value counts once, so that a code stands out even where most parts have it."""
+    if len(others) < (1 if is_nines else _LEAST_DISTINCT_READINGS):
+        return False
+    low, middle, high = np.percentile(others, [25, 50, 75], method="lower")
+    if len(others) < _LEAST_DISTINCT_READINGS:
+        return bool(abs(value - middle) > max(3 * (high - low), abs(middle) / 2))
+    if is_nines:
+        return bool(abs(value - middle) > 4 * (high - low))
+    # True readings that far out would scatter, and not repeat to the last digit.
+    is_alone = np.abs(others - value).min() > high - low
+    return bool(is_alone and abs(value - middle) > 8 * (high - low))

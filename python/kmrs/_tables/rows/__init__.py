@@ -1,0 +1,1 @@
+"""Which rows of a text file or spreadsheet are parts, and what the others say."""
