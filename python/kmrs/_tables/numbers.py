@@ -107,5 +107,5 @@ def _decimal_mark(
         return ","
     raise ValueError(
         f"{doubtful[0]!r} in the column {name!r} may be a fraction or thousands: "
-        "set the decimal mark"
+        "set the decimal mark with --decimal"
     )

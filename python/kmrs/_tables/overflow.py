@@ -1,5 +1,6 @@
 """Numbers that an instrument writes where it has no reading."""
 
+import math
 import re
 from typing import Literal
 
@@ -29,7 +30,7 @@ def find_codes(readings: Doubles, given: tuple[float, ...] | Literal[False] | No
     rest = np.flatnonzero(~is_code)
     for at in np.union1d(rest[:_ENDS], rest[-_ENDS:]):
         is_nines = _is_nines(values[at], counts[at])
-        if is_nines or counts[at] >= _LEAST_REPEATS:
+        if is_nines or (counts[at] >= _LEAST_REPEATS and _is_round(values[at])):
             others = values[rest[rest != at]]
             is_code[at] = _stands_apart(values[at], others, is_nines)
     codes: Doubles = values[is_code]
@@ -41,6 +42,14 @@ def _is_nines(value: float, count: int) -> bool:
     digits = f"{value:.6e}"
     is_long = digits.count("9", 0, digits.index("e")) > (2 if abs(value) > 90 else 3)
     return bool(_NINES.fullmatch(digits)) and (is_long or (abs(value) > 90 and count > 1))
+
+
+def _is_round(value: float) -> bool:
+    """Whether someone chose a value: it has few digits, or is the end of a converter's range."""
+    is_full_scale = any(
+        math.log2(abs(float(value)) + step).is_integer() for step in (0, 1) if value
+    )
+    return is_full_scale or math.isclose(value, float(f"{value:.3g}"), rel_tol=2e-7)
 
 
 def _stands_apart(value: float, others: Doubles, is_nines: bool) -> bool:

@@ -180,14 +180,15 @@ def read(
 
 
 def _with_a_row_for_each_part(sheet: Sheet, options: Options) -> Sheet:
-    from kmrs._tables import long, transposed, units
+    from kmrs._tables import units
+    from kmrs._tables.shapes import pivot, transposed
 
     if not len(sheet.row_numbers) or not sheet.columns:
         return sheet
     if options.transposed and "transposed" not in sheet.description:
         raise ValueError("only text files and spreadsheets can be read as transposed")
     transposed.refuse(sheet, options)
-    return units.resolve(long.widened(sheet, options), within_cells=options.datalog)
+    return units.resolve(pivot.widened(sheet, options), within_cells=options.datalog)
 
 
 @contextmanager

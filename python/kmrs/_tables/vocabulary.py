@@ -17,7 +17,7 @@ _ADDRESS = "(?:coord(?:inate)?|coor|pos(?:ition)?|add?r(?:ess)?|loc(?:ation)?|in
 _PATTERNS: dict[Kind, str] = {
     "site": f"(?:test|dut|probe|handler)?(?:site|socket|skt|nest|contactor){_NUMBER}|messplatz",
     "head": f"(?:test)?head{_NUMBER}",
-    "device": f"dut{_NUMBER}|channel|slot|position",
+    "device": f"dut{_NUMBER}|channel|position",
     "serial": f"(?:part|chip|die|device|unit|sample|serial|ic|pcb|module){_NUMBER}"
     "|(?:part|device|dut|unit)?(?:sn|serial)(?:no|num|number)?|pid|uid|ecid|barcode|номер",
     "counter": "(?:seq(?:uence)?|running|item)?(?:id|no|nr|num|number|index|idx)|seq(?:uence)?|nou",
@@ -31,7 +31,7 @@ _PATTERNS: dict[Kind, str] = {
     "soft bin": f"(?:s|sw|soft|software)bin{_NUMBER}|bin(?:s|sw|soft)",
     "bin": f"{_OWNER}bin(?:ning)?{_NUMBER}",
     "lot": f"(?:sub|fab|wafer|assembly|test)?(?:lot|batch){_NUMBER}|datecode|charge|партия",
-    "wafer": f"(?:wafer|wf|strip|tray){_NUMBER}",
+    "wafer": f"(?:wafer|wf|slot|strip|tray){_NUMBER}",
     "equipment": "(?:tester|node|station|handler|prober|probecard|loadboard|fixture|operator"
     f"|machine|cavity|shift|file|program|job){_NUMBER}",
     "condition": "(?:test|chuck|ambient|set)?temp(?:erature)?c?",

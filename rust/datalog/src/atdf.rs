@@ -188,6 +188,7 @@ impl Fields<'_> {
 
     fn parse<T: FromStr>(&self, text: &str) -> Result<T> {
         let fault = |_| Error::Field { line: self.line, text: text.chars().take(40).collect() };
-        text.parse().map_err(fault)
+        // Windows prints what is not a finite number as 1.#INF or -1.#IND.
+        if text.contains(".#") { "NaN" } else { text }.parse().map_err(fault)
     }
 }

@@ -55,7 +55,7 @@ pub struct Collector {
     /// The wafer on each head.
     pub wafers: HashMap<u8, String>,
     pub pin_names: HashMap<u16, String>,
-    /// From the summary, for tests whose records have no text.
+    /// From a summary or from default data, for tests whose results come without a text.
     pub test_names: HashMap<u32, String>,
     columns: Columns,
     /// The default data of multiple-result tests that have not had a result yet.
@@ -76,6 +76,7 @@ impl Collector {
         let &Execution { number, socket, text, has_run, is_valid, results } = execution;
         if results.is_empty() {
             self.announced.entry(number).or_insert_with(&defaults);
+            self.test_names.entry(number).or_insert_with(|| String::from_utf8_lossy(text).into());
         }
         if has_run && !is_valid {
             self.invalid_results += results.len();

@@ -7,7 +7,7 @@ import numpy as np
 
 from kmrs._arrays import Doubles, Flags
 from kmrs._columns import listing
-from kmrs._tables import overflow
+from kmrs._tables import cells, overflow
 from kmrs._tables.assembly import carried_columns, no_measurements, stack
 from kmrs._tables.datalog import passing, places, retests
 from kmrs._tables.datalog.groupings import find_groupings
@@ -17,6 +17,7 @@ from kmrs._tables.roles import role
 from kmrs._tables.sheet import Sheet
 from kmrs._tables.table import Table, find_columns
 
+_MOST_MISSHAPEN = 0.25
 _REASONS = {
     **dict.fromkeys(["serial", "device", "lot", "wafer", "equipment", "record"], "identifier"),
     **dict.fromkeys(["pass", "fail", "result"], "pass flag"),
@@ -30,6 +31,7 @@ _REASONS = {
 def assemble(sheet: Sheet, options: Options) -> Table:
     if not len(sheet.row_numbers) or not sheet.columns:
         raise ValueError("it has no rows of parts")
+    _check_is_table(sheet, options)
     log = Log.of(sheet, options)
     sites = places.find_sites(log, options)
     site_count = len(np.unique(sites.values)) if sites else 1
@@ -78,6 +80,17 @@ def assemble(sheet: Sheet, options: Options) -> Table:
         _groups=groupings,
     )
     return table._without(is_replaced)
+
+
+def _check_is_table(sheet: Sheet, options: Options) -> None:
+    """Refuse a log that is written as keys and values, whose lines would pass for parts."""
+    firsts = [] if sheet.columns[0].text is None else cells.sample(sheet.columns[0].text)
+    keys = [first for first in firsts if first.endswith((":", "="))]
+    if options.columns is None and 2 * len(keys) > len(firsts) and 2 * len(set(keys)) < len(keys):
+        raise ValueError(
+            f"its lines begin with keys such as {keys[0]!r}, but a table needs a row for each "
+            "part; export it as CSV or STDF, or name the measurements with --columns"
+        )
 
 
 def _reasons(log: Log, options: Options) -> dict[int, str]:
@@ -130,7 +143,7 @@ def _blank_out_codes(log: Log, measured: list[int], options: Options) -> Iterato
     for at in measured:
         values, factors = log.values[at], log.sheet.columns[at].factors
         # A code is the same in every range of a meter.
-        written = values if factors is None else (values / factors).astype(np.float32)
+        written = values if factors is None else _rounded(values / factors)
         codes = overflow.find_codes(written, options.overflow)
         is_code = np.isin(written, codes)
         if is_code.any():
@@ -144,6 +157,12 @@ def _blank_out_codes(log: Log, measured: list[int], options: Options) -> Iterato
         yield f"Taken for overflow codes, not readings: {listing(list(found), 5)} ({where})."
 
 
+def _rounded(values: Doubles) -> Doubles:
+    """Return values without the rounding errors of a conversion."""
+    with np.errstate(over="ignore"):
+        return values.astype(np.float32).astype(np.float64)
+
+
 def _blank_out_misshapen(X: Doubles, sheet: Sheet) -> Iterator[str]:
     """Void the rows whose cells may have slipped into other columns, and yield a note."""
     is_doubtful = np.isin(sheet.row_numbers, list(sheet.misshapen))
@@ -154,13 +173,17 @@ def _blank_out_misshapen(X: Doubles, sheet: Sheet) -> Iterator[str]:
         is_odd = (rows < 2 * low - high) | (rows > 2 * high - low)
         is_shifted = (is_odd[:, :-1] & np.isfinite(rows[:, 1:])).any(axis=1)
         is_doubtful[is_doubtful] = is_shifted | np.isfinite(rows[:, -1])
-    if is_doubtful.any():
-        X[is_doubtful] = np.nan
-        first = int(sheet.row_numbers[is_doubtful][0])
-        yield (
-            f"Rows whose cells do not fit the columns, and whose readings are not used: "
-            f"{is_doubtful.sum():,} (row {first} {sheet.misshapen[first]})."
+    if not is_doubtful.any():
+        return
+    first = int(sheet.row_numbers[is_doubtful][0])
+    faults = f"{is_doubtful.sum():,} of {len(X):,} (row {first} {sheet.misshapen[first]})"
+    if is_doubtful.mean() > _MOST_MISSHAPEN:
+        raise ValueError(
+            f"too many rows do not fit the columns: {faults}; check --delimiter, --header, "
+            "--first-row and --last-row"
         )
+    X[is_doubtful] = np.nan
+    yield f"Rows that do not fit the columns, and whose readings are not used: {faults}."
 
 
 def _count_gaps(X: Doubles, is_replaced: Flags) -> Iterator[str]:

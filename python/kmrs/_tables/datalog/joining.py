@@ -11,7 +11,7 @@ from kmrs._columns import Names, listing
 from kmrs._tables import cells, units
 from kmrs._tables.arrow import pa
 from kmrs._tables.datalog import retests
-from kmrs._tables.sheet import Column, Sheet, distinct_names
+from kmrs._tables.sheet import Array, Column, Sheet, distinct_names
 from kmrs._tables.table import Table, fold
 from kmrs._tables.vocabulary import kind_of
 
@@ -123,7 +123,7 @@ def _notes(files: Sequence[str], tables: Sequence[Table]) -> list[str]:
 
 def _first_known(limits: list[NDArray[Any]]) -> NDArray[Any]:
     stacked = np.array(limits)
-    return np.take_along_axis(stacked, np.isfinite(stacked).argmax(axis=0)[None], axis=0)[0]
+    return np.take_along_axis(stacked, np.isfinite(stacked).argmax(axis=0)[None], 0).squeeze(0)
 
 
 def _lone_site(table: Table) -> NDArray[Any]:
@@ -155,7 +155,7 @@ def _joined_column(columns: list[Column | None], sizes: list[int]) -> Column:
     present = [column for column in columns if column is not None]
     types = {column.cells.type for column in present}
     kind = types.pop() if len(types) == 1 else pa.string()
-    chunks = []
+    chunks: list[Array] = []
     for column, size in zip(columns, sizes, strict=True):
         chunks += [pa.nulls(size, kind)] if column is None else column.cells.cast(kind).chunks
     joined = pa.chunked_array(chunks, kind)

@@ -34,7 +34,7 @@ def read_limits(log: Log, at: int, readings: Doubles) -> Doubles:
 def find_passes(log: Log, options: Options, X: Doubles, limits: Doubles) -> Finding[Flags] | None:
     if options.passed is False:
         return None
-    is_within = None if np.isnan(limits).all() else ~_is_beyond(X, limits).any(axis=1)
+    is_within = None if np.isnan(limits).all() else np.asarray(~_is_beyond(X, limits).any(axis=1))
     bins = log.of_kind("hard bin", "bin", "soft bin")
     if options.passed:
         flags = bins = find_columns(options.passed, log.names)
@@ -65,7 +65,8 @@ def find_passes(log: Log, options: Options, X: Doubles, limits: Doubles) -> Find
 
 
 def _is_beyond(readings: Doubles, limits: Doubles) -> Flags:
-    return (readings < limits[0]) | (readings > limits[1])
+    is_beyond: Flags = (readings < limits[0]) | (readings > limits[1])
+    return is_beyond
 
 
 def _has_verdicts(log: Log, at: int) -> bool:

@@ -83,7 +83,7 @@ def look_like_retests(keys: Integers, passed: Flags | None) -> bool:
 
 def apart(keys: Integers, is_unknown: Flags) -> Integers:
     """Give each row whose key is not known one of its own."""
-    return cells.combine([keys, np.cumsum(is_unknown) * is_unknown])
+    return cells.combine([keys, np.where(is_unknown, np.cumsum(is_unknown), 0)])
 
 
 def note(is_replaced: Flags, source: str) -> list[str]:

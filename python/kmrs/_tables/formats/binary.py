@@ -75,7 +75,7 @@ def _choose(arrays: dict[str, Any], wanted: str | None) -> str:
         raise ValueError(f"it has no array {wanted!r}, only {listing(list(arrays))}")
     tables = [name for name, array in arrays.items() if array.ndim == 2] or list(arrays)
     if wanted is None and "X" not in tables and len(tables) != 1:
-        raise ValueError(f"it holds several arrays, so name one as the sheet: {listing(tables)}")
+        raise ValueError(f"it holds several arrays, so name one with --sheet: {listing(tables)}")
     return wanted or ("X" if "X" in tables else tables[0])
 
 

@@ -30,12 +30,12 @@ def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, str, bool]:
             raise ValueError(f"unknown encoding {encoding!r}; try utf-8 or cp1252") from None
         except UnicodeError as error:
             if encoding != "utf-8-sig":
-                raise ValueError(f"it is not {encoding} ({error}); name its encoding") from None
+                raise ValueError(f"it is not {encoding} ({error}); name its --encoding") from None
             text = content.decode(encoding, "surrogateescape").translate(_STRAYS)
         return text.removeprefix("\ufeff").encode(), encoding, False
     head = content[:_SAMPLE]
     if 20 * len(re.findall(rb"[\x01-\x08\x0e-\x19]|\0+", head)) > len(head) + 40:
-        raise ValueError("it is not a table: save it as CSV, xlsx, Parquet, npy or npz")
+        raise ValueError("it is not a table: save it as CSV, STDF, xlsx, Parquet, npy or npz")
     if _is_utf8(content):
         return content, "utf-8", False
 

@@ -12,8 +12,9 @@ from kmrs._tables.arrow import pa, pc
 from kmrs._tables.formats.decoding import to_utf8
 from kmrs._tables.formats.grid import sheet_of_grid
 from kmrs._tables.options import Options, check_width
-from kmrs._tables.rows import layout
+from kmrs._tables.rows import detection
 from kmrs._tables.rows.framing import Frame
+from kmrs._tables.rows.layout import Layout
 from kmrs._tables.sheet import Array, Column, Sheet
 from kmrs._tables.spelling import clean, is_number
 
@@ -52,9 +53,9 @@ def _read_rows(
 ) -> Sheet:
     head, ends = _parse(lines, delimiter)
     check_width(max(map(len, head)))
-    found = layout.detect(head, options)
+    found = detection.detect(head, options)
     if found.first >= len(head):
-        raise ValueError("no row was taken for a part; name the first row of parts")
+        raise ValueError("no row was taken for a part; name the first with --first-row")
     offset = sum(len(line.encode()) for line in lines[: [0, *ends][found.first]])
     has_quotes = content.find(b'"', offset) >= 0
     cells, widths = _parse_body(pa.py_buffer(content)[offset:], delimiter, found.width, has_quotes)
@@ -89,7 +90,7 @@ def _first_lines(content: bytes, skipped: int) -> list[str]:
         if match.end() - match.start() > _BLOCK_BYTES // 4:
             raise ValueError(f"line {len(lines) + 1} is longer than the limit of 4 MB")
         lines.append(match[0].decode())
-        if len(lines) >= skipped + (layout.HEAD if match.end() < _HEAD_BYTES else 30):
+        if len(lines) >= skipped + (detection.HEAD if match.end() < _HEAD_BYTES else 30):
             break
     return lines
 
@@ -152,8 +153,8 @@ def _check_commas_separate(lines: list[str]) -> None:
     suggests_fractions = any("," not in line or re.search(r",0\d", line) for line in lines)
     if suggests_fractions and not has_two_names:
         raise ValueError(
-            f"{lines[-1].strip()!r} may be one number or two: set the decimal mark or the "
-            "delimiter to a comma"
+            f"{lines[-1].strip()!r} may be one number or two: set --decimal or --delimiter to "
+            "a comma"
         )
 
 
@@ -174,7 +175,7 @@ def _without_comment_sign(names: list[str], width: int) -> list[str]:
     if len(names) > width:
         raise ValueError(
             f"the header has {len(names)} words for {width} columns that are separated by spaces: "
-            "put quotes around names with spaces, or say that there is no header"
+            "put quotes around names with spaces, or use --header none"
         )
     return names
 
@@ -235,7 +236,7 @@ def _parse_body(
     return columns, dict(zip(ragged, map(len, records), strict=True))
 
 
-def _check_quotes(cells: list[Array], delimiter: str, found: layout.Layout) -> None:
+def _check_quotes(cells: list[Array], delimiter: str, found: Layout) -> None:
     """Refuse a cell that has swallowed whole rows."""
     row_like = rf"[\r\n](?:[^\r\n]*{re.escape(delimiter)}){{{min(found.width - 1, 3)}}} *[-+]?[0-9]"
     for column in cells:

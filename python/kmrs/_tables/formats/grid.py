@@ -9,7 +9,7 @@ import numpy as np
 
 from kmrs._tables.arrow import pa
 from kmrs._tables.options import Options, check_width
-from kmrs._tables.rows import layout
+from kmrs._tables.rows import detection
 from kmrs._tables.rows.framing import Frame
 from kmrs._tables.sheet import Column, Sheet
 
@@ -20,10 +20,10 @@ def sheet_of_grid(grid: Grid, description: str, options: Options) -> Sheet:
     if options.transposed:
         grid, description = _transposed(grid), f"{description}, transposed"
     check_width(len(grid[0]))
-    head = [list(map(as_text, row)) for row in grid[: layout.HEAD + (options.first_row or 0)]]
-    found = layout.detect(head, options)
+    head = [list(map(as_text, row)) for row in grid[: detection.HEAD + (options.first_row or 0)]]
+    found = detection.detect(head, options)
     if found.first >= len(grid):
-        raise ValueError("no row was taken for a part; name the first row of parts")
+        raise ValueError("no row was taken for a part; name the first with --first-row")
     values = list(zip(*grid[found.first :], strict=True))
     cells = [
         pa.chunked_array([[as_text(value) or None for value in column]], pa.string())

@@ -49,6 +49,8 @@ def read_datalog(chunks: Iterable[bytes], is_text: bool) -> Sheet:
             f"it is {kind} with no parametric results of single parts, as in a summary; "
             "use the full datalog"
         )
+    if all(np.isnan(test["readings"]).all() for test in tests):
+        raise ValueError(f"it is {kind}, but the tester marked all its results as invalid")
     fields = {
         name: _field(parts[key])
         for key, name in _FIELDS.items()

@@ -10,7 +10,7 @@ from kmrs import _extras
 from kmrs._columns import listing
 from kmrs._tables.formats.grid import as_text, sheet_of_grid
 from kmrs._tables.options import MOST_SHEET_CELLS, Options
-from kmrs._tables.rows import layout
+from kmrs._tables.rows import detection
 from kmrs._tables.sheet import Sheet
 from kmrs._tables.spelling import clean, is_number
 
@@ -66,7 +66,9 @@ def check_extent(archive: zipfile.ZipFile) -> None:
 def _choose(grids: dict[str, list[list[Any]]]) -> str:
     """Return the one sheet that holds a table."""
     counts = {
-        name: sum(is_number(clean(as_text(value))) for row in grid[: layout.HEAD] for value in row)
+        name: sum(
+            is_number(clean(as_text(value))) for row in grid[: detection.HEAD] for value in row
+        )
         for name, grid in grids.items()
     }
     most = max(counts.values(), default=0)
@@ -74,5 +76,5 @@ def _choose(grids: dict[str, list[list[Any]]]) -> str:
         raise ValueError("no sheet holds a number")
     tables = [name for name, count in counts.items() if 4 * count > most]
     if len(tables) > 1:
-        raise ValueError(f"several sheets hold tables, so name one: {listing(tables)}")
+        raise ValueError(f"several sheets hold tables, so name one with --sheet: {listing(tables)}")
     return tables[0]

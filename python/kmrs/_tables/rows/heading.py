@@ -52,7 +52,7 @@ def specified(
             side: upper[end] for side, end in (("low", "min"), ("high", "max")) if end in upper
         } | upper
     rows = lower | upper
-    blank = [""] * len(columns)
+    blank: Record = [""] * len(columns)
     low, high = rows.get("low", blank), rows.get("high", blank)
     if low is blank and high is blank:
         low, high = _unlabeled_limits(above, layout) or (blank, blank)
@@ -72,8 +72,10 @@ def _padded(record: Record, width: int) -> list[str]:
 def _may_hold_names(row: list[str], layout: Layout) -> bool:
     if labels.labels_names(labels.first_cell(row).rstrip(":")):
         return True
-    is_only_units = all(map(units.is_unit, row))
-    return not (layout.is_remark(row) or labels.is_title(row) or is_only_units)
+    if labels.is_title(row) or all(map(units.is_unit, row)):
+        return False
+    # A row of "min" and "max" alone tells the columns of a group apart.
+    return not layout.is_remark(row) or all(not cell or labels.is_label(cell) for cell in row)
 
 
 def _repeats(names: list[str], layout: Layout) -> bool:

@@ -52,12 +52,10 @@ def first_cell(record: Record) -> str:
 def meaning(record: Record) -> str | None:
     """Return "low", "high", "min", "max", "unit" or "statistic", as a row's label says.
 
-    A legend may stand to the left of the label.
+    The label need not come first: a legend or other columns may stand to its left.
     """
     for cell in map(clean, record):
         letters = _letters(re.sub(r"[(\[].*", "", cell))
-        if is_number(cell):
-            break
         if letters in ("min", "minimum", "max", "maximum"):
             return letters[:3]
         for name, pattern in (

@@ -33,13 +33,12 @@ class Body:
     rows: Integers
     """Those that are not blank."""
     stems: frozenset[str]
-    """The parts' first cells with # for each number, as in "K#". Empty if there is no pattern."""
+    """The parts' names with # for each number, as in "K#". Empty if there is no pattern."""
 
     @classmethod
     def of(cls, cells: list[Array], layout: Layout, rows: Integers) -> "Body":
         ends = np.union1d(rows[:_SAMPLE], rows[-_SAMPLE:])
-        firsts = _first_cells(cells, ends)
-        counts = Counter(_stems(firsts).to_pylist())
+        counts = Counter(_stems(cells[layout.key].take(ends)).to_pylist())
         stems = {stem for stem, count in counts.items() if count >= max(3, len(ends) / 20)}
         # Readings are no names, and any cell may stand among them.
         stems = {stem for stem in stems if "#" in stem and stem.strip("-+#eE") not in (".", ",")}
@@ -53,17 +52,14 @@ class Body:
         tail = self.rows[:-_SAMPLE:-1]
         for row, is_foreign in zip(tail.tolist(), self._are_foreign(tail), strict=True):
             cells = record(self.cells, row)
-            first = labels.first_cell(cells)
             has_numbers = any(is_number(clean(cell)) for cell in self.layout.values(cells))
-            is_label = labels.may_be_label(first) and (is_foreign or not self.stems)
-            if (
-                self.layout.is_remark(cells)
-                or labels.is_title(cells)
-                or (
-                    is_foreign
-                    and (is_label or self._is_unlike_parts(cells, bool(footer), has_numbers))
-                )
-            ):
+            is_label = labels.may_be_label(self.layout.name(cells)) and (
+                is_foreign or not self.stems
+            )
+            is_other = is_foreign and (
+                is_label or not has_numbers or self._is_unlike_parts(cells, bool(footer))
+            )
+            if is_other or self._is_remark(cells):
                 footer, doubtful = [*footer, *doubtful, row], []
             elif is_foreign or is_label or not has_numbers:
                 doubtful.append(row)
@@ -90,43 +86,44 @@ class Body:
                 yield from takewhile(self._is_trimming, range(row + 1, count))  # Its limits.
                 yield from takewhile(self._is_trimming, reversed(range(row)))  # Its titles.
 
+    def _is_remark(self, cells: Record) -> bool:
+        if self.layout.is_remark(cells):
+            return True
+        # Parts too may be listed as "17:".
+        return labels.is_title(cells) and not labels.is_title(record(self.cells, self.rows[0]))
+
     def _is_trimming(self, row: int) -> bool:
         cells = record(self.cells, row)
-        if self.layout.is_remark(cells) or labels.is_title(cells):
+        if self._is_remark(cells):
             return True
         filled = sum(is_number(clean(cell)) for cell in self.layout.values(cells))
         is_sparse = 2 * filled < len(self.layout.numeric)
-        return bool(self.stems) and is_sparse and _is_plain_word(cells[0])
+        return bool(self.stems) and is_sparse and _is_plain_word(labels.first_cell(cells))
 
-    def _is_unlike_parts(self, cells: Record, has_footer: bool, has_numbers: bool) -> bool:
+    def _is_unlike_parts(self, cells: Record, has_footer: bool) -> bool:
         """Whether a row whose name breaks the pattern is more likely a remark than a part."""
-        if not has_numbers:
-            return True
+        name = self.layout.name(cells)
         if has_footer and self.stems == {"#"}:
-            return labels.is_word(clean(cells[0]))
-        return _is_plain_word(cells[0]) and (has_footer or self._has_own_names)
+            return labels.is_word(name)
+        return _is_plain_word(name) and (has_footer or self._has_own_names)
 
     @property
     def _has_own_names(self) -> bool:
-        """Whether the first column tells parts apart, unlike lots or coarse readings."""
-        firsts = _first_cells(self.cells, self.rows[:_SAMPLE])
-        return 2 * len(firsts.unique()) > len(firsts)
+        """Whether the key column tells parts apart, unlike lots or coarse readings."""
+        names = self.cells[self.layout.key].take(self.rows[:_SAMPLE])
+        return 2 * len(names.unique()) > len(names)
 
     def _are_foreign(self, rows: Integers) -> Flags:
         if not self.stems:
             return np.zeros(len(rows), bool)
-        stems = _stems(_first_cells(self.cells, rows))
+        stems = _stems(self.cells[self.layout.key].take(rows))
         is_usual: Flags = pc.is_in(stems, pa.array(list(self.stems))).to_numpy()
         return ~is_usual
 
 
-def _first_cells(cells: list[Array], rows: Integers) -> Array:
-    return as_text(cells[0].take(rows))
-
-
 def _stems(names: Array) -> Array:
-    return pc.replace_substring_regex(names, "[0-9]+", "#")
+    return pc.replace_substring_regex(as_text(names), "[0-9]+", "#")
 
 
 def _is_plain_word(cell: str) -> bool:
-    return labels.is_word(clean(cell)) and not labels.has_digit(cell)
+    return labels.is_word(cell) and not labels.has_digit(cell)

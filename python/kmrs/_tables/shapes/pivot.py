@@ -1,0 +1,143 @@
+"""The long format, with a row for each part and test, as a table with a row for each part."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from kmrs._arrays import Integers
+from kmrs._columns import listing
+from kmrs._tables import cells, units
+from kmrs._tables.arrow import pa
+from kmrs._tables.options import MOST_SHEET_CELLS, Options, check_width
+from kmrs._tables.shapes.long_format import MOST_REPEATS, TEST_NUMBER, Rows
+from kmrs._tables.sheet import Column, Sheet
+from kmrs._tables.spelling import clean, is_number
+from kmrs._tables.table import find_columns
+from kmrs._tables.vocabulary import FAIL_WORDS, PASS_WORDS, kind_of, squeezed
+
+
+def widened(sheet: Sheet, options: Options) -> Sheet:
+    """Return the sheet with a row for each part, or as it is if it is not in the long format."""
+    if options.long is False or sheet.columns[-1].is_test:
+        return sheet
+    rows = Rows(sheet)
+    if options.long:
+        *tests, value = find_columns(options.long, rows.names)
+    elif found := rows.guess(options.datalog):
+        *tests, value = found
+    else:
+        if options.datalog and options.columns is None and rows.has_limits_by_row():
+            raise ValueError(
+                "its limits change from row to row, as in a table with a row for each part and "
+                "test; name the columns of tests and readings with --long, or use --long none"
+            )
+        return sheet
+    keys = find_columns(options.part, rows.names) if options.part else rows.part_columns(tests)
+    if not options.long and _names_any(options, rows.names[value]):
+        return sheet
+    if not keys and not options.long and not options.datalog:
+        return sheet
+    if not keys:
+        raise ValueError(
+            f"it seems to have a row for each part and {rows.names[tests[0]]!r}, but no column "
+            "tells the parts apart; name it with --part, or use --long none"
+        )
+    return _pivot(rows, keys, tests if options.long else rows.qualified(keys, tests), value)
+
+
+def _names_any(options: Options, value: str) -> bool:
+    """Whether the user chose the column of values itself, and so wants the rows as they are."""
+    return any(value.lower() in name.lower().split(",") for name in options.columns or ())
+
+
+def _pivot(rows: Rows, keys: list[int], tests: list[int], value: int) -> Sheet:
+    sheet, names = rows.sheet, rows.names
+    parts, columns = rows.codes(*keys), cells.combine(map(rows.spelled_alike, tests))
+    notes = [
+        f"Long format: a row for each {listing([names[at] for at in keys])} and "
+        f"{listing([names[at] for at in tests])}, with the reading in {names[value]!r}."
+    ]
+    if rows.repeats(*keys, *tests) > MOST_REPEATS:
+        parts = cells.combine([parts, _occurrences(cells.combine([parts, columns]))])
+    elif repeats := rows.count - rows.distinct(*keys, *tests):
+        notes.append(f"Readings that were taken again, of which the last counts: {repeats:,}.")
+    shape = int(columns.max()) + 1, int(parts.max()) + 1
+    check_width(shape[0])
+    if shape[0] * shape[1] > max(MOST_SHEET_CELLS, 4 * rows.count):
+        raise ValueError("its parts have hardly any tests in common; check --long and --part")
+    sources = np.full(shape, -1)
+    is_trusted = ~np.isin(sheet.row_numbers, list(sheet.misshapen))
+    np.maximum.at(sources, (columns, parts), np.where(is_trusted, np.arange(rows.count), -1))
+
+    facts = dict(_facts(rows, parts, sources, {*tests, value}))
+    name_rows = cells.last_rows(columns)
+    if unused := [names[at] for at in rows.readings(tests[0]) if at not in (*tests, value)]:
+        notes.append(f"Other numbers in those rows, which are not used: {listing(unused)}.")
+    words = (cells.as_text(sheet.columns[at].cells).take(name_rows).to_pylist() for at in tests)
+    return replace(
+        sheet,
+        names=[*facts, *map(" ".join, zip(*words, strict=True))],
+        columns=[*facts.values(), *(_test(rows, value, source) for source in sources)],
+        row_numbers=sheet.row_numbers[np.unique(parts, return_index=True)[1]],
+        notes=sheet.notes + notes,
+        misshapen={},
+    )
+
+
+def _occurrences(codes: Integers) -> Integers:
+    """Return how often each row's code has come before."""
+    order = np.argsort(codes, kind="stable")
+    counts = np.empty_like(codes)
+    counts[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order])
+    return counts
+
+
+def _facts(
+    rows: Rows, parts: Integers, sources: Integers, used: set[int]
+) -> Iterator[tuple[str, Column]]:
+    """Yield the columns that are about a part and not about one of its tests."""
+    last = cells.last_rows(parts)
+    for at, (name, column) in enumerate(zip(rows.names, rows.sheet.columns, strict=True)):
+        if at in used or at == rows.unit or TEST_NUMBER.fullmatch(squeezed(name)):
+            continue
+        codes, texts = cells.factorize(column.cells)
+        words = [squeezed(text) for text in texts[:10]]
+        if set(words) - {""} <= PASS_WORDS | FAIL_WORDS:
+            # A part fails with any of its tests.
+            fails = np.isin(words, list(FAIL_WORDS))[codes[sources]] & (sources >= 0)
+            failure = np.where(fails, sources, -1).max(axis=0)
+            yield name, _take(column, np.where(failure >= 0, failure, last))
+        elif kind_of(name) or cells.distinct(parts, codes) == len(last):
+            yield name, _take(column, last)
+
+
+def _test(rows: Rows, value: int, source: Integers) -> Column:
+    def taken(at: int | None) -> Column | None:
+        return None if at is None else _take(rows.sheet.columns[at], source)
+
+    column = replace(_take(rows.sheet.columns[value], source), is_test=True)
+    first, unit = int(np.argmax(source >= 0)), taken(rows.unit)
+    if unit is not None:
+        column = units.in_one_unit(column, unit.cells)
+
+    def limit(*meanings: str) -> str:
+        if (found := taken(rows.meaning(*meanings))) is None:
+            return ""
+        text = cells.as_text(found.cells[first : first + 1])[0].as_py()
+        # A limit is in the unit of its own row.
+        if unit is not None and column.factors is not None and is_number(clean(text)):
+            return f"{text} {unit.cells[first].as_py() or ''}"
+        return str(text)
+
+    return replace(column, low=limit("low", "min"), high=limit("high", "max"))
+
+
+def _take(column: Column, rows: Integers) -> Column:
+    """Return a column's cells in some rows, with an empty one for -1."""
+    places = pa.array(rows, mask=rows < 0)
+    return Column(
+        column.cells.take(places),
+        None if column.text is None else column.text.take(places),
+        None if column.numbers is None else np.where(rows < 0, np.nan, column.numbers[rows]),
+    )
