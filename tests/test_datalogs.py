@@ -260,6 +260,9 @@ TRAILERS = {
     "other words": [[], ["Moyenne", *X[0]], ["Écart type", *X[1]]],
     "counts": [["N", *[COUNT] * 4], ["Avg.", *X[0]], ["3 sigma", *X[1]], ["Fails", 0, 1, 0, 0]],
     "registers": [[f"Mode_{at}:", "12 40", "48 96", "0E 11", *["20 84"] * 9] for at in range(30)],
+    "bare registers": [[f"REG{at}", 12, at, 0, 255] for at in range(4)],
+    "bins": [[], ["Bin", "Count", "Percent"], [1, 110, 91.7], [5, 10, 8.3]],
+    "no labels": [[], ["", *X[0]], ["", *X[1] / 50]],
     "legend": [[], ["", "Red means that a limit is exceeded"], ["End of lot", "2024-01-02"]],
 }
 
@@ -271,6 +274,13 @@ def test_rows_under_the_parts_are_no_parts(read, name, part, count):
     table = read(text([HEADER, *part_rows(part)[:count], *TRAILERS[name]]))
     check(table, X[:count])
     assert table.limits is None
+
+
+@pytest.mark.parametrize(
+    "name", [lambda at: f"{at * 2654435761:X}", lambda at: f"{'AQ'[int(at > 110)]}{at % 110}"]
+)
+def test_parts_need_not_be_named_alike(read, name):
+    check(read(text([HEADER, *part_rows(name), ["Average", *X[0]], ["Upper quartile", *X[1]]])))
 
 
 def test_labels_stand_in_the_column_that_names_the_parts(read):

@@ -21,25 +21,26 @@ _PATTERNS: dict[Kind, str] = {
     "serial": f"(?:part|chip|die|device|unit|sample|serial|ic|pcb|module){_NUMBER}"
     "|(?:part|device|dut|unit)?(?:sn|serial)(?:no|num|number)?|pid|uid|ecid|barcode|номер",
     "counter": "(?:seq(?:uence)?|running|item)?(?:id|no|nr|num|number|index|idx)|seq(?:uence)?|nou",
-    "x": f"{_PLACE}*(?:x|col|column){_ADDRESS}*",
-    "y": f"{_PLACE}*(?:y|row){_ADDRESS}*",
+    "x": f"{_PLACE}*(?:x|col|column){_ADDRESS}*(?:[um]m)?",
+    "y": f"{_PLACE}*(?:y|row){_ADDRESS}*(?:[um]m)?",
     "pass": f"{_OWNER}(?:is)?(?:pass(?:ed)?|good|ok){_FLAG}",
     "fail": f"{_OWNER}(?:is)?(?:fail(?:ed)?|reject(?:ed)?|ng){_FLAG}",
     "result": f"{_OWNER}(?:pf|passfail|okng|gonogo|result|status|verdict|outcome|judge?(?:ment)?)"
     f"{_FLAG}|ergebnis",
     "hard bin": f"(?:h|hw|hard|hardware)bin{_NUMBER}|bin(?:h|hw|hard)|hb",
     "soft bin": f"(?:s|sw|soft|software)bin{_NUMBER}|bin(?:s|sw|soft)",
-    "bin": f"{_OWNER}bin(?:ning)?{_NUMBER}",
+    "bin": f"{_OWNER}bin(?:ning)?{_NUMBER}|(?:bin|sort)cat(?:egory)?",
     "lot": f"(?:sub|fab|wafer|assembly|test)?(?:lot|batch){_NUMBER}|datecode|charge|партия",
     "wafer": f"(?:wafer|wf|slot|strip|tray){_NUMBER}",
-    "equipment": "(?:tester|node|station|handler|prober|probecard|loadboard|fixture|operator"
+    "equipment": "(?:tester|node|station|stn|handler|prober|probecard|loadboard|fixture|operator"
     f"|machine|cavity|shift|file|program|job){_NUMBER}",
     "condition": "(?:test|chuck|ambient|set)?temp(?:erature)?c?",
     "test time": "(?:(?:test(?:ing)?|t|index|idx|elapsed|total|totaltest|exec(?:ution)?|handler)"
-    "(?:time|duration)|testt|duration|elapsed)(?:ms|s|sec|msec|us)?",
+    "(?:time|duration)|testt|duration|elapsed"
+    "|(?:test|prüf)(?:zeit|dauer)|dauer)(?:ms|s|sec|msec|us)?",
     "time": "(?:test|start|end|finish)?(?:date|time|datetime|timestamp)(?:ms|s|sec)?"
     "|(?:start|finish)t|tested(?:at|on)?|datum|zeit|дата",
-    "record": f"(?:touchdown|td|retest|insertion|attempt){_NUMBER}|retestcount|numtests?"
+    "record": f"(?:touchdown|td|retest|insertion|attempt){_NUMBER}|retestcount|(?:num|total|nof)tests?"
     f"|test(?:num|count|cnt|srun)|(?:first)?fail(?:ed|ing)?(?:test|item){_NUMBER}|partflg",
 }
 _COMPILED = {kind: re.compile(pattern) for kind, pattern in _PATTERNS.items()}

@@ -87,7 +87,7 @@ def _part_rows(
         count = min(count, max(0, options.last_row - layout.first))
     is_part = np.ones(count, bool)
     is_part[_blank_rows(cells, count)] = False
-    body = Body.of(cells, layout, np.flatnonzero(is_part))
+    body = Body(cells, layout, np.flatnonzero(is_part))
     others = [] if layout.header is None else list(body.inner_headers(head[layout.header]))
     if options.last_row is None:
         others += body.footer()
