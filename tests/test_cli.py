@@ -17,6 +17,8 @@ from kmrs._cli.main import main
 from python_calamine import CalamineWorkbook
 
 TABLES = Path(__file__).parent / "tables"
+TESTERS = Path(__file__).parent / "testers"
+EXPECTED = json.loads((TESTERS / "expected.json").read_text())
 NAMES = ["Iddq, µA", "vth", "rds", "tpd"]
 
 
@@ -94,6 +96,40 @@ def test_a_saved_model_matches_columns_by_name(run, command):
     assert pd.read_csv("first.csv").iloc[:, 5:].equals(pd.read_csv("second.csv").iloc[:, 6:])
 
 
+@pytest.mark.parametrize("name", EXPECTED)
+def test_each_testers_file_gives_its_batches_without_a_flag(run, name):
+    found = run(f"batches {shlex.quote(str(TESTERS / name))} --seed 0 -o out.parquet")
+    expected = EXPECTED[name]
+    assert (found["rows"], found["columns"]) == (expected["parts"], expected["measurements"])
+    assert found["sizes"] == expected["sizes"]
+    assert np.bincount(pd.read_parquet("out.parquet")["batch"]).tolist() == expected["sizes"]
+
+
+def test_several_files_are_one_shipment_whose_output_keeps_every_row(run):
+    first, second = (pd.read_csv(f"lot{at}.csv", dtype=str) for at in range(2))
+    first.loc[3, NAMES] = ""
+    pd.concat([first, first[7:8]]).to_csv("a.csv", index=False)
+    second.iloc[:, ::-1].drop(columns="tpd").to_csv("b.csv", index=False, sep=";")
+    for ending in "csv", "xlsx":
+        found = run(f"batches a.csv b.csv --seed 0 -o out.{ending} --save model")
+    assert (found["rows"], found["k"], found["columns"]) == (120, 2, NAMES)
+    assert (found["incomplete_rows"], 4 in found["unsure"]) == ([8], True)
+    written = pd.read_csv("out.csv")
+    assert written["file"].tolist() == ["a.csv"] * 61 + ["b.csv"] * 60
+    assert np.flatnonzero(written["batch"].isna()).tolist() == [7]
+    assert (written["unsure"][3], written["batch"][61:].nunique()) == (1, 1)
+    assert max(run("predict model b.csv")["sizes"]) == 60
+
+
+def test_flags_say_what_a_column_is(run):
+    sites = pd.read_csv(TESTERS / "four_sites.csv").rename(columns={"Site": "Arm"})
+    sites.assign(Grade="A").to_csv("arms.csv", index=False)
+    found = run("batches arms.csv --site Arm --passed Grade --pass-bins A,B --position none")
+    assert (found["k"], found["carried"]["Arm"], len(found["columns"])) == (1, "site", 6)
+    sites.drop(columns="Arm").T.to_csv("turned.csv", header=False)
+    assert run("cluster turned.csv -k 2 --transposed --overflow=-1,5")["rows"] == 320
+
+
 def test_flags_choose_columns_even_with_a_comma_in_the_name(run):
     assert run("cluster new.csv -k 2 --columns 'Iddq, µA' --columns tpd,3")["columns"] == [
         NAMES[0],
@@ -151,6 +187,9 @@ def test_texts_are_kept_and_never_become_formulas(run):
         ("batches new.csv --train known.csv", "--batch-column (candidates: 'lot'"),
         ("batches new.csv --train known.csv --batch-column wafer", "known.csv: there is no column"),
         ("batches new.csv --train lot0.csv lot1.csv -o lot1.csv", "also an input"),
+        ("batches new.csv ./new.csv", "named twice"),
+        ("batches new.csv lot0.csv -o lot0.csv", "also an input"),
+        ("batches new.csv --overflow many", "give numbers or 'none'"),
         ("predict new.csv new.csv", "not saved by kmrs"),
     ],
 )

@@ -439,6 +439,11 @@ def test_a_transposed_table_needs_its_flag(read, write, part, datalog):
     assert not datalog or np.allclose(table.limits, LIMITS)
 
 
+def test_series_that_only_look_transposed_are_still_read(read):
+    table = read(pd.DataFrame(X.T, ["Rome", "Oslo", "Lima", "Kyiv"]).to_csv(), datalog=False)
+    assert (table.X.shape, "--transposed" in table.notes[0]) == ((4, COUNT), True)
+
+
 def test_more_tests_than_parts_is_not_transposed(read):
     values = np.random.default_rng(0).normal(size=(12, 1)) * 9 + X[:, 0]
     log = pd.DataFrame(values, [f"P{at}" for at in range(12)], [f"T{at}" for at in range(COUNT)])

@@ -4,6 +4,8 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from kmrs._batches.find import find_batches
 from kmrs._batches.result import Batches
 from kmrs._cli import inputs, output
@@ -12,29 +14,30 @@ from kmrs._report.verdict import verdict
 
 
 def run(arguments: Namespace) -> int:
-    arguments.file = arguments.files[0]
     output.check_paths(arguments, [*arguments.files, *arguments.train])
     output.check_rows_fit(arguments)
+    inputs.check_distinct(arguments.files)
     for flag in "save_metric", "batch_column":
         if getattr(arguments, flag) and not arguments.train:
             raise ValueError(f"--{flag.replace('_', '-')} belongs to training; add --train FILE")
     is_saved = len(arguments.train) == 1 and inputs.is_saved(arguments.train[0])
     metric = inputs.load_metric(arguments.train[0]) if is_saved else None
-    options = inputs.reading_options(arguments)
+    options = inputs.reading_options(arguments, datalog=True)
     needed = metric.columns if metric else None
-    table = inputs.read(arguments.file, options, needed=needed, label=arguments.batch_column)
+    table = inputs.read(arguments.files, options, needed=needed, label=arguments.batch_column)
     output.check_rows_fit(arguments, len(table.is_complete), len(table._names))
     learned: list[str] = []
     if arguments.train and not is_saved:
         metric, table, learned = train(arguments, options, table)
     if metric and arguments.save_metric:
         metric.save(arguments.save_metric)
-    notes = [*inputs.describe(arguments.file, table), *learned]
+    notes = [*inputs.describe(inputs.title(arguments.files), table), *learned]
 
     result, status = output.until_interrupted(
         lambda: find_batches(
             table.X,
             arguments.k,
+            **inputs.facts(table),
             train=metric,
             max_k=arguments.max_k,
             seed=arguments.seed,
@@ -50,12 +53,17 @@ def run(arguments: Namespace) -> int:
     if status:
         sentence += " The search was interrupted, so there may be more."
     output.write_report(arguments, result, table, sentence, notes)
-    fields = output.basic_fields(table, result.sizes, float(result.distances @ result.distances))
+    fields = output.basic_fields(table, result.sizes, objective(result))
     fields["outliers"] = table.row_numbers[table.is_complete][result.outliers]
+    fields["unsure"] = table.row_numbers[table.is_complete][result.unsure]
     for name in "centers", "separations", "method", "elapsed", "seed", "threads":
         fields[name] = getattr(result, name)
     output.summarize(arguments, notes, [sentence], fields | {"verdict": sentence})
     return status
+
+
+def objective(result: Batches) -> float:
+    return float(np.nansum(result.distances**2))
 
 
 def new_columns(result: Batches) -> dict[str, Any]:
@@ -64,4 +72,5 @@ def new_columns(result: Batches) -> dict[str, Any]:
         "distance": result.distances.round(3),
         "confidence": result.confidence.round(4),
         "outlier": result.outliers.astype(int),
+        "unsure": result.unsure.astype(int),
     }

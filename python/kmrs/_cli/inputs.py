@@ -15,7 +15,7 @@ from kmrs._metric import Metric
 from kmrs._report.verdict import counted
 from kmrs._tables import read as tables
 from kmrs._tables.options import Options
-from kmrs._tables.read import blaming, make_options
+from kmrs._tables.read import ONLY_FOR_DATALOGS, blaming, make_options
 from kmrs._tables.sheet import Sheet
 from kmrs._tables.table import Table, has_column
 
@@ -27,6 +27,11 @@ def reading_options(arguments: Namespace, *, datalog: bool = False) -> Options:
         if (value := getattr(arguments, field.name, None)) is not None
     }
     given.pop("batch_column", None)
+    if not datalog and (flags := [name for name in ONLY_FOR_DATALOGS if name in given]):
+        raise ValueError(
+            f"--{flags[0].replace('_', '-')} needs a model of batches, and a file that is not read "
+            "in chunks"
+        )
     return make_options(**given, datalog=datalog)
 
 
@@ -104,6 +109,15 @@ def name_columns(table: Table, needed: Names | None, *, may_lack: bool = False) 
             f"{len(needed)}; choose them with --columns"
         )
     return table if missing else table.select(needed)
+
+
+def check_distinct(paths: Sequence[str]) -> None:
+    if len(set(map(os.path.realpath, paths))) < len(paths):
+        raise ValueError("a file is named twice, so its parts would count twice; name it once")
+
+
+def title(paths: Sequence[str]) -> str:
+    return paths[0] + f" and {counted(len(paths) - 1, 'more file')}" * (len(paths) > 1)
 
 
 def describe(path: str, table: Table) -> list[str]:

@@ -9,10 +9,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kmrs import _core, _extras
 from kmrs._atomic import replacing
 from kmrs._batches.result import Batches
+from kmrs._cli import inputs
 from kmrs._columns import listing
 from kmrs._findings import Findings
 from kmrs._report.report import clustering_page
@@ -57,7 +59,7 @@ def check_rows_fit(arguments: Namespace, rows: int = 0, columns: int = 0) -> Non
     if arguments.output is not None:
         from kmrs._tables.write import check_output
 
-        check_output(arguments.output, rows, columns + 4)
+        check_output(arguments.output, rows, columns + 5)
 
 
 def until_interrupted(search: Callable[[], T]) -> tuple[T, int]:
@@ -106,7 +108,8 @@ def write_report(
         timing = ", so a repeat may end elsewhere" * (result.stopped_by in ("seconds", "interrupt"))
         facts |= {"generations": result.generations, "stopped by": result.stopped_by + timing}
     kind = "Batches" if isinstance(result, Batches) else "Clusters"
-    title = f"{kind} in {os.path.basename(arguments.file)}"
+    paths = getattr(arguments, "files", None) or [arguments.file]
+    title = f"{kind} in {inputs.title(list(map(os.path.basename, paths)))}"
     page = clustering_page(title, verdict, Findings.of(result, table.X), table, notes, facts)
     write_text(arguments.report, page)
 
@@ -128,13 +131,20 @@ def summarize(
     arguments: Namespace, notes: Sequence[str], lines: Sequence[str], fields: dict[str, Any]
 ) -> None:
     if arguments.json:
-        print(json.dumps(fields | {"notes": notes}, default=np.ndarray.tolist, allow_nan=False))
+        print(json.dumps(fields | {"notes": notes}, default=_as_list, allow_nan=False))
         return
     if "sizes" in fields and fields["k"] > 1:
         lines = [*lines, f"Sizes: {listing(fields['sizes'], 20)}."]
     if written := [path for flag in _OUTPUT_FLAGS if (path := getattr(arguments, flag, None))]:
         lines = [*lines, f"Wrote {', '.join(written)}."]
     print(*map(_printable, [*notes, *lines]), sep="\n")
+
+
+def _as_list(array: NDArray[Any]) -> Any:
+    """JSON has no NaN, so a value that is not known becomes null."""
+    if array.dtype.kind == "f":
+        array = np.where(np.isfinite(array), array, np.array(None))
+    return array.tolist()
 
 
 def _is_same(first: str, second: str) -> bool:

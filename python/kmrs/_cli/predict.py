@@ -24,19 +24,20 @@ def run(arguments: Namespace) -> int:
         raise ValueError(f"{arguments.model} holds no clusters; use a file that --save wrote")
     k, outliers = len(model.centers), []
 
-    def label(rows: Doubles) -> tuple[dict[str, Any], float]:
+    def label(rows: Doubles, **facts: Any) -> tuple[dict[str, Any], float]:
         if isinstance(model, Result):
             return cluster.new_columns(model, rows)
-        applied = model._applied_to(rows)
+        applied = model._applied_to(rows, **facts)
         outliers.append(applied.outliers)
-        return batches.new_columns(applied), float(applied.distances @ applied.distances)
+        return batches.new_columns(applied), batches.objective(applied)
 
     if (large := LargeTable.open(arguments, model.columns)) is not None:
         notes, fields = large.label(arguments.output, k, label)
     else:
-        table = inputs.read(arguments.file, inputs.reading_options(arguments), needed=model.columns)
+        options = inputs.reading_options(arguments, datalog=isinstance(model, Batches))
+        table = inputs.read(arguments.file, options, needed=model.columns)
         output.check_rows_fit(arguments, len(table.is_complete), len(table._names))
-        columns, objective = label(table.X)
+        columns, objective = label(table.X, **inputs.facts(table))
         output.write_rows(arguments.output, table, columns)
         sizes = np.bincount(next(iter(columns.values())), minlength=k)
         notes, fields = (
@@ -45,6 +46,7 @@ def run(arguments: Namespace) -> int:
         )
         if outliers:
             fields["outliers"] = table.row_numbers[table.is_complete][outliers[0]]
+            fields["unsure"] = table.row_numbers[table.is_complete][columns["unsure"] == 1]
     sentence = f"{counted(fields['rows'], 'row')} labeled"
     if outliers:
         sentence += (

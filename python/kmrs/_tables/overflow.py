@@ -10,8 +10,8 @@ from kmrs._arrays import Doubles
 
 # SCPI instruments write 9.9e37 for infinity and 9.91e37 for "not a number".
 SCPI_CODES = 9.9e37, -9.9e37, 9.91e37, -9.91e37
+BEYOND_ANY_READING = 1e30
 
-_BEYOND_ANY_READING = 1e30
 _NINES = re.compile(r"-?9\.9+0*e.*")
 _LEAST_REPEATS = 3
 _LEAST_DISTINCT_READINGS = 8
@@ -24,7 +24,7 @@ def find_codes(readings: Doubles, given: tuple[float, ...] | Literal[False] | No
     if given is False:
         return np.empty(0)
     values, counts = np.unique(readings[np.isfinite(readings)], return_counts=True)
-    is_code = np.abs(values) >= _BEYOND_ANY_READING
+    is_code = np.abs(values) >= BEYOND_ANY_READING
     for code in given or ():
         is_code |= np.isclose(values, code, rtol=2e-7, atol=0)  # STDF has single precision.
     rest = np.flatnonzero(~is_code)

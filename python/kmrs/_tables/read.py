@@ -16,7 +16,7 @@ from kmrs._warn import warn
 
 NamesOrOff = str | Iterable[str] | Literal[False] | None
 
-_ONLY_FOR_DATALOGS = "site", "position", "passed", "pass_bins"
+ONLY_FOR_DATALOGS = "site", "position", "passed", "pass_bins"
 
 
 def read_table(
@@ -123,7 +123,7 @@ def make_options(**given: Any) -> Options:
         raise ValueError("rows are counted from 1, so the header cannot be row 0")
     _options.switch("transposed", options.transposed, False)
     if not _options.switch("datalog", options.datalog, False):
-        for name in _ONLY_FOR_DATALOGS:
+        for name in ONLY_FOR_DATALOGS:
             if given.get(name) is not None:
                 raise ValueError(f"{name} is only found in a datalog; add datalog=True")
     lists: dict[str, Any] = {
@@ -187,7 +187,7 @@ def _with_a_row_for_each_part(sheet: Sheet, options: Options) -> Sheet:
         return sheet
     if options.transposed and "transposed" not in sheet.description:
         raise ValueError("only text files and spreadsheets can be read as transposed")
-    transposed.refuse(sheet, options)
+    sheet = transposed.check(sheet, options)
     return units.resolve(pivot.widened(sheet, options), within_cells=options.datalog)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from kmrs._columns import listing
 from kmrs._tables import cells
 from kmrs._tables.arrow import pa, pc
+from kmrs._tables.overflow import BEYOND_ANY_READING
 from kmrs._tables.sheet import Array, Column, Sheet
 from kmrs._tables.spelling import clean, is_missing, is_number, split_unit
 
@@ -62,6 +63,8 @@ def read_limit(cell: str) -> tuple[float, float | None]:
         number = float(digits.replace(grouping, "").replace(",", "."))
     except ValueError:
         return math.nan, None
+    if abs(number) >= BEYOND_ANY_READING:
+        return math.nan, None  # Some testers write this for "no limit".
     if not unit:
         return number, None
     return number, _PREFIXES.get(unit, split_prefix(unit)[0])

@@ -40,7 +40,8 @@ _PATTERNS: dict[Kind, str] = {
     "|(?:test|prüf)(?:zeit|dauer)|dauer)(?:ms|s|sec|msec|us)?",
     "time": "(?:test|start|end|finish)?(?:date|time|datetime|timestamp)(?:ms|s|sec)?"
     "|(?:start|finish)t|tested(?:at|on)?|datum|zeit|дата",
-    "record": f"(?:touchdown|td|retest|insertion|attempt){_NUMBER}|retestcount|(?:num|total|nof)tests?"
+    "record": f"(?:touchdown|td|retest|insertion|attempt){_NUMBER}|retestcount"
+    "|(?:num|total|nof)tests?"
     f"|test(?:num|count|cnt|srun)|(?:first)?fail(?:ed|ing)?(?:test|item){_NUMBER}|partflg",
 }
 _COMPILED = {kind: re.compile(pattern) for kind, pattern in _PATTERNS.items()}

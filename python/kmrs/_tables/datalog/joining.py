@@ -1,5 +1,7 @@
 """Several files as one shipment, with their tests matched by name."""
 
+import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,12 +17,13 @@ from kmrs._tables.sheet import Array, Column, Sheet, distinct_names
 from kmrs._tables.table import Table, fold
 from kmrs._tables.vocabulary import kind_of
 
+_MOST_LISTED_FILES = 3
 _OF_A_FILE = "lot", "wafer", "equipment", "condition", "site", "head", "time"
 
 
 def join(files: Sequence[str], tables: Sequence[Table], *, finds_retests: bool) -> Table:
     columns = _union([table.columns for table in tables])
-    notes = _notes(files, tables)
+    notes = notes_of_files(files, tables)
     for file, table in zip(files[1:], tables[1:], strict=True):
         if not set(map(fold, table.columns)) & set(map(fold, tables[0].columns)):
             raise ValueError(f"{files[0]} and {file} have no test in common; check the names")
@@ -54,6 +57,25 @@ def join(files: Sequence[str], tables: Sequence[Table], *, finds_retests: bool) 
     groupings = {source: np.repeat(np.array(files, object), sizes)} | _groupings(joined, tables)
     joined = replace(joined, _groups=groupings)
     return _without_retests(joined) if finds_retests else joined
+
+
+def notes_of_files(files: Sequence[str], tables: Sequence[Table]) -> list[str]:
+    """Say once what holds for all files, and give one example of what differs only in counts."""
+    alike: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    for file, table in zip(files, tables, strict=True):
+        for note in table.notes:
+            alike[re.sub(r"('[^']*')|[0-9][0-9,]*", lambda match: match[1] or "", note)].append(
+                (file, note)
+            )
+    notes = []
+    for found in alike.values():
+        if len(found) == len(files) and len({note for _, note in found}) == 1:
+            notes.append(found[0][1])
+        elif len(found) <= _MOST_LISTED_FILES:
+            notes += [f"{file}: {note}" for file, note in found]
+        else:
+            notes.append(f"{found[0][0]}, and likewise {len(found) - 1} more files: {found[0][1]}")
+    return notes
 
 
 def joined_facts(tables: Sequence[Table], fact: str) -> NDArray[Any] | None:
@@ -110,15 +132,6 @@ def _own(table: Table, name: str) -> str | None:
     if name in table.columns:
         return name
     return next((own for own in table.columns if fold(own) == fold(name)), None)
-
-
-def _notes(files: Sequence[str], tables: Sequence[Table]) -> list[str]:
-    """Say once what holds for all files."""
-    shared = [note for note in tables[0].notes if all(note in table.notes for table in tables)]
-    pairs = zip(files, tables, strict=True)
-    return shared + [
-        f"{file}: {note}" for file, table in pairs for note in table.notes if note not in shared
-    ]
 
 
 def _first_known(limits: list[NDArray[Any]]) -> NDArray[Any]:

@@ -1,6 +1,7 @@
 """Noticing a table that has a row for each test and a column for each part."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,12 +17,17 @@ _MOST_ROWS, _MOST_COLUMNS, _LEAST_COLUMNS = 100, 60, 8
 _MOST_LEADING_COLUMNS = 3
 
 
-def refuse(sheet: Sheet, options: Options) -> None:
-    if options.transposed is None and options.columns is None and _is_transposed(sheet, options):
-        raise ValueError(
-            "it seems to have a row for each test and a column for each part; use --transposed "
-            "if so, and --no-transposed if not"
-        )
+def check(sheet: Sheet, options: Options) -> Sheet:
+    """Refuse a table of tests that seems transposed. Others, such as time series, get a note."""
+    if options.transposed is not None or options.columns or not _is_transposed(sheet, options):
+        return sheet
+    doubt = (
+        "seems to have a row for each test and a column for each part; use --transposed if so, "
+        "and --no-transposed if not"
+    )
+    if options.datalog or re.match(r"(?i)test|param", sheet.all_names[0]):
+        raise ValueError(f"it {doubt}")
+    return replace(sheet, notes=[*sheet.notes, f"The table {doubt}."])
 
 
 def _is_transposed(sheet: Sheet, options: Options) -> bool:
