@@ -19,7 +19,7 @@ from kmrs import _core, _options
 from kmrs._atomic import PathLike, replacing
 from kmrs._columns import Names, checked_names
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HEADER = "kmrs.json"
 
 # What the zip, JSON and NumPy readers raise on damaged bytes, and `Record` on wrong content.
@@ -76,7 +76,7 @@ def read(path: PathLike, readers: Mapping[str, Callable[["Record"], T]]) -> T:
                 elif kind not in readers:
                     fault = f"holds a {kind!r}, where {' or '.join(map(repr, readers))} is needed"
                 else:
-                    return readers[kind](header.part("content"))
+                    return readers[kind](Record(header.value("content", dict), archive, version))
         except _DAMAGE as error:
             raise ValueError(f"{path} is damaged or was not saved by kmrs: {error}") from error
     raise ValueError(f"{path} {fault}")
@@ -88,6 +88,7 @@ class Record:
 
     fields: Fields
     archive: zipfile.ZipFile
+    version: int = FORMAT_VERSION
 
     def has(self, name: str) -> bool:
         return self._field(name) is not None
@@ -101,7 +102,13 @@ class Record:
         return value
 
     def part(self, name: str) -> "Record":
-        return Record(self.value(name, dict), self.archive)
+        return Record(self.value(name, dict), self.archive, self.version)
+
+    def texts(self, name: str) -> tuple[str, ...]:
+        texts = tuple(self.value(name, list))
+        if not all(isinstance(text, str) for text in texts):
+            raise ValueError(f"{name} holds something that is no text")
+        return texts
 
     def names(self, count: int) -> Names | None:
         return checked_names(self._field("columns"), count)

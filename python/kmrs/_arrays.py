@@ -10,6 +10,8 @@ Doubles = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+_LARGEST = 1e100
+
 
 def as_rows(table: ArrayLike, name: str = "X") -> Rows:
     """Return a 2-D array in C order, copying only if needed and never widening float32."""
@@ -35,15 +37,34 @@ def as_doubles(table: ArrayLike, name: str, columns: int) -> Doubles:
 def as_finite_doubles(table: ArrayLike, name: str = "X") -> Doubles:
     """Return float64 rows whose sums of squares are finite, for work outside the engine."""
     rows = as_rows(table, name).astype(np.float64, copy=False)
-    is_fine = np.abs(rows) < 1e100
-    if not is_fine.all():
-        place = tuple(np.argwhere(~is_fine)[0])
+    _refuse(rows, ~(np.abs(rows) < _LARGEST), name)
+    return rows
+
+
+def as_readings(table: ArrayLike, name: str = "X") -> Doubles:
+    """Like `as_finite_doubles`, but with NaN for a value that is masked or was not measured."""
+    if np.ma.isMaskedArray(table):
+        table = np.ma.filled(np.ma.asarray(table, np.float64), np.nan)
+    elif hasattr(type(table), "to_numpy") and hasattr(type(table), "isna"):
+        table = _without_pandas_na(table)
+    rows = as_rows(table, name).astype(np.float64, copy=False)
+    _refuse(rows, (rows >= _LARGEST) | (rows <= -_LARGEST), name)
+    return rows
+
+
+def _without_pandas_na(frame: Any) -> Any:
+    values = frame.to_numpy()
+    return np.where(frame.isna(), np.nan, values) if values.dtype.kind == "O" else values
+
+
+def _refuse(rows: Doubles, is_faulty: Flags, name: str) -> None:
+    if is_faulty.any():
+        place = tuple(np.argwhere(is_faulty)[0])
         value = rows[place]
         fault = "NaN" if np.isnan(value) else "infinity"
         if np.isfinite(value):
             fault = f"{value:g}, which is above the limit of 1e100,"
         raise ValueError(f"{name} contains {fault}{_place(place)}")
-    return rows
 
 
 def as_weights(

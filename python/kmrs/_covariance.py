@@ -65,6 +65,22 @@ def likeliest_shrinkage(covariance: Doubles, freedom: int) -> float:
     return weigh_prior(freedom * values.clip(0), freedom).pull(freedom)
 
 
+def posterior_covariance(covariance: Doubles, freedom: int, expected: Doubles) -> Doubles:
+    """Blend a covariance with a multiple of the expected one, as far as the likelihood allows."""
+    scales = np.sqrt(np.diag(covariance))
+    varies = np.ix_(scales > 0, scales > 0)
+    # Where no scatter was expected at all, the rows' own is.
+    expected = (expected + np.diag(scales**2 * (np.diag(expected) == 0)))[varies]
+    factor = Whitening.of(expected).factor
+    blend = covariance.copy()
+    if factor.size:
+        scatter = freedom * np.linalg.eigvalsh(factor.T @ covariance[varies] @ factor).clip(0)
+        prior = weigh_prior(scatter, freedom)
+        weight = prior.strength - len(scatter) + 1
+        blend[varies] = (freedom * blend[varies] + prior.added * expected) / (freedom + weight)
+    return blend
+
+
 @dataclass(frozen=True)
 class Prior:
     """The belief that a covariance is a multiple of the identity: an inverse Wishart law."""

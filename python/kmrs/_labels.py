@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from kmrs._arrays import Integers
 
@@ -30,6 +30,14 @@ def encode(labels: Labels, name: str, *, allows_missing: bool = True) -> Integer
     if not allows_missing and is_missing.any():
         raise ValueError(f"{name} has a missing value at row {is_missing.argmax()}")
     return encoded
+
+
+def as_names(labels: Labels, name: str) -> NDArray[np.str_]:
+    """Return labels as text, the same for 3, 3.0 and "3", and empty where one is missing."""
+    array = _as_vector(labels, name)
+    _, firsts, codes = np.unique(encode(array, name), return_index=True, return_inverse=True)
+    names = ["" if _is_missing(label) else str(label).removesuffix(".0") for label in array[firsts]]
+    return np.array(names, str)[codes]
 
 
 def _as_vector(labels: Any, name: str) -> np.ndarray[Any, Any]:

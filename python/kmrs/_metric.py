@@ -27,6 +27,10 @@ class Calibration:
     """The squared distance at which their parts end, as a multiple of the median."""
     separation: float
     """How far apart the groups within one batch may be, or zero if there were none."""
+    spread: float = 0.0
+    """The standard deviation that a split of one batch may add, or zero if that is not known."""
+    site_separation: float = 0.0
+    """How far apart two test sites may be, or zero if that is not known."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -154,9 +158,10 @@ class Metric:
         calibration = None
         if record.has("calibration"):
             part = record.part("calibration")
+            later = ("spread", "site_separation") if record.version >= 2 else ()
             calibration = Calibration(
                 part.array("scatter", np.float64, *covariance.shape),
-                *(part.value(name, float) for name in ("tails", "reach", "separation")),
+                *(part.value(name, float) for name in ("tails", "reach", "separation", *later)),
             )
         return cls(
             covariance=covariance,

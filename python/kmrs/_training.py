@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kmrs import _columns, _covariance, _options
-from kmrs._arrays import Integers, as_finite_doubles
-from kmrs._batches.calibration import calibrate
+from kmrs._arrays import Integers
+from kmrs._batches.calibration import Training
+from kmrs._batches.parts import Parts
 from kmrs._labels import Labels, encode
 from kmrs._metric import Metric
 from kmrs._searches import kmeans
@@ -19,6 +20,9 @@ def train_metric(
     X: ArrayLike,
     labels: Labels | None = None,
     *,
+    site: Labels | None = None,
+    position: ArrayLike | None = None,
+    passed: ArrayLike | None = None,
     model: Literal["pooled", "total", "correlation"] = "pooled",
     shrinkage: float | Literal["auto"] = "auto",
     k: int | None = None,
@@ -33,9 +37,13 @@ def train_metric(
     Parameters
     ----------
     X : array-like of shape (rows, columns)
-        The training sample. A data frame's column names are kept.
+        The training sample, with NaN for a reading that was not taken. A data frame's column names
+        are kept.
     labels : array-like of shape (rows,), optional
         Each row's batch, of any type. Only the pooled model needs them.
+    site, position, passed : array-like, optional
+        As in `find_batches`. Each batch's own site offsets and drift over the wafer are taken out
+        of its readings, and failing parts are left out.
     model : {"pooled", "total", "correlation"}
         The covariance within the batches, averaged by their sizes; that of the whole sample; or
         the whole sample's correlation matrix. These are DM2, DM1 and DC of Shkaberina,
@@ -60,19 +68,25 @@ def train_metric(
     """
     _options.choice("model", model, ("pooled", "total", "correlation"))
     amount = None if shrinkage == "auto" else _options.share("shrinkage", shrinkage)
-    threads, rows = _options.thread_count(threads), as_finite_doubles(X)
-    codes: Integers = np.zeros(len(rows), np.int64)
+    threads, parts = _options.thread_count(threads), Parts.of(X, site, position, passed)
+    is_used = parts.informative()
+    used = parts if is_used.all() else parts[is_used]
+    codes: Integers = np.zeros(len(used), np.int64)
     if labels is not None:
         if k is not None:
             raise ValueError("give labels or k, not both: k is for a sample without labels")
         codes = encode(labels, "labels", allows_missing=False)
-        if len(codes) != len(rows):
-            raise ValueError(f"there are {len(codes)} labels for {len(rows)} rows")
+        if len(codes) != len(parts):
+            raise ValueError(f"there are {len(codes)} labels for {len(parts)} rows")
+        codes = encode(codes[is_used], "labels")
     elif k is not None:
+        rows = Training(used, codes).rows
         found = kmeans(rows, k, restarts=_LABELING_STARTS, seed=seed, threads=threads)
         codes = encode(found.labels, "labels")
     elif model == "pooled":
         raise ValueError("the pooled model needs labels, or k to find them by k-means")
+    training = Training(used, codes)
+    rows = training.rows
     if model != "pooled":
         codes = np.zeros_like(codes)
 
@@ -90,5 +104,5 @@ def train_metric(
         model=model,
         shrinkage=amount,
         columns=_columns.names_of(X),
-        _calibration=calibrate(rows, codes, threads) if model == "pooled" else None,
+        _calibration=training.calibrate() if model == "pooled" else None,
     )

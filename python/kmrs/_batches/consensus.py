@@ -7,7 +7,9 @@ import numpy as np
 
 from kmrs._arrays import Doubles, Integers
 from kmrs._batches.mixture import Rule
+from kmrs._batches.model import Model, columns_read
 from kmrs._batches.sample import Sample, as_view, count_distinct, first_weights, inverse_root
+from kmrs._batches.search import Search
 from kmrs._batches.tails import LIGHTEST, fit_tails
 from kmrs._covariance import group_means, pooled_covariance, residuals_of
 from kmrs._searches import kmeans
@@ -20,6 +22,17 @@ _ADAPTATIONS = 5
 
 # How much of a re-estimated covariance remains that of the view.
 _LOYALTY = 0.2
+
+
+def consensus_model(search: Search, k: int, threads: int) -> Model:
+    """Return a model of k batches, for readings that are corrected as the search found them."""
+    model, training = search.model(), search.standard.training
+    rows = model.completed(search.parts)
+    sample = Sample.of(rows, training.scatter if training else None)
+    rule = sample.lift(Consensus(sample, k, search.random, threads).find())
+    model = replace(Model.plain(rule), design=model.design, effects=model.effects)
+    is_read = columns_read(search.parts, model.assign(search.parts).labels, len(rule.centers))
+    return replace(model, is_read=is_read)
 
 
 @dataclass(frozen=True, eq=False)

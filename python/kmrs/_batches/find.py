@@ -1,19 +1,22 @@
 """From a shipment to its batches."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from kmrs import _columns, _options, _progress
-from kmrs._arrays import Doubles, as_finite_doubles
 from kmrs._batches import tails
-from kmrs._batches.consensus import Consensus
-from kmrs._batches.mixture import Rule
-from kmrs._batches.result import EVIDENCE_TYPE, Batches
-from kmrs._batches.sample import Sample, count_distinct
-from kmrs._batches.survey import LEAST_SIZE, Demands, Survey
+from kmrs._batches.consensus import consensus_model
+from kmrs._batches.evidence import detectable_separation, evidence_table, judge
+from kmrs._batches.parts import Parts
+from kmrs._batches.result import Batches
+from kmrs._batches.sample import count_distinct
+from kmrs._batches.search import Search
+from kmrs._batches.sites import site_doubt
+from kmrs._batches.standard import Standard
 from kmrs._labels import Labels
 from kmrs._metric import Calibration, Metric
 from kmrs._result import HISTORY_TYPE
@@ -30,6 +33,9 @@ def find_batches(
     X: ArrayLike,
     k: int | None = None,
     *,
+    site: Labels | None = None,
+    position: ArrayLike | None = None,
+    passed: ArrayLike | None = None,
     train: Metric | tuple[ArrayLike, Labels] | None = None,
     max_k: int = 20,
     seed: int | None = None,
@@ -43,9 +49,15 @@ def find_batches(
     Parameters
     ----------
     X : array-like of shape (parts, columns)
-        The measurements.
+        The measurements, with NaN for a reading that was not taken.
     k : int, optional
         The number of batches, if it is known. By default it is chosen, and may be one.
+    site : array-like of shape (parts,), optional
+        The test site or socket of each part, of any type. The sites' offsets are no batches.
+    position : array-like of shape (parts, 2), optional
+        Each die's x and y on its wafer, or NaN. A smooth drift over the wafer is no batch.
+    passed : array-like of bool, of shape (parts,), optional
+        Whether each part passed. Failing parts get a batch, but never make one.
     train : Metric or (X, labels), optional
         Earlier parts of the same product with their batches, or the `Metric` that `train_metric`
         made of them. Named columns are matched by name. Without it, the scatter within a batch is
@@ -67,7 +79,8 @@ def find_batches(
     Warns
     -----
     UserWarning
-        If there are signs of more than `max_k` batches, or columns that were not trained.
+        If there are signs of more than `max_k` batches, if batches cannot be told from sites, or if
+        columns were not trained.
 
     Examples
     --------
@@ -81,39 +94,39 @@ def find_batches(
     seed, threads = _options.seed_or_fresh(seed), _options.thread_count(threads)
     metric = _resolve_training(train, threads)
     X = _columns.restrict(X, metric.columns if metric else None, "the training data")
-    rows, columns = as_finite_doubles(X), _columns.names_of(X)
-    if k is not None and count_distinct(rows, k) < k:
-        raise ValueError(f"k = {k} is more than the {count_distinct(rows, k)} distinct parts")
-    calibration = None
+    parts, columns = Parts.of(X, site, position, passed), _columns.names_of(X)
+    training = None
     if metric is not None:
-        metric = metric._aligned(columns, rows.shape[1])
-        calibration = metric._calibration or Calibration(metric.covariance, tails.LIGHTEST, 0, 0)
+        metric = metric._aligned(columns, parts.readings.shape[1])
+        training = metric._calibration or Calibration(metric.covariance, tails.LIGHTEST, 0, 0)
         columns = columns or metric.columns
 
-    search = _Search(k, max_k, calibration, threads, started)
+    random = np.random.default_rng(seed)
+    inquiry = _Inquiry(Search(_sample(parts, k, random), Standard(training), random), started)
 
-    def conclude(rule: Rule) -> Batches:
+    def conclude() -> Batches:
         return Batches._of(
-            rows,
-            rule,
-            least_reach=calibration.reach if calibration else 0,
-            threads=threads,
+            parts,
+            least_reach=training.reach if training else 0,
             started=started,
-            evidence=search.evidence(len(rows)),
-            history=np.array(search.history or [(0, 0, 0)], HISTORY_TYPE),
-            method=search.method,
+            history=np.array(inquiry.history, HISTORY_TYPE),
             metric=metric,
             columns=columns,
             seed=seed,
+            threads=threads,
+            **inquiry.findings,
         )
 
     try:
         with _progress.showing(_options.switch("progress", progress, False)) as status:
-            rule = search.run(rows, np.random.default_rng(seed), status)
+            if k is None:
+                inquiry.choose(max_k, status)
+            else:
+                inquiry.deliver(k, max_k, threads, status)
     except KeyboardInterrupt:
-        best = search.best_so_far()
-        raise interrupt_with(best and conclude(best)) from None
-    return conclude(rule)
+        is_usable = inquiry.findings and k in (None, inquiry.findings["judgment"].k)
+        raise interrupt_with(conclude() if is_usable else None) from None
+    return conclude()
 
 
 def _resolve_training(train: object, threads: int) -> Metric | None:
@@ -127,79 +140,88 @@ def _resolve_training(train: object, threads: int) -> Metric | None:
         raise type(error)(f"in the training data, {error}") from None
 
 
+def _sample(parts: Parts, k: int | None, random: np.random.Generator) -> Parts:
+    """Return the parts to search, in their own order."""
+
+    def distinct(chosen: Parts) -> int:
+        return count_distinct(np.nan_to_num(chosen.readings), k or 1)
+
+    rows = np.flatnonzero(parts.informative())
+    sample = parts[np.sort(random.permutation(rows)[:_MOST_PARTS])]
+    if k is None or distinct(sample) == k:
+        return sample
+    read = parts[~np.isnan(parts.readings).all(axis=1)]
+    if distinct(read) < k:
+        raise ValueError(f"k = {k} is more than the {distinct(read)} distinct parts")
+    return read
+
+
 @dataclass(eq=False)
-class _Search:
-    """The survey of mixtures, and the consensus where that does not serve."""
+class _Inquiry:
+    """Runs a search, and keeps the latest answer ready in case it is interrupted."""
 
-    k: int | None
-    max_k: int
-    calibration: Calibration | None
-    threads: int
+    search: Search
     started: float
-    method: str = "mixture"
     history: list[tuple[float, int, float]] = field(default_factory=list)
-    state: tuple[Sample, Survey] | None = None
+    findings: dict[str, Any] = field(default_factory=dict)
 
-    def run(self, rows: Doubles, random: np.random.Generator, status: _progress.Status) -> Rule:
-        """Return the rule in the user's coordinates."""
-        k, calibration = self.k, self.calibration
-        if len(rows) > _MOST_PARTS:
-            rows = rows[random.choice(len(rows), _MOST_PARTS, replace=False)]
-        if (rows == rows[0]).all():
-            return Rule(rows[:1].copy(), np.zeros((rows.shape[1], 1)), np.ones(1), tails.LIGHTEST)
-        sample = Sample.of(rows, calibration.scatter if calibration else None, random)
-        lightest = calibration.tails if calibration else tails.LIGHTEST
-        survey = Survey.of(sample, self._demands(len(rows)), lightest, random, self.threads)
-        self.state = sample, survey
-        for stage, best in enumerate(survey.search()):
-            loss = (best.deviance - survey.fits[1].deviance) / 2
-            self.history.append((time.perf_counter() - self.started, stage, loss))
-            status.text = f"round {stage}, best number of batches {best.k}"
+    def choose(self, max_k: int, status: _progress.Status) -> None:
+        self._survey(max_k, status)
+        if self.search.k > max_k:
+            warn(f"there are signs of more than max_k = {max_k} batches")
+            favored = self.findings["judgment"]
+            self.search.shrink_to(max_k)
+            self._record()
+            self.findings["judgment"] = favored
+        if self.findings["judgment"].site_doubt == "confounded":
+            warn("the sites differ as batches do, and each may have tested a batch of its own")
+        status.text = "trying how small a difference would be found"
+        self._amend(detectable=detectable_separation(self.search))
 
-        rule = self.best_so_far()
-        if k is None and survey.best.k > self.max_k:
-            warn(f"there are signs of more than max_k = {self.max_k} batches")
-        if rule and (
-            k is None
-            or (
-                _bears_out(survey, k) and len(np.unique(rule.apply(rows, self.threads).labels)) == k
-            )
-        ):
-            return rule
-        assert k is not None
-        rule = sample.lift(Consensus(sample, k, random, self.threads).find())
-        self.method = "consensus"
-        return rule
+    def deliver(self, k: int, max_k: int, threads: int, status: _progress.Status) -> None:
+        self._survey(max(k, max_k), status)
+        search, doubt = self.search, self.findings["judgment"].site_doubt
+        if search.k < k and doubt == "confounded":
+            search = Search(search.parts.without_sites(), search.standard, search.random)
+            for _ in search.run(k):
+                status.text = f"{search.k} batches, if the sites are batches"
+        search.grow_to(k)
+        search.shrink_to(k)
+        model = search.model()
+        if len(np.unique(model.assign(search.parts).labels)) == k:
+            self.findings["model"] = model
+        else:
+            status.text = "seeking a consensus"
+            model = consensus_model(search, k, threads)
+            self.findings |= {"model": model, "method": "consensus"}
 
-    def best_so_far(self) -> Rule | None:
-        """Return the rule of the mixture that would be chosen now, if there is one."""
-        if self.state is None or not self.history:
-            return None
-        sample, survey = self.state
-        fit = survey.best_up_to(self.max_k) if self.k is None else survey.fits.get(self.k)
-        return None if fit is None else sample.lift(fit.rule, sample.whitener)
+    def _survey(self, most: int, status: _progress.Status) -> None:
+        search = self.search
+        status.text = "looking for batches"
+        self._record(is_searched=False)
+        for _ in search.run(most + 1):
+            status.text = f"round {len(self.history)}, best number of batches {search.k}"
+            if search.k <= most:
+                self._record(is_searched=False)
+        self._record()
+        largest = np.flatnonzero(search.labels == np.bincount(search.labels).argmax())
+        self._amend(site_doubt=site_doubt(search.group(largest), search.standard.training))
 
-    def evidence(self, parts: int) -> NDArray[np.void]:
-        if self.state is None:
-            return np.array([(1, 0, True, parts, np.nan)], EVIDENCE_TYPE)
-        survey, records = self.state[1], []
-        for k, fit in sorted(survey.fits.items()):
-            gain = (survey.fits[1].deviance - fit.deviance) / 2
-            nearest = min(fit.separations[np.triu_indices(k, 1)], default=np.nan)
-            if k <= survey.demands.most_batches:
-                records.append((k, gain, k in survey.distinct, fit.sizes.min(), nearest))
-        return np.array(records, EVIDENCE_TYPE)
+    def _record(self, *, is_searched: bool = True) -> None:
+        search = self.search
+        splits = search.splits() if is_searched else []
+        evidence = evidence_table(search, splits)
+        judgment = judge(search, splits)
+        if not is_searched and search.k == 1:
+            judgment = replace(judgment, detectable=np.inf)
+        gain = evidence["gain"][search.k - 1]
+        self.history.append((time.perf_counter() - self.started, len(self.history), -gain))
+        self.findings = {
+            "model": search.model(),
+            "judgment": judgment,
+            "evidence": evidence,
+            "method": "mixture",
+        }
 
-    def _demands(self, parts: int) -> Demands:
-        if self.k is None:
-            return Demands(
-                self.max_k, LEAST_SIZE, self.calibration.separation if self.calibration else 0
-            )
-        return Demands(max(self.k, self.max_k), max(1, min(LEAST_SIZE, parts // (2 * self.k))), 0)
-
-
-def _bears_out(survey: Survey, k: int) -> bool:
-    """Whether the shipment bears out the assumptions behind a mixture of k batches."""
-    best = survey.best
-    # The expected shape holds if it is worth many rows for each column.
-    return k in (1, best.k) or best.strength >= 6 * best.rows.shape[1] + 50
+    def _amend(self, **changes: Any) -> None:
+        self.findings["judgment"] = replace(self.findings["judgment"], **changes)

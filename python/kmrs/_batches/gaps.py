@@ -1,12 +1,14 @@
-"""Whether two batches are really two: whether parts thin out between them.
+"""Whether two groups are really two: whether parts thin out between them.
 
-A skewed or flat scatter is likelier as two batches than as one, but it has no gap.
+A skewed or flat scatter is likelier as two groups than as one, but it has no gap.
 """
 
 import numpy as np
 
 from kmrs._arrays import Doubles
-from kmrs._batches.mixture import Fit
+
+# The gap between two groups must be this many standard errors deep.
+LEAST_GAP = 3.3
 
 # Places between the centers at which a gap may start or end.
 _EDGES = 25
@@ -15,14 +17,14 @@ _EDGES = 25
 _WINDOWS = np.array([0.5, 1.0, 2.0])[:, None]
 
 
-def gap_strength(fit: Fit, first: int, second: int) -> float:
-    """Return by how many standard errors parts are sparser between two centers than at both."""
-    distance = np.sqrt(fit.between[first, second])
-    if distance == 0:
+def gap_strength(places: Doubles, distance: float) -> float:
+    """Return by how many standard errors parts are sparser between two centers than at both.
+
+    The parts' places on a line are in standard deviations, with the centers at 0 and `distance`.
+    """
+    if distance <= 0:
         return 0.0
-    axis = (fit.means[second] - fit.means[first]) / distance
-    is_member = (fit.labels == first) | (fit.labels == second)
-    places = np.sort((fit.images @ axis)[is_member] - fit.means[first] @ axis)
+    places = np.sort(places)
     edges = np.linspace(0, distance, _EDGES)
     starts, ends = np.triu_indices(_EDGES, 3)
     below = np.searchsorted(places, edges)

@@ -8,17 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kmrs import _archive, _columns, _options
-from kmrs._arrays import Doubles, Flags, Integers, as_finite_doubles
+from kmrs._arrays import Doubles, Flags, Integers
 from kmrs._atomic import PathLike
-from kmrs._batches.mixture import Rule, Verdicts, separations, squares_between
+from kmrs._batches import storage
+from kmrs._batches.evidence import Judgment
+from kmrs._batches.model import Model
+from kmrs._batches.parts import Parts
+from kmrs._batches.remarks import remarks
 from kmrs._batches.tails import reach
 from kmrs._columns import Names
+from kmrs._labels import Labels
 from kmrs._metric import Metric
-from kmrs._result import HISTORY_TYPE
 
-EVIDENCE_TYPE = np.dtype(
-    [("k", "i8"), ("gain", "f8"), ("distinct", "?"), ("smallest", "i8"), ("separation", "f8")]
-)
+# A part that lacks readings is unsure below this confidence.
+LEAST_CONFIDENCE = 0.95
 
 
 class Difference(NamedTuple):
@@ -41,11 +44,23 @@ class Batches:
 
     Attributes
     ----------
+    verdict : {"one batch", "several batches", "cannot tell"}
+        What the evidence says, whether or not k was given. With "cannot tell", k is 1 by default.
+    strength : float
+        The evidence for several batches, as a multiple of what is demanded. With several, it is
+        that for the weakest pair, and at least 1. With one, it is that for the best split.
+    detectable : float
+        How far a third of the largest batch would have had to lie from the rest to be found, in a
+        trial with a simulated shift. It is infinite if no shift was found, and NaN if k was given.
+    remarks : tuple of str
+        Sentences on groups that are no batches, with the parameters in which they differ.
     labels : ndarray of shape (parts,)
-        Each part's likeliest batch, from 0 to k - 1. It equals ``predict(X)``.
+        Each part's likeliest batch, from 0 to k - 1, which `predict` also gives.
+    unsure : ndarray of bool, of shape (parts,)
+        The parts that have too few readings to trust their label.
     distances : ndarray of shape (parts,)
         Each part's distance from its batch's center. The square root of the number of columns is
-        typical.
+        typical. It is NaN for a part without any reading.
     runners_up : ndarray of shape (parts,)
         The next likeliest batch, or 0 if there is only one.
     confidence : ndarray of shape (parts,)
@@ -55,9 +70,12 @@ class Batches:
     outlier_distance : float
         Where the scatter of a batch ends.
     centers : ndarray of shape (k, columns)
-        The batches' means, in which far parts count for less.
+        The batches' means, in which far parts count for less, at the average site and position.
+        They are NaN where a batch lacks a test.
+    site_offsets : dict
+        For each site's name, how far it reads above the average site in each column.
     evidence : structured ndarray
-        A record for each number of batches that was tried: `k`; the `gain` in log-likelihood over
+        A record for each number of batches, up to one more: `k`; the `gain` in log-likelihood over
         one batch, less a price for each; whether all its batches are `distinct`; the size of the
         `smallest`; and the `separation` of the nearest two. The choice is the highest gain among
         the distinct.
@@ -86,44 +104,69 @@ class Batches:
     elapsed: float
     seed: int
     threads: int
-    _rule: Rule
+    unsure: Flags
+    _model: Model
+    _judgment: Judgment
     _spreads: Doubles
     """Each column's standard deviation within a batch."""
+    _facts: Parts
+    """The parts' sites, positions and pass flags, without any reading."""
 
     @classmethod
     def _of(
         cls,
-        rows: Doubles,
-        rule: Rule,
+        parts: Parts,
         *,
+        model: Model,
+        judgment: Judgment,
         least_reach: float,
-        threads: int,
         started: float,
         **rest: Any,
     ) -> "Batches":
-        """Apply a rule, after sorting its batches by size and dropping those without a part."""
-        sizes = np.bincount(rule.apply(rows, threads).labels)
-        order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
-        rule = replace(rule, centers=rule.centers[order], shares=rule.shares[order])
-        verdicts = rule.apply(rows, threads)
-        labels, squares = verdicts.labels, verdicts.squares
-        rank = rule.factor.shape[1]
+        """Apply a model, after sorting its batches by size and dropping those without a part."""
+        sizes = np.bincount(model.assign(parts).labels)
+        model = model.reordered(np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)])
+        fields = _part_fields(model, parts)
+        usual = np.flatnonzero(parts.informative())
+        squares, rank = fields["distances"][usual] ** 2, model.rule.factor.shape[1]
         # With few parts for the columns, the covariance hugs them and the median is too low.
         limit = max(float(np.median(squares)), rank / 2) * max(least_reach, reach(squares, rank))
-        is_inside = squares <= limit
+        inside = usual[squares <= limit][:: 1 + len(usual) // 20_000]
+        residuals = model.corrected(parts[inside]) - model.rule.centers[fields["labels"][inside]]
+        counts = np.count_nonzero(~np.isnan(residuals), axis=0).clip(1)
         return cls(
-            **_part_fields(verdicts),
+            **fields,
             outlier_distance=limit**0.5,
             elapsed=time.perf_counter() - started,
-            threads=threads,
-            _rule=rule,
-            _spreads=np.sqrt(((rows - rule.centers[labels])[is_inside] ** 2).mean(axis=0)),
+            _model=model,
+            _judgment=judgment,
+            _spreads=np.sqrt(np.nansum(residuals**2, axis=0) / counts),
             **rest,
         )
 
     @property
+    def verdict(self) -> str:
+        return self._judgment.verdict
+
+    @property
+    def strength(self) -> float:
+        return self._judgment.strength
+
+    @property
+    def detectable(self) -> float:
+        return self._judgment.detectable
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        return tuple(remarks(self._judgment, self._facts, self.columns))
+
+    @property
     def centers(self) -> Doubles:
-        return self._rule.centers
+        return np.where(self._model.is_read, self._model.rule.centers, np.nan)
+
+    @property
+    def site_offsets(self) -> dict[str, Doubles]:
+        return dict(zip(self._model.design.sites, self._model.site_offsets, strict=True))
 
     @property
     def outliers(self) -> Flags:
@@ -142,8 +185,7 @@ class Batches:
     @property
     def separations(self) -> Doubles:
         """The k x k distances between the centers, less what their sampling errors add."""
-        means = self.transform(self.centers)
-        return separations(squares_between(means), self.sizes.clip(1), means.shape[1])
+        return self._model.rule.separations(self.sizes.clip(1))
 
     def differences(self, first: int, second: int) -> list[Difference]:
         """Return how `second` differs from `first` in each column, the most telling one first.
@@ -151,9 +193,11 @@ class Batches:
         Each entry has the `column`, the `amount` in the column's unit, the `shift` in standard
         deviations, and the shift that is `unexplained` by the other columns. A column may tell two
         batches apart without any shift, if its correlated neighbors have moved and it has not.
+        A test that one of the batches lacks has no shift.
         """
         first, second = (_options.integer("a batch", at, 0, self.k - 1) for at in (first, second))
-        amounts, factor = self.centers[second] - self.centers[first], self._rule.factor
+        amounts = np.nan_to_num(self.centers[second] - self.centers[first])
+        factor = self._model.rule.factor
         lengths = np.linalg.norm(factor, axis=1)
         unexplained = factor @ (amounts @ factor) / np.where(lengths > 0, lengths, np.inf)
         shifts = np.where(amounts == 0, 0, np.copysign(np.inf, amounts))
@@ -162,85 +206,64 @@ class Batches:
         values = (array[order].tolist() for array in (amounts, shifts, unexplained))
         return list(map(Difference, _columns.identify(order, self.columns), *values))
 
-    def predict(self, X: ArrayLike) -> Integers:
-        """Return each part's likeliest batch among these. Named columns are matched by name."""
-        return self._applied_to(X).labels
+    def predict(
+        self, X: ArrayLike, *, site: Labels | None = None, position: ArrayLike | None = None
+    ) -> Integers:
+        """Return each part's likeliest batch among these. Named columns are matched by name.
 
-    def transform(self, X: ArrayLike) -> Doubles:
-        """Return the parts in coordinates in which the scatter within a batch is round."""
-        images: Doubles = (self._rows(X) - self.centers[0]) @ self._rule.factor
-        return images
+        A part whose site is not given, or is new, is taken to be from the site that fits it best.
+        """
+        return self._model.assign(self._parts(X, site, position)).labels
+
+    def transform(
+        self, X: ArrayLike, *, site: Labels | None = None, position: ArrayLike | None = None
+    ) -> Doubles:
+        """Return the parts in coordinates in which the scatter within a batch is round.
+
+        Sites and drift are taken out, and a missing reading gets its likeliest value.
+        """
+        return self._embed(self._model.completed(self._parts(X, site, position)))
 
     def save(self, path: PathLike) -> None:
         """Write a file that `kmrs.load` reads. An earlier one is replaced in a single step."""
-        fields = {
-            "labels": self.labels,
-            "distances": self.distances,
-            "runners_up": self.runners_up,
-            "confidence": self.confidence,
-            "outlier_distance": self.outlier_distance,
-            "evidence": self.evidence,
-            "history": self.history,
-            "method": self.method,
-            "metric": self.metric and self.metric._to_fields(),
-            "columns": self.columns,
-            "elapsed": self.elapsed,
-            "seed": self.seed,
-            "threads": self.threads,
-            "rule": vars(self._rule),
-            "spreads": self._spreads,
-        }
-        _archive.write(path, "batches", fields)
+        _archive.write(path, "batches", storage.to_fields(vars(self)))
 
     def __repr__(self) -> str:
         return f"Batches(k={self.k}, sizes={self.sizes.tolist()}, outliers={self.outliers.sum()})"
 
-    def _applied_to(self, X: ArrayLike) -> "Batches":
-        """Return these batches with other parts."""
-        verdicts = self._rule.apply(self._rows(X), _options.thread_count(None))
-        return replace(self, **_part_fields(verdicts))
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(storage.upgraded(state) if "_rule" in state else state)
 
-    def _rows(self, X: ArrayLike) -> Doubles:
-        rows = as_finite_doubles(_columns.select(X, self.columns, "the result"))
-        if rows.shape[1] != self.centers.shape[1]:
-            raise ValueError(
-                f"X has {rows.shape[1]} columns, but the centers have {self.centers.shape[1]}"
-            )
-        return rows
+    def _applied_to(self, X: ArrayLike, **facts: Any) -> "Batches":
+        """Return these batches with other parts."""
+        return replace(self, **_part_fields(self._model, self._parts(X, **facts)))
+
+    def _embed(self, points: Doubles) -> Doubles:
+        images: Doubles = (points - self._model.rule.centers[0]) @ self._model.rule.factor
+        return images
+
+    def _parts(self, X: ArrayLike, *facts: Any, **named_facts: Any) -> Parts:
+        parts = Parts.of(_columns.select(X, self.columns, "the result"), *facts, **named_facts)
+        if (width := parts.readings.shape[1]) != len(self._spreads):
+            raise ValueError(f"X has {width} columns, but the centers have {len(self._spreads)}")
+        return parts
 
     @classmethod
     def _from_record(cls, record: _archive.Record) -> "Batches":
-        part = record.part("rule")
-        centers = part.array("centers", np.float64, None, None)
-        labels = record.array("labels", np.int64, None)
-        (k, columns), parts = centers.shape, len(labels)
-        factor, shares = (
-            part.array("factor", np.float64, columns, None),
-            part.array("shares", np.float64, k),
-        )
-        return cls(
-            labels=labels,
-            distances=record.array("distances", np.float64, parts),
-            runners_up=record.array("runners_up", np.int64, parts),
-            confidence=record.array("confidence", np.float64, parts),
-            outlier_distance=record.value("outlier_distance", float),
-            evidence=record.array("evidence", EVIDENCE_TYPE, None),
-            history=record.array("history", HISTORY_TYPE, None),
-            method=record.value("method", str),
-            metric=Metric._from_record(record.part("metric")) if record.has("metric") else None,
-            columns=record.names(columns),
-            elapsed=record.value("elapsed", float),
-            seed=record.value("seed", int),
-            threads=record.value("threads", int),
-            _rule=Rule(centers, factor, shares, part.value("tails", float)),
-            _spreads=record.array("spreads", np.float64, columns),
-        )
+        return cls(**storage.from_record(record))
 
 
-def _part_fields(verdicts: Verdicts) -> dict[str, Any]:
+def _part_fields(model: Model, parts: Parts) -> dict[str, Any]:
+    labels, squares, runners_up, log_odds = model.assign(parts)
+    confidence = 1 / (1 + np.exp(-log_odds))
+    counts = np.count_nonzero(~np.isnan(parts.readings), axis=1)
+    usual = model.is_read.sum(axis=1)[labels].clip(1)
+    is_doubtful = (counts < usual) & (confidence < LEAST_CONFIDENCE)
     return {
-        "labels": verdicts.labels,
-        "distances": np.sqrt(verdicts.squares),
-        "runners_up": verdicts.runners_up,
-        "confidence": 1 / (1 + np.exp(-verdicts.log_odds)),
+        "labels": labels,
+        "distances": np.sqrt(squares),
+        "runners_up": runners_up,
+        "confidence": confidence,
+        "unsure": is_doubtful | (3 * counts < usual),
+        "_facts": parts.with_readings(np.empty((len(parts), 0))),
     }

@@ -1,7 +1,6 @@
 """A shipment in coordinates that have no units."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,46 +23,24 @@ class Sample:
     inverse: Doubles
     scores: Doubles
     """The parts, without constant columns and exact relations between columns."""
-    blurred: Doubles
-    """The same, with each value moved at random within its column's resolution."""
-    blur: Doubles
-    """The covariance of those moves."""
     expected: Doubles | None
     """The covariance within a batch, if it was trained."""
 
     @classmethod
-    def of(cls, rows: Doubles, covariance: Doubles | None, random: np.random.Generator) -> "Sample":
+    def of(cls, rows: Doubles, covariance: Doubles | None) -> "Sample":
         spreads = _spreads(rows - np.median(rows, axis=0))
         origin = group_means(rows, np.zeros(len(rows), np.int64), first_weights(rows))[0]
         offsets = rows - origin
         to_scores = np.diag(1 / np.where(spreads > 0, spreads, np.inf))[:, spreads > 0]
         span = _span(offsets @ to_scores)
         basis, inverse = to_scores @ span, span.T @ np.diag(spreads)[spreads > 0]
-        # Rounded readings form stripes with gaps between them, which would pass for batches.
-        steps = _resolutions(offsets)[:, None] * basis
-        scores = offsets @ basis
-        blurred = scores + random.uniform(-0.5, 0.5, rows.shape) @ steps
         expected = None if covariance is None else basis.T @ covariance @ basis
-        return cls(origin, basis, inverse, scores, blurred, steps.T @ steps / 12, expected)
+        return cls(origin, basis, inverse, offsets @ basis, expected)
 
-    @cached_property
-    def whitener(self) -> Doubles:
-        """Leads on to coordinates in which the blurred scatter is expected to be round.
-
-        Where training saw no scatter at all, and without training, a z-score is the unit.
-        """
-        if self.expected is None:
-            return np.eye(self.basis.shape[1])
-        return inverse_root(self.expected + self.blur)
-
-    def lift(self, rule: Rule, whitener: Doubles | None = None) -> Rule:
-        """Return a rule for the user's rows, from one for the scores times `whitener`, if any."""
-        centers, factor = rule.centers, rule.factor
-        if whitener is not None:
-            centers, factor = centers @ np.linalg.inv(whitener), whitener @ factor
-        return replace(
-            rule, centers=self.origin + centers @ self.inverse, factor=self.basis @ factor
-        )
+    def lift(self, rule: Rule) -> Rule:
+        """Return a rule for the user's rows, from one for the scores."""
+        centers = self.origin + rule.centers @ self.inverse
+        return replace(rule, centers=centers, factor=self.basis @ rule.factor)
 
 
 def first_weights(rows: Doubles) -> Doubles:
@@ -114,10 +91,3 @@ def _span(scores: Doubles) -> Doubles:
     kept = vectors[:, is_kept]
     probe = np.random.default_rng(0).normal(size=kept.shape)
     return np.linalg.qr(kept @ (kept.T @ probe))[0]
-
-
-def _resolutions(offsets: Doubles) -> Doubles:
-    """Return the smallest step of each column in which values repeat, and zero for the others."""
-    gaps = np.diff(np.sort(offsets, axis=0), axis=0)
-    smallest = gaps.min(axis=0, where=gaps > 0, initial=np.inf)
-    return np.where((gaps == 0).any(axis=0) & np.isfinite(smallest), smallest, 0)

@@ -31,12 +31,6 @@ def fit_tails(squares: Doubles, columns: int, lightest: float) -> tuple[float, D
     return float(tails[best, 0]), weights / weights.mean()
 
 
-def weighting_deviance(weights: Doubles, tails: float, columns: int) -> float:
-    """Return what turns the Gaussian deviance of weighted rows into that of the t law."""
-    each = (tails + columns) * (math.log1p(columns / tails) - float(np.log(weights).mean()))
-    return len(weights) * (each + _normalizer(tails, columns))
-
-
 def restraint(squares: Doubles) -> Doubles:
     """Return weights under which no row costs more than twice the typical one."""
     return 1 / np.maximum(1, squares / (2 * _typical(squares)))

@@ -1,0 +1,35 @@
+"""What the search saw besides batches, in plain sentences."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from kmrs import _columns
+from kmrs._batches.evidence import Judgment
+from kmrs._batches.parts import Parts
+from kmrs._columns import Names
+
+_SITES = {
+    "side by side": (
+        "The test sites differ as much as batches would. They tested side by side, so this was "
+        "taken for their offsets. If each site had a batch of its own, leave the sites out."
+    ),
+    "confounded": (
+        "Batch and site cannot be told apart: the sites differ as batches do, and each may have "
+        "tested a batch of its own. Test some parts again on another site, or leave the sites out."
+    ),
+}
+
+
+def remarks(judgment: Judgment, parts: Parts, columns: Names | None) -> Iterator[str]:
+    if judgment.site_doubt in _SITES:
+        yield _SITES[judgment.site_doubt]
+    for quirk in judgment.quirks:
+        names = _columns.identify(np.array(quirk.columns), columns)
+        named = _columns.listing([name if columns else f"column {name}" for name in names])
+        yield (
+            f"{max(quirk.share, 0.01):.0%} of a batch lie {quirk.separation:.1f} standard "
+            f"deviations from the rest, mainly in {named}. Too few parameters differ for a batch."
+        )
+    if 2 * parts.passed.sum() < len(parts):
+        yield f"Most parts are rejects: {parts.passed.sum():,} of {len(parts):,} passed."

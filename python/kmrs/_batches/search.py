@@ -1,0 +1,196 @@
+"""The search for batches: split while the standard is met, reassign, and merge where it is not."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from kmrs._arrays import Doubles, Flags, Integers
+from kmrs._batches.contrast import Contrast
+from kmrs._batches.design import Design
+from kmrs._batches.group import Group
+from kmrs._batches.model import Model
+from kmrs._batches.parts import Parts
+from kmrs._batches.readings import dither, resolutions
+from kmrs._batches.regression import Regression, shrunk_covariance
+from kmrs._batches.splits import LEAST_SIZE, propose_splits
+from kmrs._batches.standard import PLAUSIBLE, Case, Standard
+
+_CYCLES = 3
+_REASSIGNMENTS = 3
+
+# So many splits in a row may be made on trial, in the hope that further ones will bear them out.
+_TRIALS = 2
+
+# A batch that has changed by less than this share is not searched again.
+_UNCHANGED = 0.02
+
+# So many parts of each of two batches settle whether they are two.
+_MOST_COMPARED = 3000
+
+# A part of a batch that is asked for, but not borne out, holds at least this share of it.
+_LEAST_FORCED_SHARE = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Two sets of rows, the smaller first, and the case for their being two batches."""
+
+    minor: Integers
+    major: Integers
+    case: Case
+
+    @property
+    def share(self) -> float:
+        return len(self.minor) / (len(self.minor) + len(self.major))
+
+
+@dataclass(eq=False)
+class Search:
+    parts: Parts
+    standard: Standard
+    random: np.random.Generator
+    labels: Integers = field(init=False)
+    _searched: list[tuple[Flags, list[Split]]] = field(default_factory=list)
+    _compared: dict[bytes, Case] = field(default_factory=dict)
+    _scatter: tuple[Integers, Doubles] | None = None
+
+    def __post_init__(self) -> None:
+        self.labels = np.zeros(len(self.parts), np.int64)
+
+    @property
+    def k(self) -> int:
+        return int(self.labels.max()) + 1
+
+    @cached_property
+    def steps(self) -> Doubles:
+        return resolutions(self.parts.readings)
+
+    def model(self) -> Model:
+        return Model.of(self.parts, self.labels, self.steps, self.standard.training)
+
+    def run(self, most: int) -> Iterator[None]:
+        """Look for up to so many batches. Yield after each cycle, when all meet the standard."""
+        for cycle in range(_CYCLES):
+            before = self.k
+            self._divide(most, _TRIALS if cycle == 0 else 0)
+            if self.k == before:
+                return
+            self._settle()
+            yield
+            if self.k <= before:
+                return
+
+    def grow_to(self, k: int) -> None:
+        """Make plausible splits until there are k batches, or none is left."""
+        while self.k < k:
+            large = [split for split in self.splits() if split.share >= _LEAST_FORCED_SHARE]
+            if not large or large[0].case.strength < PLAUSIBLE:
+                return
+            self._make(large[0])
+
+    def shrink_to(self, k: int) -> None:
+        """Merge the batches that gain least from being two, until there are k."""
+        while self.k > k:
+            self._merge(min(self.pairs(), key=lambda pair: pair.case.gain))
+
+    def splits(self) -> list[Split]:
+        """Return the ways to split any of the batches, the strongest first."""
+        found = [split for label in range(self.k) for split in self._splits_of(label)]
+        return sorted(found, key=lambda split: -split.case.strength)
+
+    def pairs(self) -> list[Split]:
+        """Return the case for each two of the batches."""
+        members = sorted((np.flatnonzero(self.labels == at) for at in range(self.k)), key=len)
+        return [Split(*pair, self._compare(*pair)) for pair in combinations(members, 2)]
+
+    def group(self, rows: Integers) -> Group:
+        return Group(self._dithered[rows], self.steps, self._expected(rows))
+
+    def _divide(self, most: int, trials: int) -> None:
+        left = trials
+        while self.k < most + trials and (splits := self.splits()):
+            promising = [split for split in splits if split.case.is_promising]
+            if splits[0].case.strength >= 1:
+                self._make(splits[0])
+                left = trials
+            elif promising and left:
+                self._make(max(promising, key=lambda split: split.case.gain))
+                left -= 1
+            else:
+                return
+
+    def _settle(self) -> None:
+        self._reassign()
+        while weak := [pair for pair in self.pairs() if pair.case.strength < 1]:
+            self._merge(min(weak, key=lambda pair: pair.case.separation))
+
+    def _reassign(self) -> None:
+        for _ in range(_REASSIGNMENTS):
+            model = self.model()
+            labels = model.assign(self.parts).labels
+            sizes = np.bincount(labels, minlength=self.k)
+            if sizes.min() < LEAST_SIZE:
+                kept = np.flatnonzero(sizes >= min(LEAST_SIZE, sizes.max()))
+                labels = model.reordered(kept).assign(self.parts).labels
+            changes = np.count_nonzero(labels != self.labels)
+            self.labels = _renumbered(labels)
+            if changes <= len(labels) // 1000:
+                return
+
+    def _make(self, split: Split) -> None:
+        labels = self.labels.copy()
+        labels[split.minor] = self.k
+        self.labels = _renumbered(labels)
+
+    def _merge(self, pair: Split) -> None:
+        labels = self.labels.copy()
+        labels[pair.minor] = labels[pair.major[0]]
+        self.labels = _renumbered(labels)
+
+    def _splits_of(self, label: int) -> list[Split]:
+        is_member = self.labels == label
+        for was_member, splits in self._searched:
+            if (was_member != is_member).sum() <= _UNCHANGED * is_member.sum():
+                return splits
+        rows = np.flatnonzero(is_member)
+        group, splits = self.group(rows), []
+        for side in propose_splits(group, self.random):
+            minor, major = sorted((rows[side], rows[~side]), key=len)
+            splits.append(Split(minor, major, self.standard.judge(Contrast(group, side))))
+        self._searched.append((is_member, splits))
+        return splits
+
+    def _compare(self, first: Integers, second: Integers) -> Case:
+        key = np.r_[first, -1, second].tobytes()
+        if key not in self._compared:
+            step = max(1, min(len(second) // _MOST_COMPARED, len(first) // 200))
+            rows = np.sort(np.r_[first, second])
+            group = self.group(rows)
+            kept = np.arange(0, len(rows), step)
+            group = Group(group.parts[kept], group.steps, group.expected)
+            self._compared[key] = self.standard.judge(Contrast(group, np.isin(rows[kept], first)))
+        return self._compared[key]
+
+    @cached_property
+    def _dithered(self) -> Parts:
+        return self.parts.with_readings(dither(self.parts.readings, self.steps, self.random))
+
+    def _expected(self, rows: Integers) -> Doubles | None:
+        """Return the covariance within a batch, as training or the parts beside these show it."""
+        if self.standard.training is not None:
+            return self.standard.training.scatter
+        others = len(self.parts) - len(rows)
+        if others < 2 * len(self.steps) + 20:
+            return None
+        if self._scatter is None or self._scatter[0] is not self.labels:
+            fit = Regression.of(self._dithered, self.labels, Design.of(self.parts), self.steps)
+            self._scatter = self.labels, fit.scatter
+        return shrunk_covariance(np.delete(self._scatter[1], rows, axis=0), others)
+
+
+def _renumbered(labels: Integers) -> Integers:
+    renumbered: Integers = (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
+    return renumbered

@@ -1,0 +1,134 @@
+"""The attributes of `Batches` as the fields of a file. docs/files.md describes them."""
+
+from collections.abc import Mapping
+from typing import Any, get_args
+
+import numpy as np
+
+from kmrs._archive import Fields, Record
+from kmrs._batches.design import MOST_TERMS, Design
+from kmrs._batches.evidence import EVIDENCE_TYPE, Judgment, Quirk
+from kmrs._batches.mixture import Rule
+from kmrs._batches.model import Model
+from kmrs._batches.parts import Parts
+from kmrs._batches.sites import SiteDoubt
+from kmrs._metric import Metric
+from kmrs._result import HISTORY_TYPE
+
+Attributes = dict[str, Any]
+
+
+def to_fields(attributes: Mapping[str, Any]) -> Fields:
+    model, judgment, facts = (attributes[name] for name in ("_model", "_judgment", "_facts"))
+    site_names, site_codes = np.unique(facts.sites, return_inverse=True)
+    return {name: value for name, value in attributes.items() if not name.startswith("_")} | {
+        "metric": attributes["metric"] and attributes["metric"]._to_fields(),
+        "spreads": attributes["_spreads"],
+        "rule": vars(model.rule),
+        "design": vars(model.design),
+        "effects": model.effects,
+        "scales": model.scales,
+        "is_read": model.is_read,
+        "judgment": {
+            "k": judgment.k,
+            # JSON has no infinity and no NaN.
+            "figures": np.array([judgment.strength, judgment.detectable]),
+            "site_doubt": judgment.site_doubt,
+            "quirks": [vars(quirk) for quirk in judgment.quirks],
+        },
+        "facts": {
+            "site_names": site_names.tolist(),
+            "sites": site_codes.astype(np.int64),
+            "positions": facts.positions,
+            "passed": facts.passed,
+        },
+    }
+
+
+def from_record(record: Record) -> Attributes:
+    rule, labels = _rule(record.part("rule")), record.array("labels", np.int64, None)
+    parts, columns = len(labels), rule.centers.shape[1]
+    attributes = {
+        "labels": labels,
+        "distances": record.array("distances", np.float64, parts),
+        "runners_up": record.array("runners_up", np.int64, parts),
+        "confidence": record.array("confidence", np.float64, parts),
+        "outlier_distance": record.value("outlier_distance", float),
+        "evidence": record.array("evidence", EVIDENCE_TYPE, None),
+        "history": record.array("history", HISTORY_TYPE, None),
+        "method": record.value("method", str),
+        "metric": Metric._from_record(record.part("metric")) if record.has("metric") else None,
+        "columns": record.names(columns),
+        "elapsed": record.value("elapsed", float),
+        "seed": record.value("seed", int),
+        "threads": record.value("threads", int),
+        "_spreads": record.array("spreads", np.float64, columns),
+    }
+    if record.version == 1:
+        return upgraded(attributes | {"_rule": rule})
+    return attributes | {
+        "unsure": record.array("unsure", np.bool_, parts),
+        "_model": _model(record, rule),
+        "_judgment": _judgment(record.part("judgment"), columns),
+        "_facts": _facts(record.part("facts"), parts),
+    }
+
+
+def upgraded(attributes: Attributes) -> Attributes:
+    """Return the attributes for those of format version 1, which pickles of its time also have."""
+    count, evidence = len(attributes["labels"]), attributes["evidence"]
+    distinct = evidence[evidence["distinct"]]
+    favored = int(distinct["k"][distinct["gain"].argmax()])
+    nothing = np.empty((count, 0)), np.full(count, ""), np.full((count, 2), np.nan)
+    return {name: value for name, value in attributes.items() if name != "_rule"} | {
+        "unsure": np.zeros(count, bool),
+        "_model": Model.plain(attributes["_rule"]),
+        "_judgment": Judgment(favored, np.nan),
+        "_facts": Parts(*nothing, np.ones(count, bool)),
+    }
+
+
+def _rule(record: Record) -> Rule:
+    centers = record.array("centers", np.float64, None, None)
+    k, columns = centers.shape
+    factor = record.array("factor", np.float64, columns, None)
+    return Rule(
+        centers, factor, record.array("shares", np.float64, k), record.value("tails", float)
+    )
+
+
+def _model(record: Record, rule: Rule) -> Model:
+    part, (k, columns) = record.part("design"), rule.centers.shape
+    corners, means = part.array("corners", np.float64, 2, 2), part.array("means", np.float64, None)
+    design = Design(part.texts("sites"), corners, means)
+    if not 0 <= design.terms <= MOST_TERMS:
+        raise ValueError(f"a surface cannot have {design.terms} terms")
+    return Model(
+        rule,
+        design,
+        record.array("effects", np.float64, len(means), columns),
+        record.array("scales", np.float64, columns),
+        record.array("is_read", np.bool_, k, columns),
+    )
+
+
+def _judgment(record: Record, columns: int) -> Judgment:
+    quirks = []
+    for fields in record.value("quirks", list):
+        part = Record(fields, record.archive)
+        places = tuple(part.value("columns", list))
+        if not places or not all(type(at) is int and 0 <= at < columns for at in places):
+            raise ValueError("a quirk names a column that does not exist")
+        quirks.append(Quirk(part.value("share", float), part.value("separation", float), places))
+    doubts = {doubt: doubt for doubt in get_args(SiteDoubt)}
+    strength, detectable = record.array("figures", np.float64, 2).tolist()
+    doubt = doubts[record.value("site_doubt", str)]
+    return Judgment(record.value("k", int), strength, detectable, doubt, tuple(quirks))
+
+
+def _facts(record: Record, parts: int) -> Parts:
+    names, codes = np.array(record.texts("site_names"), str), record.array("sites", np.int64, parts)
+    if not ((codes >= 0) & (codes < len(names))).all():
+        raise ValueError("a part's site does not exist")
+    positions = record.array("positions", np.float64, parts, 2)
+    return Parts(np.empty((parts, 0)), names[codes], positions, record.array("passed", bool, parts))
