@@ -29,6 +29,8 @@ class Calibration:
     """How far apart the groups within one batch may be, or zero if there were none."""
     spread: float = 0.0
     """The standard deviation that a split of one batch may add, or zero if that is not known."""
+    wafer_separation: float = 0.0
+    """How far apart the wafers of one batch may be, or zero if no batch had several."""
     site_separation: float = 0.0
     """How far apart two test sites may be, or zero if that is not known."""
 
@@ -158,7 +160,7 @@ class Metric:
         calibration = None
         if record.has("calibration"):
             part = record.part("calibration")
-            later = ("spread", "site_separation") if record.version >= 2 else ()
+            later = ("spread", "wafer_separation", "site_separation") if record.version >= 2 else ()
             calibration = Calibration(
                 part.array("scatter", np.float64, *covariance.shape),
                 *(part.value(name, float) for name in ("tails", "reach", "separation", *later)),

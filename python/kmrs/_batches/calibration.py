@@ -16,7 +16,7 @@ from kmrs._batches.regression import Regression, shrunk_covariance
 from kmrs._batches.sample import first_weights
 from kmrs._batches.sites import site_contrasts
 from kmrs._batches.splits import LEAST_SIZE, propose_splits
-from kmrs._batches.standard import Standard, likeness, spread_of
+from kmrs._batches.standard import Standard, likeness, overlay_of, spread_of
 from kmrs._batches.tails import LIGHTEST, fit_tails, reach
 from kmrs._covariance import (
     Whitening,
@@ -79,32 +79,35 @@ class Training:
         largest = np.argsort(-sizes, kind="stable")[:_MOST_BATCHES]
         chosen = largest[sizes[largest] >= 4 * LEAST_SIZE]
         inner = np.array([self._look_within(code, scatter(code)) for code in chosen])
-        separations, spreads, sites = inner.reshape(-1, 3).T
+        separations, spreads, wafers, sites = inner.reshape(-1, 4).T
         return Calibration(
             scatter(),
             tails,
             reach(squares, rank),
             _separation_limit(separations),
             _spread_limit(spreads),
+            _separation_limit(wafers if self.parts.is_placed.any() else separations),
             1.5 * max(sites.max(), _SEAMLESS) if sites.any() else 0.0,
         )
 
-    def _look_within(self, code: int, scatter: Doubles) -> tuple[float, float, float]:
-        """Return the separation of a batch's distinct groups, its spread, and that of its sites."""
+    def _look_within(self, code: int, scatter: Doubles) -> tuple[float, ...]:
+        """Return the separation of a batch's groups, its spread, and that of wafers and sites."""
         random = np.random.default_rng(0)
         rows = np.sort(random.permutation(np.flatnonzero(self.codes == code))[:_MOST_PARTS])
         parts = self.parts[rows]
         group = Group(
             parts.with_readings(dither(parts.readings, self._steps, random)), self._steps, scatter
         )
-        separation = spread = 0.0
+        separation = spread = wafers = 0.0
         for contrast in _contrasts(group, random):
             if Standard().judge(contrast).strength >= 0.8:
                 separation = max(separation, contrast.separation_under(scatter))
+            if overlay_of(contrast) >= 0.8:
+                wafers = max(wafers, contrast.separation_under(scatter))
             if likeness(contrast) >= 1:
                 spread = max(spread, spread_of(contrast, scatter))
         sites = (contrast.separation_under(scatter) for contrast in site_contrasts(group))
-        return separation, spread, max((max(each, 1e-9) for each in sites), default=0.0)
+        return separation, spread, wafers, max((max(each, 1e-9) for each in sites), default=0.0)
 
     @cached_property
     def _steps(self) -> Doubles:

@@ -16,6 +16,9 @@ from kmrs._covariance import Whitening
 # Columns that correlate more than this, within the groups and across them, are one parameter.
 _COPY = 0.95
 
+# Odd parts often form a group with less than this share.
+SMALL = 0.1
+
 # A shift of so many standard deviations shows in a histogram.
 PLAIN = 3.0
 
@@ -46,9 +49,14 @@ class Contrast:
     @cached_property
     def amounts(self) -> Doubles:
         """The difference of the sides' means, or zero in a column that one side lacks."""
-        is_read = ~np.isnan(self.group.parts.readings)
-        is_shared = np.all([is_read[side].mean(axis=0) > 0.3 for side in self._sides], axis=0)
+        # Else a few odd readings could speak for a side of parts that lack the test.
+        is_shared = self._coverage.min(axis=0) > 0.7 * self._coverage.max(axis=0)
         return np.where(is_shared, self._fit.centers[1] - self._fit.centers[0], 0)
+
+    @cached_property
+    def is_tested_differently(self) -> bool:
+        """Whether one side lacks a test that the other has."""
+        return bool((np.ptp(self._coverage, axis=0) > 0.9).any())
 
     @cached_property
     def shifts(self) -> Doubles:
@@ -73,6 +81,18 @@ class Contrast:
         first, second = self._spreads[:, columns] + 1e-6 * self._fit.scales[columns]
         noise = 0.7 / np.sqrt(self.share * len(self.group))
         return float(max(0, np.median(np.abs(np.log(first / second))) - noise)) if columns else 0
+
+    @cached_property
+    def lopsidedness(self) -> float:
+        """The log of the ratio of the sides' scatter along the line between them."""
+        factor = Whitening.of(self._covariance).factor
+        places = np.nan_to_num(self._fit.residuals) @ (factor @ (self.amounts @ factor))
+        first, second = (
+            np.quantile(np.abs(places[side] - np.median(places[side])), 0.8) + 1e-9
+            for side in self._sides
+        )
+        noise = 1.5 / np.sqrt(self.share * len(self.group))
+        return float(max(0, abs(np.log(first / second)) - noise))
 
     @cached_property
     def separation(self) -> float:
@@ -117,8 +137,11 @@ class Contrast:
         """The columns from the largest shift down, with near copies in one list."""
         order = [int(at) for at in np.argsort(-self.shifts, kind="stable") if self._varies[at]]
         is_copy = np.ones((len(self.shifts),) * 2, bool)
-        for points in self._fit.scatter, self._points:
+        # One circuit that is off in a few parts, such as a trim ladder, is one parameter too.
+        for points in (self._fit.scatter, self._points)[: 1 if self.share < SMALL else 2]:
             sample = points[:: 1 + len(points) // 2000]
+            bulk = quantiles(np.abs(sample), 0.9)
+            sample = sample.clip(-bulk, bulk)  # A few odd parts would hide the likeness.
             unit = sample / np.linalg.norm(sample, axis=0).clip(1e-300)
             is_copy &= np.abs(unit.T @ unit) > _COPY
         np.fill_diagonal(is_copy, True)
@@ -154,7 +177,7 @@ class Contrast:
     def _columns_without(self, parameters: int, hinges: int, covariance: Doubles) -> Flags:
         columns = self._varies & (self.shifts > 0)
         columns[[at for copies in self.parameters[:parameters] for at in copies]] = False
-        columns[self._hinges(columns, min(hinges, int(columns.sum()) // 3), covariance)] = False
+        columns[self._hinges(columns, min(hinges, int(columns.sum()) // 5), covariance)] = False
         return columns
 
     def _hinges(self, columns: Flags, most: int, covariance: Doubles) -> list[int]:
@@ -182,6 +205,12 @@ class Contrast:
     @property
     def _sides(self) -> tuple[Flags, Flags]:
         return ~self.is_member, self.is_member
+
+    @cached_property
+    def _coverage(self) -> Doubles:
+        """The share of each side's parts that have each reading."""
+        is_read = ~np.isnan(self.group.parts.readings)
+        return np.array([is_read[side].mean(axis=0) for side in self._sides])
 
     @cached_property
     def _target(self) -> Doubles:

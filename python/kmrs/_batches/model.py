@@ -18,6 +18,9 @@ from kmrs._metric import Calibration
 # So many numbers are worked on at once.
 _BLOCK = 2_000_000
 
+# In standard deviations.
+_WILD = 8.0
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -104,7 +107,11 @@ class Model:
         return Assignment(labels, np.where(counts > 0, own, np.nan), runners_up, log_odds)
 
     def _tamed_squares(self, rows: Doubles, centers: Doubles) -> Doubles:
-        images = whiten(tame(rows - centers[:, None], self.scales), self.rule.factor)
+        residuals = rows - centers[:, None]
+        # A reading that is far from every center tells of a fault, and not of the batch.
+        is_wild = (np.abs(residuals) > _WILD * self.scales).all(axis=0)
+        residuals[:, is_wild] = np.nan
+        images = whiten(tame(residuals, self.scales), self.rule.factor)
         squares: Doubles = np.einsum("ijk,ijk->ij", images, images)
         return squares
 

@@ -71,7 +71,7 @@ def rein_in(scores: Doubles) -> Doubles:
 
 
 def dither(readings: Doubles, steps: Doubles, random: np.random.Generator) -> Doubles:
-    """Move each reading at random within its step. Rounding leaves stripes that look like groups."""
+    """Move each reading at random within its step. Rounding leaves stripes like groups."""
     return readings + steps * random.uniform(-0.5, 0.5, readings.shape)
 
 

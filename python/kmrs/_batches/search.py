@@ -1,9 +1,10 @@
 """The search for batches: split while the standard is met, reassign, and merge where it is not."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
+from operator import attrgetter
 
 import numpy as np
 
@@ -46,6 +47,10 @@ class Split:
     def share(self) -> float:
         return len(self.minor) / (len(self.minor) + len(self.major))
 
+    def among(self, is_member: Flags) -> "Split":
+        minor, major = (rows[is_member[rows]] for rows in (self.minor, self.major))
+        return Split(minor, major, self.case)
+
 
 @dataclass(eq=False)
 class Search:
@@ -54,7 +59,7 @@ class Search:
     random: np.random.Generator
     labels: Integers = field(init=False)
     _searched: list[tuple[Flags, list[Split]]] = field(default_factory=list)
-    _compared: dict[bytes, Case] = field(default_factory=dict)
+    _compared: dict[frozenset[bytes], Case] = field(default_factory=dict)
     _scatter: tuple[Integers, Doubles] | None = None
 
     def __post_init__(self) -> None:
@@ -146,15 +151,25 @@ class Search:
         self.labels = _renumbered(labels)
 
     def _merge(self, pair: Split) -> None:
-        labels = self.labels.copy()
-        labels[pair.minor] = labels[pair.major[0]]
+        sides = pair.minor, pair.major
+        union, labels = np.sort(np.r_[sides]), self.labels.copy()
+        for label in np.unique(np.delete(labels, union)):
+            other = np.flatnonzero(labels == label)
+            # The seam within the union must not hide that each side differs from a third batch.
+            inherited = min(
+                (self._compare(side, other) for side in sides), key=attrgetter("strength")
+            )
+            if inherited.strength >= 1:
+                self._compared[_key(union, other)] = inherited
+        labels[union] = labels[pair.major[0]]
         self.labels = _renumbered(labels)
 
     def _splits_of(self, label: int) -> list[Split]:
         is_member = self.labels == label
         for was_member, splits in self._searched:
-            if (was_member != is_member).sum() <= _UNCHANGED * is_member.sum():
-                return splits
+            is_alike = (was_member != is_member).sum() <= _UNCHANGED * is_member.sum()
+            if is_alike and all(is_member[split.minor].mean() > 0.8 for split in splits):
+                return [split.among(is_member) for split in splits]
         rows = np.flatnonzero(is_member)
         group, splits = self.group(rows), []
         for side in propose_splits(group, self.random):
@@ -164,14 +179,15 @@ class Search:
         return splits
 
     def _compare(self, first: Integers, second: Integers) -> Case:
-        key = np.r_[first, -1, second].tobytes()
+        key = _key(first, second)
         if key not in self._compared:
-            step = max(1, min(len(second) // _MOST_COMPARED, len(first) // 200))
-            rows = np.sort(np.r_[first, second])
-            group = self.group(rows)
-            kept = np.arange(0, len(rows), step)
-            group = Group(group.parts[kept], group.steps, group.expected)
-            self._compared[key] = self.standard.judge(Contrast(group, np.isin(rows[kept], first)))
+            smaller, larger = sorted((len(first), len(second)))
+            step = max(1, min(larger // _MOST_COMPARED, smaller // 200))
+            group = self.group(rows := np.sort(np.r_[first, second]))
+            thinned = replace(group, parts=group.parts[::step])
+            contrast = Contrast(thinned, np.isin(rows[::step], first))
+            case = self.standard.judge(contrast)
+            self._compared[key] = replace(case, gain=step * case.gain)
         return self._compared[key]
 
     @cached_property
@@ -189,6 +205,10 @@ class Search:
             fit = Regression.of(self._dithered, self.labels, Design.of(self.parts), self.steps)
             self._scatter = self.labels, fit.scatter
         return shrunk_covariance(np.delete(self._scatter[1], rows, axis=0), others)
+
+
+def _key(first: Integers, second: Integers) -> frozenset[bytes]:
+    return frozenset([first.tobytes(), second.tobytes()])
 
 
 def _renumbered(labels: Integers) -> Integers:

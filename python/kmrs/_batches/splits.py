@@ -45,7 +45,20 @@ def propose_splits(group: Group, random: np.random.Generator) -> list[Flags]:
         for result in _climb(group, discriminant, ridge, np.hstack([columns, regions]), random)
     ]
     splits, scores = (np.hstack(arrays) for arrays in zip(*settled, strict=True))
-    return _choose(group, splits, scores)
+    return _choose(group, splits, scores) + _lacking(group)
+
+
+def _lacking(group: Group) -> list[Flags]:
+    """Return the largest sets of parts that lack a test which the others have."""
+    is_missing = np.isnan(group.parts.readings).T
+    sizes = np.minimum(is_missing.sum(axis=1), (~is_missing).sum(axis=1))
+    sides: list[Flags] = []
+    for column in np.argsort(-sizes, kind="stable"):
+        if len(sides) == 2 or sizes[column] < max(LEAST_SIZE, len(group) / 10):
+            break
+        if all((side != is_missing[column]).mean() > 0.05 for side in sides):
+            sides.append(is_missing[column])
+    return sides
 
 
 def _telling_columns(points: Doubles, random: np.random.Generator) -> Doubles:

@@ -42,7 +42,7 @@ class Case:
     is_promising: bool = False
     """Whether it might hold once a side has been split further."""
     quirk: tuple[int, ...] = ()
-    """The columns that differ, if the groups are distinct but too few parameters tell them apart."""
+    """The columns that differ, if the groups are distinct but differ in too few."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +55,15 @@ class Standard:
             return Case(0)
         if not contrast.parameters:
             return Case(0)
-        gap, overlay, spread = _gap(contrast), _overlay(contrast), self._spread(contrast)
+        gap, overlay, spread = _gap(contrast), overlay_of(contrast), self._spread(contrast)
         gain = max(contrast.log_odds, self._other_gains(contrast, overlay, spread))
         if max(gap, overlay, spread) < PLAUSIBLE:
             return Case(max(gap, overlay, spread), gain, contrast.separation)
 
         breadth = self._breadth(contrast) if gap >= PLAUSIBLE else 1
-        distinct = max(min(gap, breadth), overlay)
-        strength = min(max(min(distinct, self._novelty(contrast)), spread), likeness(contrast))
+        apart, stacked = self._novelties(contrast)
+        best = max(min(gap, breadth, apart), min(overlay, stacked), spread)
+        strength = min(best, likeness(contrast))
         is_promising = gap >= 1 and breadth >= PLAUSIBLE and strength < 1
         is_quirk = gap >= 1 and breadth < 1 and strength < 1 and likeness(contrast) >= 1
         quirk = tuple(contrast.telling_columns()) if is_quirk else ()
@@ -71,19 +72,24 @@ class Standard:
     def _breadth(self, contrast: Contrast) -> float:
         """A batch moves many parameters: several plainly, or the rest of them together."""
         count, spared = len(contrast.parameters), spared_parameters(contrast)
-        few = max(1, np.sqrt(_FEW / (contrast.share * len(contrast.group))))
+        few = np.sqrt(_fewness(contrast))
         several = max(spared, count // 12)
         plain = contrast.shifts[contrast.parameters[several][0]] / (PLAIN * few)
         least = 1.5 + _smallness(contrast) + 1.5 * np.clip(2 * contrast.coherence, 0, 1)
         needed = few * min(max(0.55 * np.sqrt(count), least), 3.0 if self.training else 3.6)
         rest = contrast.separation_without(max(spared, count // 3), spared)
-        return float(max(plain, rest / needed))
+        # Another test program is a sign of another lot, unless it only serves a few odd parts.
+        program = contrast.is_tested_differently * (1.5 - _smallness(contrast))
+        return float(max(plain, rest / needed, program))
 
-    def _novelty(self, contrast: Contrast) -> float:
-        """Groups as near as those within a training batch are one batch."""
-        if self.training is None or self.training.separation == 0:
-            return np.inf
-        return contrast.separation_under(self.training.scatter) / self.training.separation
+    def _novelties(self, contrast: Contrast) -> tuple[float, float]:
+        """Groups as near as those within a training batch are one batch, and so are wafers."""
+        if self.training is None:
+            return np.inf, np.inf
+        separation = contrast.separation_under(self.training.scatter)
+        limits = self.training.separation, self.training.wafer_separation
+        groups, wafers = (separation / limit if limit else np.inf for limit in limits)
+        return groups, wafers
 
     def _spread(self, contrast: Contrast) -> float:
         """Batches that overlap have no gap, but together they spread more than any single one."""
@@ -115,22 +121,27 @@ def spared_parameters(contrast: Contrast) -> int:
 
 def likeness(contrast: Contrast) -> float:
     limit = np.interp(_smallness(contrast), [0, 1], _UNLIKENESS[::-1])
-    return float(limit / max(contrast.unlikeness, 1e-9))
+    return float(limit / max(contrast.unlikeness, contrast.lopsidedness, 1e-9))
 
 
 def _gap(contrast: Contrast) -> float:
     """The parts must thin out between the groups, and the second center must pay its way."""
     payoff = 1 + contrast.log_odds / (len(contrast.group) * contrast.share)
-    return max(0, min(contrast.gap / LEAST_GAP, payoff))
+    least = LEAST_GAP * _fewness(contrast) ** (1.5 * _smallness(contrast))
+    return float(max(0, min(contrast.gap / least, payoff)))
 
 
-def _overlay(contrast: Contrast) -> float:
+def overlay_of(contrast: Contrast) -> float:
     """Groups that each cover the same positions are different wafers, even if they overlap."""
     if contrast.overlay <= 0:
         return 0.0
     shift = contrast.shifts[contrast.parameters[spared_parameters(contrast)][0]]
     moves = shift / max(0.25, 3 / np.sqrt(contrast.weight))
     return float(min(contrast.overlay / _LEAST_OVERLAY, contrast.purity / _LEAST_PURITY, moves))
+
+
+def _fewness(contrast: Contrast) -> float:
+    return max(1, _FEW / (contrast.share * len(contrast.group)))
 
 
 def _smallness(contrast: Contrast) -> float:
