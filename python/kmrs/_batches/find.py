@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from kmrs import _columns, _options, _progress
 from kmrs._batches import tails
 from kmrs._batches.consensus import consensus_model
+from kmrs._batches.contrast import SMALL
 from kmrs._batches.evidence import detectable_separation, evidence_table, judge
 from kmrs._batches.parts import Parts
 from kmrs._batches.result import Batches
@@ -185,15 +186,16 @@ class _Inquiry:
             search = Search(search.parts.without_sites(), search.standard, search.random)
             for _ in search.run(k):
                 status.text = f"{search.k} batches, if the sites are batches"
-        search.grow_to(k)
-        search.shrink_to(k)
+        # A few odd parts may have made batches beside the k that matter.
+        largest = np.sort(np.bincount(search.labels))[-k:]
+        if k == 1 or largest.sum() > (1 - SMALL) * len(search.parts):
+            search.shrink_to(k)
         model = search.model()
-        if len(np.unique(model.assign(search.parts).labels)) == k:
+        if search.k == k and len(np.unique(model.assign(search.parts).labels)) == k:
             self.findings["model"] = model
         else:
             status.text = "seeking a consensus"
-            model = consensus_model(search, k, threads)
-            self.findings |= {"model": model, "method": "consensus"}
+            self.findings |= {"model": consensus_model(search, k, threads), "method": "consensus"}
 
     def _survey(self, most: int, status: _progress.Status) -> None:
         search = self.search

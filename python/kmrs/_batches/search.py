@@ -17,7 +17,7 @@ from kmrs._batches.parts import Parts
 from kmrs._batches.readings import dither, resolutions
 from kmrs._batches.regression import Regression, shrunk_covariance
 from kmrs._batches.splits import LEAST_SIZE, propose_splits
-from kmrs._batches.standard import PLAUSIBLE, Case, Standard
+from kmrs._batches.standard import Case, Standard
 
 _CYCLES = 3
 _REASSIGNMENTS = 3
@@ -30,9 +30,6 @@ _UNCHANGED = 0.02
 
 # So many parts of each of two batches settle whether they are two.
 _MOST_COMPARED = 3000
-
-# A part of a batch that is asked for, but not borne out, holds at least this share of it.
-_LEAST_FORCED_SHARE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,14 +84,6 @@ class Search:
             yield
             if self.k <= before:
                 return
-
-    def grow_to(self, k: int) -> None:
-        """Make plausible splits until there are k batches, or none is left."""
-        while self.k < k:
-            large = [split for split in self.splits() if split.share >= _LEAST_FORCED_SHARE]
-            if not large or large[0].case.strength < PLAUSIBLE:
-                return
-            self._make(large[0])
 
     def shrink_to(self, k: int) -> None:
         """Merge the batches that gain least from being two, until there are k."""

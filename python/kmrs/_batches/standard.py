@@ -14,8 +14,8 @@ from kmrs._batches.gaps import LEAST_GAP
 from kmrs._batches.splits import LEAST_SIZE
 from kmrs._metric import Calibration
 
-# A case of at least this strength is worked out in full. It may serve where k is given.
-PLAUSIBLE = 0.6
+# A case of at least this strength is worked out in full.
+_PLAUSIBLE = 0.6
 
 # The most by which the logs of two batches' scatter may differ, for a small batch and a large one.
 _UNLIKENESS = 0.75, 1.5
@@ -57,14 +57,14 @@ class Standard:
             return Case(0)
         gap, overlay, spread = _gap(contrast), overlay_of(contrast), self._spread(contrast)
         gain = max(contrast.log_odds, self._other_gains(contrast, overlay, spread))
-        if max(gap, overlay, spread) < PLAUSIBLE:
+        if max(gap, overlay, spread) < _PLAUSIBLE:
             return Case(max(gap, overlay, spread), gain, contrast.separation)
 
-        breadth = self._breadth(contrast) if gap >= PLAUSIBLE else 1
+        breadth = self._breadth(contrast) if gap >= _PLAUSIBLE else 1
         apart, stacked = self._novelties(contrast)
         best = max(min(gap, breadth, apart), min(overlay, stacked), spread)
         strength = min(best, likeness(contrast))
-        is_promising = gap >= 1 and breadth >= PLAUSIBLE and strength < 1
+        is_promising = gap >= 1 and breadth >= _PLAUSIBLE and strength < 1
         is_quirk = gap >= 1 and breadth < 1 and strength < 1 and likeness(contrast) >= 1
         quirk = tuple(contrast.telling_columns()) if is_quirk else ()
         return Case(strength, gain, contrast.separation, is_promising, quirk)
@@ -109,9 +109,10 @@ class Standard:
 
 
 def spread_of(contrast: Contrast, covariance: Doubles) -> float:
-    """Return the standard deviation that the split adds, without its few most telling columns."""
-    separation = contrast.separation_under(covariance, spared_parameters(contrast))
-    return float(separation * np.sqrt(contrast.share * (1 - contrast.share)))
+    """Return the standard deviation that the split adds, as far as several parameters share it."""
+    whole = contrast.separation_under(covariance)
+    rest = contrast.separation_under(covariance, spared_parameters(contrast))
+    return float(min(whole, 3 * rest) * np.sqrt(contrast.share * (1 - contrast.share)))
 
 
 def spared_parameters(contrast: Contrast) -> int:
