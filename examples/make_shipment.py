@@ -3,24 +3,36 @@
 import csv
 
 import kmrs
+import numpy as np
 
 NAMES = ["Iddq", "Vth", "Ron", "Ileak", "Vol", "Voh", "tpd", "fmax"]
+TESTER = {"columns": len(NAMES), "separation": 12, "sites": 4, "drift": 1, "failing": 0.03}
 
 
-def write(path, shipment, lots=None):
+def write(path, shipment, limits, name, values):
+    """Write a log with a column `name`, which holds each batch's entry in `values`."""
+    facts = [name, "Site", "X", "Y", "Bin"]
     with open(path, "x", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(["Program:", "SIMULATED"])
-        writer.writerow(["Part", *NAMES, *(["lot"] if lots else [])])
-        for part, (values, batch) in enumerate(zip(shipment.X, shipment.labels, strict=True), 1):
-            readings = (f"{value:.6e}" for value in values)
-            writer.writerow([part, *readings, *([lots[batch]] if lots else [])])
+        writer.writerow(["Part", *facts, *NAMES])
+        for side, row in zip(["Low limit", "High limit"], limits, strict=True):
+            writer.writerow([side, *[""] * len(facts), *spelled(row)])
+        for part, (x, y) in enumerate(shipment.position.astype(int)):
+            place = values[shipment.labels[part]], shipment.site[part], x, y
+            bin_number = 1 if shipment.passed[part] else 5
+            writer.writerow([part + 1, *place, bin_number, *spelled(shipment.X[part])])
+
+
+def spelled(readings):
+    return ["" if np.isnan(value) else f"{value:.6e}" for value in readings]
 
 
 if __name__ == "__main__":
-    options = {"columns": len(NAMES), "separation": 10}
-    write(
-        "shipment.csv",
-        kmrs.simulate_shipment([600, 300, 90, 40], outliers=0.003, seed=1, **options),
-    )
-    write("history.csv", kmrs.simulate_shipment([150] * 5, seed=2, **options), lots="ABCDE")
+    new = kmrs.simulate_shipment([400, 400, 400, 90], outliers=0.003, seed=1, **TESTER)
+    earlier = kmrs.simulate_shipment([200] * 5, seed=2, **TESTER)
+    usual = np.vstack([lot.X[lot.passed & ~lot.outliers] for lot in (new, earlier)])
+    margin = 2 * np.sqrt(np.diag(new.covariance))
+    limits = usual.min(axis=0) - margin, usual.max(axis=0) + margin
+    write("shipment.csv", new, limits, "Wafer", ["W03", "W07", "W11", "W12"])
+    write("history.csv", earlier, limits, "lot", "ABCDE")

@@ -7,30 +7,49 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kmrs import _columns, _core, _options
-from kmrs._arrays import Doubles, Flags, Integers, as_finite_doubles
-from kmrs._batches.result import Batches
+from kmrs._arrays import Doubles, Flags, Integers, as_finite_doubles, as_readings
+from kmrs._batches.result import LEAST_CONFIDENCE, Batches
 from kmrs._batches.tails import reach
 from kmrs._covariance import residuals_of
 from kmrs._result import Result
 
-_LEAST_CONFIDENCE = 0.95
 _LEAST_MARGIN = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
     result: Result | Batches
-    rows: Doubles
+    readings: Doubles
 
     @classmethod
     def of(cls, result: Result | Batches, X: ArrayLike) -> "Findings":
         if not isinstance(result, Result | Batches):
             raise TypeError(f"expected a Result or Batches, not {type(result).__name__}")
-        rows = as_finite_doubles(_columns.select(X, result.columns, "the result"))
+        convert = as_readings if isinstance(result, Batches) else as_finite_doubles
+        rows = convert(_columns.select(X, result.columns, "the result"))
         expected = len(result.labels), result.centers.shape[1]
         if rows.shape != expected:
             raise ValueError(f"X must be what was clustered, of shape {expected}, not {rows.shape}")
         return cls(result, rows)
+
+    @cached_property
+    def rows(self) -> Doubles:
+        """The readings. For batches, without sites and drift, and with none missing."""
+        if isinstance(self.result, Result):
+            return self.readings
+        return self.result._model.completed(self.result._facts.with_readings(self.readings))
+
+    @property
+    def passed(self) -> Flags:
+        if isinstance(self.result, Batches):
+            return self.result._facts.passed
+        return np.ones(len(self.readings), bool)
+
+    @cached_property
+    def is_shown(self) -> Flags:
+        """The rows that have a place to be drawn at."""
+        is_shown: Flags = ~np.isnan(self.distances)
+        return is_shown
 
     @property
     def noun(self) -> str:
@@ -38,7 +57,7 @@ class Findings:
 
     @property
     def names(self) -> list[str]:
-        return list(self.result.columns or (f"column {at}" for at in range(self.rows.shape[1])))
+        return list(self.result.columns or (f"column {at}" for at in range(self.readings.shape[1])))
 
     @cached_property
     def images(self) -> Doubles:
@@ -47,6 +66,8 @@ class Findings:
 
     @cached_property
     def means(self) -> Doubles:
+        if isinstance(self.result, Batches):
+            return self._embed(self.result._model.rule.centers)
         return self._embed(self.result.centers)
 
     @cached_property
@@ -86,7 +107,7 @@ class Findings:
 
     @property
     def least_clarity(self) -> float:
-        return _LEAST_CONFIDENCE if isinstance(self.result, Batches) else _LEAST_MARGIN
+        return LEAST_CONFIDENCE if isinstance(self.result, Batches) else _LEAST_MARGIN
 
     @cached_property
     def limit(self) -> float:
@@ -109,12 +130,13 @@ class Findings:
 
     @property
     def doubtful(self) -> Flags:
-        return (self.clarity < self.least_clarity) & ~self.outliers
+        return (self.clarity < self.least_clarity) & ~self.outliers & self.is_shown
 
     @cached_property
     def explained(self) -> Doubles:
         """For each column, the share of its variance that lies between the groups."""
-        rows, labels = self.rows[~self.outliers], self.result.labels[~self.outliers]
+        is_usual = self.is_shown & ~self.outliers
+        rows, labels = self.rows[is_usual], self.result.labels[is_usual]
         total = (residuals_of(rows, np.zeros_like(labels)) ** 2).sum(axis=0)
         within = (residuals_of(rows, labels) ** 2).sum(axis=0)
         shares: Doubles = (total - within) / np.where(total > 0, total, 1)
@@ -122,7 +144,7 @@ class Findings:
 
     def _embed(self, points: Doubles) -> Doubles:
         if isinstance(self.result, Batches):
-            return self.result.transform(points)
+            return self.result._embed(points)
         return self.result._space.embed(points)
 
     def _distances_to(self, points: Doubles) -> Doubles:

@@ -188,7 +188,7 @@ class Contrast:
         if most == 0:
             return []
         factor = Whitening.of(covariance * np.outer(columns, columns)).factor
-        image, hinges = self.amounts @ factor, []
+        image, hinges = self.amounts @ factor, list[int]()
         whole = image @ image
         while len(hinges) < most and whole > 0:
             lengths = np.linalg.norm(factor, axis=1)
@@ -239,7 +239,8 @@ class Contrast:
         scatter = self.group.nuisance.removed_from(self._fit.scatter)
         # Far sides are drawn in, since beyond this they only cost digits.
         limits = 1e3 * self._fit.scales
-        return scatter + np.outer(self._target, self.amounts.clip(-limits, limits))
+        points: Doubles = scatter + np.outer(self._target, self.amounts.clip(-limits, limits))
+        return points
 
     @cached_property
     def _varies(self) -> Flags:
@@ -268,7 +269,7 @@ class Contrast:
             for ridge in RIDGES:
                 scores = discriminant.scores(indicator, ridge)[:, 0]
                 errors = (scores - self.is_member) * room
-                spread = np.sqrt(errors @ errors / max(1, self.group.nuisance.freedom - 1))
+                spread = float(errors @ errors / max(1, self.group.nuisance.freedom - 1)) ** 0.5
                 along = errors @ self._target / self.weight
                 if abs(along) < 0.01 and (separation := 1 / max(spread, 1e-6)) > best[0]:
                     best = separation, scores

@@ -32,7 +32,7 @@ class Nuisance:
 
     @property
     def freedom(self) -> int:
-        return len(self.basis) - self.basis.shape[1]
+        return len(self.basis) - len(self.basis.T)
 
     @cached_property
     def leverages(self) -> Doubles:

@@ -50,7 +50,8 @@ def find_batches(
     Parameters
     ----------
     X : array-like of shape (parts, columns)
-        The measurements, with NaN for a reading that was not taken.
+        The measurements, with NaN for a reading that was not taken. A `Table` that was read as a
+        datalog brings its own site, position and pass flags.
     k : int, optional
         The number of batches, if it is known. By default it is chosen, and may be one.
     site : array-like of shape (parts,), optional
@@ -151,7 +152,7 @@ def _sample(parts: Parts, k: int | None, random: np.random.Generator) -> Parts:
     sample = parts[np.sort(random.permutation(rows)[:_MOST_PARTS])]
     if k is None or distinct(sample) == k:
         return sample
-    read = parts[~np.isnan(parts.readings).all(axis=1)]
+    read = parts[np.flatnonzero(~np.isnan(parts.readings).all(axis=1))]
     if distinct(read) < k:
         raise ValueError(f"k = {k} is more than the {distinct(read)} distinct parts")
     return read

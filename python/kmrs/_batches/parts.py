@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from kmrs._arrays import Doubles, Flags, Integers, as_readings
 from kmrs._labels import Labels, as_names
+from kmrs._tables.table import Table
 
 # With fewer passing parts than this number or this share, the rejects are analysed too.
 _LEAST_PASSING = 30
@@ -31,6 +32,10 @@ class Parts:
         position: ArrayLike | None = None,
         passed: ArrayLike | None = None,
     ) -> "Parts":
+        if isinstance(X, Table):  # A datalog brings its own.
+            site = X.site if site is None else site
+            position = X.position if position is None else position
+            passed = X.passed if passed is None else passed
         readings = as_readings(X)
         count = len(readings)
         parts = cls(
@@ -53,7 +58,7 @@ class Parts:
 
     @property
     def is_placed(self) -> Flags:
-        is_placed: Flags = ~np.isnan(self.positions).any(axis=1)
+        is_placed: Flags = ~np.isnan(self.positions.sum(axis=1))
         return is_placed
 
     def with_readings(self, readings: Doubles) -> "Parts":

@@ -43,7 +43,8 @@ class Regression:
             sample = np.abs(residuals[:: 1 + len(residuals) // _SCALE_SAMPLE])
             # The 80th percentile of a Gaussian's absolute value is 1.2816.
             bulk = np.nan_to_num(quantiles(sample, 0.8)) / 1.2816 * np.sqrt(len(parts) / freedom)
-            return np.hypot(bulk, steps / np.sqrt(12))
+            scales: Doubles = np.hypot(bulk, steps / np.sqrt(12))
+            return scales
 
         coefficients = _medians(parts, labels, design)
         residuals = parts.readings - regressors @ coefficients

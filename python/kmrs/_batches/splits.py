@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from kmrs._arrays import Doubles, Flags
+from kmrs._arrays import Doubles, Flags, Integers
 from kmrs._batches.discriminant import RIDGES, Discriminant
 from kmrs._batches.group import Group
 
@@ -74,7 +74,9 @@ def _regions(group: Group, effects: Doubles, spreads: Doubles, varies: Flags) ->
     if not terms.size:
         return terms
     basis, triangle = np.linalg.qr(terms)
-    return basis @ np.linalg.svd(triangle @ (effects[sites:, varies] / spreads[varies]))[0][:, :2]
+    shapes = np.linalg.svd(triangle @ (effects[sites:, varies] / spreads[varies]))[0][:, :2]
+    regions: Doubles = basis @ shapes
+    return regions
 
 
 def _climb(
@@ -87,12 +89,12 @@ def _climb(
     """Yield the splits that many starts settle on, with the parts' scores under each."""
     parts, components = len(group), discriminant.components
 
-    def seen_from(chosen: Doubles) -> Doubles:
+    def seen_from(chosen: Integers) -> Doubles:
         pointers = np.zeros((parts, len(chosen)))
         pointers[chosen[:, 0], np.arange(len(chosen))] = 1
         if chosen.shape[1] == 2:
             pointers[chosen[:, 1], np.arange(len(chosen))] = -1
-        return discriminant.smooth(pointers, ridge) * (pointers == 0)
+        return np.where(pointers == 0, discriminant.smooth(pointers, ridge), 0)
 
     def settle(splits: Flags, cut: Callable[[Doubles, Flags], Flags]) -> tuple[Flags, Doubles]:
         scores, moving = np.zeros(splits.shape), np.arange(splits.shape[1])
@@ -156,9 +158,8 @@ def _choose(group: Group, splits: Flags, scores: Doubles) -> list[Flags]:
     targets = group.nuisance.removed_from(splits.astype(float))
     weights = (targets**2).sum(axis=0)
     is_valid = (np.minimum(sizes, len(group) - sizes) >= LEAST_SIZE) & (weights > LEAST_SIZE / 2)
-    splits, scores, sizes, targets, weights = (
-        array[..., is_valid] for array in (splits, scores, sizes, targets, weights)
-    )
+    splits, scores, targets = splits[:, is_valid], scores[:, is_valid], targets[:, is_valid]
+    sizes, weights = sizes[is_valid], weights[is_valid]
     explained = weights / (weights + ((scores - splits) ** 2).sum(axis=0))
     likeness = np.abs(targets.T @ targets) / np.sqrt(weights * weights[:, None])
     rankings = [_gains(sizes / len(group), explained), explained]

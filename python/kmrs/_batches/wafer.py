@@ -33,7 +33,7 @@ class WaferMap:
         """Pairs of parts that have the same position, and so come from different wafers."""
         order = np.argsort(self.places, kind="stable")
         is_twin = np.diff(self.places[order]) == 0
-        return self.parts[np.column_stack([order[:-1][is_twin], order[1:][is_twin]])]
+        return np.column_stack([self.parts[order[:-1][is_twin]], self.parts[order[1:][is_twin]]])
 
     def overlay(self, is_member: Flags) -> float:
         """Return by how many standard errors parts of one position avoid being in one group.

@@ -10,6 +10,7 @@ from kmrs._batches.find import find_batches
 from kmrs._batches.result import Batches
 from kmrs._cli import inputs, output
 from kmrs._cli.training import train
+from kmrs._report.follows import followed_columns
 from kmrs._report.verdict import verdict
 
 
@@ -49,7 +50,8 @@ def run(arguments: Namespace) -> int:
     if arguments.save:
         result.save(arguments.save)
     output.write_rows(arguments.output, table, new_columns(result))
-    sentence = verdict(result, arguments.k is not None)
+    follows = followed_columns(result, table._groupings())
+    sentence = verdict(result, arguments.k is not None, follows)
     if status:
         sentence += " The search was interrupted, so there may be more."
     output.write_report(arguments, result, table, sentence, notes)
@@ -58,7 +60,10 @@ def run(arguments: Namespace) -> int:
     fields["unsure"] = table.row_numbers[table.is_complete][result.unsure]
     for name in "centers", "separations", "method", "elapsed", "seed", "threads":
         fields[name] = getattr(result, name)
-    output.summarize(arguments, notes, [sentence], fields | {"verdict": sentence})
+    for name in "strength", "detectable":
+        fields[name] = value if np.isfinite(value := getattr(result, name)) else None
+    fields |= {"verdict": sentence, "grade": result.verdict, "remarks": result.remarks}
+    output.summarize(arguments, notes, [sentence, *result.remarks], fields | {"follows": follows})
     return status
 
 

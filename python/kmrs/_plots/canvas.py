@@ -5,6 +5,7 @@ from typing import Any
 from kmrs import _extras
 
 Axes = Any
+Figure = Any
 
 
 def axes(given: Axes | None, height: float = 4.0) -> Axes:

@@ -66,7 +66,7 @@ def draw_parts(findings: Findings, ax: Axes | None) -> Axes:
     dots = np.column_stack([np.arange(len(distances)), distances.clip(max=top)])
     ax.axhline(findings.limit, color="0.3", linestyle=":", label="outlier limit")
     _scatter(ax, findings, dots, marks_outliers=True)
-    cut = f", cut at {top:.3g}" if distances.max() > top else ""
+    cut = f", cut at {top:.3g}" if np.nanmax(distances) > top else ""
     ax.set(
         xlabel="position in the table",
         ylabel=f"distance from its {findings.noun}{cut}",
@@ -77,7 +77,10 @@ def draw_parts(findings: Findings, ax: Axes | None) -> Axes:
 
 def _scatter(ax: Axes, findings: Findings, dots: Doubles, *, marks_outliers: bool) -> None:
     labels, is_marked = findings.result.labels, findings.outliers & marks_outliers
-    shown, marked = _thin(np.flatnonzero(~is_marked)), _thin(np.flatnonzero(is_marked))
+    shown, marked = (
+        _thin(np.flatnonzero(~is_marked & findings.is_shown)),
+        _thin(np.flatnonzero(is_marked)),
+    )
     size = float(np.clip(12_000 / len(shown), 2, 30))
     colors = canvas.colors(len(findings.means))[labels[shown]]
     ax.scatter(*dots[shown].T, s=size, c=colors, linewidths=0, alpha=0.8, rasterized=True)
@@ -100,7 +103,7 @@ def _best_plane(findings: Findings) -> Doubles:
     if columns == 1:
         return np.eye(1, 2)
     # Where the centers span no plane, the widest scatter completes it.
-    shown = _thin(np.flatnonzero(~findings.outliers))
+    shown = _thin(np.flatnonzero(~findings.outliers & findings.is_shown))
     residuals = findings.images[shown] - findings.means[findings.result.labels[shown]]
     between, within = means.T @ means, residuals.T @ residuals
     scatter = between / (np.trace(between) or 1) + 1e-6 * within / (np.trace(within) or 1)

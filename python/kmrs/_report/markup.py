@@ -9,7 +9,7 @@ from importlib.resources import files
 from typing import NewType
 
 from kmrs import _extras
-from kmrs._plots.canvas import Axes
+from kmrs._plots.canvas import Axes, Figure
 
 Html = NewType("Html", str)
 
@@ -32,7 +32,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
 
 
 def figure(draw: Callable[[Axes], object], height: float, caption: str) -> Html:
-    """Return a plot as an image inside the page, drawn without pyplot and its global state."""
+    return panels(lambda canvas: draw(canvas.subplots()), height, caption)
+
+
+def panels(draw: Callable[[Figure], object], height: float, caption: str) -> Html:
+    """Return plots as an image inside the page, drawn without pyplot and its global state."""
     matplotlib = _extras.require("matplotlib", "a report")
     image = io.BytesIO()
     with (
@@ -44,7 +48,7 @@ def figure(draw: Callable[[Axes], object], height: float, caption: str) -> Html:
         canvas = _extras.require("matplotlib.figure", "a report").Figure(
             (7.5, height), layout="constrained"
         )
-        draw(canvas.subplots())
+        draw(canvas)
         canvas.savefig(image, format="svg", dpi=170, metadata={"Date": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
     picture = f'<img src="{source}" alt="{escape(caption)}">'

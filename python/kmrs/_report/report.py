@@ -12,6 +12,7 @@ from kmrs._comparison.result import Comparison
 from kmrs._findings import Findings
 from kmrs._plots import groups, points
 from kmrs._plots.convergence import convergence
+from kmrs._report import lots
 from kmrs._report.markup import Html, element, figure, page, section, table
 from kmrs._report.verdict import counted
 from kmrs._tables.table import Table
@@ -36,6 +37,8 @@ def clustering_page(
     )
     parts = [
         element("p", verdict, "verdict"),
+        *(element("p", text, "remark") for text in getattr(result, "remarks", ())),
+        *lots.wafer_section(findings, data),
         section(
             "Overview",
             figure(
@@ -47,6 +50,8 @@ def clustering_page(
         section("Sizes", figure(partial(groups.sizes, result), 2.6, f"The size of each {noun}.")),
         section("Evidence for the number", _evidence(findings)),
         *_differences(findings),
+        *lots.histogram_section(findings, data),
+        *lots.site_section(findings),
         section("Doubtful and outlying parts", *_parts(findings, data)),
         section(
             "Convergence",
@@ -75,7 +80,7 @@ def _evidence(findings: Findings) -> Html:
         )
     caption = (
         "How much better each number explains the parts than one batch, after a price for every "
-        "batch. The evidence favors the highest filled dot."
+        "batch. A hollow dot is the best further split, which fell short of what makes a batch."
     )
     return figure(partial(groups.evidence, findings.result), 3, caption)
 
@@ -146,6 +151,7 @@ def _parts(findings: Findings, data: Table) -> Iterator[Html]:
             yield table(header, rows)
 
     far, unclear = np.flatnonzero(findings.outliers), np.flatnonzero(findings.doubtful)
+    has_rejects = not findings.passed.all()
     bar = f"{findings.least_clarity:.0%}"
     doubt = (
         f"with a confidence below {bar}"
@@ -153,8 +159,10 @@ def _parts(findings: Findings, data: Table) -> Iterator[Html]:
         else f"less than {bar} nearer to their center than to the next"
     )
     yield from listed(
-        far[np.argsort(-findings.distances[far])],
-        f"outlying, beyond a distance of {findings.limit:.3g}" + " or alone" * (not is_batches),
+        far[np.lexsort([-findings.distances[far], ~findings.passed[far]])],
+        f"outlying, beyond a distance of {findings.limit:.3g}"
+        + " or alone" * (not is_batches)
+        + f"; {findings.passed[far].sum():,} of them passed, and those come first" * has_rejects,
     )
     yield from listed(unclear[np.argsort(findings.clarity[unclear])], f"doubtful, {doubt}")
 

@@ -1,0 +1,93 @@
+"""The sections of the page that only batches have: wafers, histograms and sites."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from kmrs._arrays import Integers
+from kmrs._batches.result import Batches
+from kmrs._findings import Findings
+from kmrs._labels import encode
+from kmrs._plots import lots
+from kmrs._report.markup import Html, figure, panels, section
+from kmrs._tables.table import Table
+
+_MOST_WAFERS = 25
+_MOST_HISTOGRAMS = 6
+_MOST_SITE_COLUMNS = 12
+
+
+def wafer_section(findings: Findings, data: Table) -> Iterator[Html]:
+    result = findings.result
+    if not isinstance(result, Batches) or not result._facts.is_placed.any():
+        return
+    wafers = _wafers(result, data)
+    shown = dict(list(wafers.items())[:_MOST_WAFERS])
+    caption = "Each square is a die, colored by its batch. Failing and unsure dies are pale."
+    if len(wafers) > len(shown):
+        caption += f" These are the first {len(shown)} of {len(wafers)} maps."
+    down, across = lots.grid_shape(len(shown), 5)
+    height = 0.4 + down * min(3.6, 7.5 / across + 0.2)
+    yield section("Wafer map", panels(partial(lots.draw_wafers, result, shown), height, caption))
+
+
+def histogram_section(findings: Findings, data: Table) -> Iterator[Html]:
+    result = findings.result
+    if not isinstance(result, Batches):
+        return
+    columns = [column for quirk in result._judgment.quirks for column in quirk.columns]
+    if result.k > 1:
+        columns = np.argsort(-findings.explained, kind="stable").tolist()
+    is_read = np.count_nonzero(~np.isnan(findings.readings), axis=0) > 0
+    if not (columns := [column for column in columns if is_read[column]][:_MOST_HISTOGRAMS]):
+        return
+    limits = np.full((2, len(is_read)), np.nan) if data.limits is None else data.limits
+    caption = (
+        f"The parameters {'that part the batches best' if result.k > 1 else 'of the remarks'}"
+        + ", without the sites' offsets and the drift over the wafer"
+        * bool(result._model.effects.size)
+        + ". Wild readings are counted at the edges."
+        + " Dashed lines are limits, where they are near." * (data.limits is not None)
+    )
+    draw = partial(lots.draw_histograms, findings, columns, limits)
+    yield section(
+        "Histograms", panels(draw, 0.3 + 2 * lots.grid_shape(len(columns), 2)[0], caption)
+    )
+
+
+def site_section(findings: Findings) -> Iterator[Html]:
+    result = findings.result
+    if not isinstance(result, Batches) or not result.site_offsets:
+        return
+    ranges = np.ptp(lots.site_shifts(result, list(result.site_offsets)), axis=0)
+    columns = np.argsort(-ranges, kind="stable")[:_MOST_SITE_COLUMNS].tolist()
+    caption = (
+        "How far each site reads above the average one, in standard deviations, in the parameters "
+        "where the sites differ most. These offsets were taken out."
+    )
+    draw = partial(lots.draw_sites, findings, result, columns)
+    yield section("Test sites", figure(draw, 0.8 + 0.26 * len(columns), caption))
+
+
+def _wafers(result: Batches, data: Table) -> dict[str, Integers]:
+    """Return sets of dies in which hardly any position repeats, by their titles."""
+    dies = np.flatnonzero(result._facts.is_placed)
+    places = np.unique(result._facts.positions[dies] @ [1, 1j], return_inverse=True)[1]
+
+    def is_flat(codes: Integers) -> bool:
+        return len(np.unique(codes * len(dies) + places)) >= 0.98 * len(dies)
+
+    if is_flat(np.zeros_like(dies)):
+        return {"": dies}
+    labeled = {name: at[dies] for name, at in data._groupings().items() if at.dtype.kind != "f"}
+    codes = {name: encode(values, name) for name, values in labeled.items()}
+    if names := [name for name in codes if is_flat(codes[name])]:
+        name = min(names, key=lambda name: (codes[name].max(), "wafer" not in name.lower()))
+        firsts = np.sort(np.unique(codes[name], return_index=True)[1])
+        return {
+            f"{name} {labeled[name][at]}": dies[codes[name] == codes[name][at]] for at in firsts
+        }
+    # No column names the wafer. So each batch gets a map, on which later dies cover earlier ones.
+    labels = result.labels[dies]
+    return {f"batch {label}": dies[labels == label] for label in np.unique(labels)}
