@@ -128,7 +128,10 @@ def find_batches(
     except KeyboardInterrupt:
         is_usable = inquiry.findings and k in (None, inquiry.findings["judgment"].k)
         raise interrupt_with(conclude() if is_usable else None) from None
-    return conclude()
+    found = conclude()
+    if k is not None and found.k < k:
+        warn(f"sites, positions and missing readings leave only {found.k} batches to tell apart")
+    return found
 
 
 def _resolve_training(train: object, threads: int) -> Metric | None:

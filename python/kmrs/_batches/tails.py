@@ -49,7 +49,8 @@ def reach(squares: Doubles, columns: int) -> float:
 
 
 def _typical(squares: Doubles) -> float:
-    return float(np.median(squares) or squares.mean() or 1)
+    typical = np.median(squares) or squares.mean() or 1
+    return float(max(typical, 1e-200 * squares.max()))  # Else their ratio could overflow.
 
 
 def _normalizer(tails: float, columns: int) -> float:

@@ -29,6 +29,7 @@ def draw_wafers(result: Batches, wafers: Mapping[str, Integers], figure: Figure)
     """Draw each wafer's dies in the colors of their batches, the failing and unsure ones pale."""
     collections = _extras.require("matplotlib.collections", "a plot")
     positions, colors = result._facts.positions, canvas.colors(result.k)[result.labels]
+    colors[result.unsure, :3] = 0.5
     colors[~result._facts.passed | result.unsure, 3] = _PALE
     placed = positions[result._facts.is_placed]
     pitch = np.array(

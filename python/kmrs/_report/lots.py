@@ -1,5 +1,6 @@
 """The sections of the page that only batches have: wafers, histograms and sites."""
 
+import os
 from collections.abc import Iterator
 from functools import partial
 
@@ -14,6 +15,7 @@ from kmrs._report.markup import Html, figure, panels, section
 from kmrs._tables.table import Table
 
 _MOST_WAFERS = 25
+_LONGEST_VALUE = 16
 _MOST_HISTOGRAMS = 6
 _MOST_SITE_COLUMNS = 12
 
@@ -24,7 +26,7 @@ def wafer_section(findings: Findings, data: Table) -> Iterator[Html]:
         return
     wafers = _wafers(result, data)
     shown = dict(list(wafers.items())[:_MOST_WAFERS])
-    caption = "Each square is a die, colored by its batch. Failing and unsure dies are pale."
+    caption = "Each square is a die, colored by its batch. Failing dies are pale, unsure ones gray."
     if len(wafers) > len(shown):
         caption += f" These are the first {len(shown)} of {len(wafers)} maps."
     down, across = lots.grid_shape(len(shown), 5)
@@ -85,9 +87,17 @@ def _wafers(result: Batches, data: Table) -> dict[str, Integers]:
     if names := [name for name in codes if is_flat(codes[name])]:
         name = min(names, key=lambda name: (codes[name].max(), "wafer" not in name.lower()))
         firsts = np.sort(np.unique(codes[name], return_index=True)[1])
-        return {
-            f"{name} {labeled[name][at]}": dies[codes[name] == codes[name][at]] for at in firsts
-        }
+        titles = _titles(name, [str(value) for value in labeled[name][firsts]])
+        members = (dies[codes[name] == code] for code in codes[name][firsts])
+        return dict(zip(titles, members, strict=True))
     # No column names the wafer. So each batch gets a map, on which later dies cover earlier ones.
     labels = result.labels[dies]
     return {f"batch {label}": dies[labels == label] for label in np.unique(labels)}
+
+
+def _titles(column: str, values: list[str]) -> list[str]:
+    """Long values are mostly file names, which differ only towards their ends."""
+    if max(map(len, values)) <= _LONGEST_VALUE:
+        return [f"{column} {value}" for value in values]
+    shared = max(0, len(os.path.commonprefix(values)) - 3)
+    return ["…" * (shared > 0) + value[shared:] for value in values]
