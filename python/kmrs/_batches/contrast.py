@@ -9,7 +9,7 @@ from kmrs._arrays import Doubles, Flags
 from kmrs._batches.discriminant import RIDGES, Discriminant
 from kmrs._batches.gaps import gap_strength
 from kmrs._batches.group import Group
-from kmrs._batches.readings import quantiles
+from kmrs._batches.readings import quantiles, tame
 from kmrs._batches.regression import Regression, shrunk_covariance
 from kmrs._covariance import Whitening
 
@@ -85,8 +85,7 @@ class Contrast:
     @cached_property
     def lopsidedness(self) -> float:
         """The log of the ratio of the sides' scatter along the line between them."""
-        factor = Whitening.of(self._covariance).factor
-        places = np.nan_to_num(self._fit.residuals) @ (factor @ (self.amounts @ factor))
+        places = self._raw_line[1]
         first, second = (
             np.quantile(np.abs(places[side] - np.median(places[side])), 0.8) + 1e-9
             for side in self._sides
@@ -101,9 +100,13 @@ class Contrast:
 
     @cached_property
     def gap(self) -> float:
-        """By how many standard errors the parts thin out between the sides."""
-        separation, scores = self._best_line
-        return gap_strength(scores * separation, separation)
+        """By how many standard errors the parts thin out between the sides.
+
+        Each of the two lines can fake a gap that the other does not: one by taming, which draws
+        the parts of a long tail to their own side's center, and one by fitting the parts it shows.
+        """
+        lines = self._best_line, self._raw_line
+        return min(gap_strength(scores * separation, separation) for separation, scores in lines)
 
     @cached_property
     def log_odds(self) -> float:
@@ -139,7 +142,7 @@ class Contrast:
         is_copy = np.ones((len(self.shifts),) * 2, bool)
         # One circuit that is off in a few parts, such as a trim ladder, is one parameter too.
         for points in (self._fit.scatter, self._points)[: 1 if self.share < SMALL else 2]:
-            sample = points[:: 1 + len(points) // 2000]
+            sample = points[:: 1 + len(points) // 1000]
             bulk = quantiles(np.abs(sample), 0.9)
             sample = sample.clip(-bulk, bulk)  # A few odd parts would hide the likeness.
             unit = sample / np.linalg.norm(sample, axis=0).clip(1e-300)
@@ -222,14 +225,17 @@ class Contrast:
 
     @cached_property
     def _covariance(self) -> Doubles:
-        if self.group.expected is not None:
-            return self.group.expected
+        return self._own_covariance if self.group.expected is None else self.group.expected
+
+    @cached_property
+    def _own_covariance(self) -> Doubles:
         return shrunk_covariance(self._fit.scatter, self._fit.freedom)
 
     @cached_property
     def _spreads(self) -> Doubles:
         """Each side's robust standard deviations."""
-        bulks = [quantiles(np.abs(self._fit.residuals[side]), 0.8) for side in self._sides]
+        samples = (rows[:: 1 + len(rows) // 1000] for rows in map(np.flatnonzero, self._sides))
+        bulks = [quantiles(np.abs(self._fit.residuals[rows]), 0.8) for rows in samples]
         spreads: Doubles = np.nan_to_num(bulks) / 1.2816
         return spreads
 
@@ -254,6 +260,16 @@ class Contrast:
     @cached_property
     def _best_line(self) -> tuple[float, Doubles]:
         return self._line(self._discriminants)
+
+    @cached_property
+    def _raw_line(self) -> tuple[float, Doubles]:
+        """Like the best line, but for readings of which only the wildest are tamed."""
+        factor = Whitening.of(self._own_covariance).factor
+        image = self.amounts @ factor
+        residuals = tame(self._fit.residuals, 3 * self._fit.scales)
+        residuals = np.where(np.isnan(residuals), self._fit.scatter, residuals)
+        errors = residuals @ (factor @ image) / (image @ image or 1)
+        return float(np.linalg.norm(image)), self.is_member + errors
 
     def _discriminants_in(self, columns: Flags) -> list[Discriminant]:
         if not columns.any():

@@ -88,8 +88,7 @@ def evidence_table(search: Search, splits: list[Split]) -> NDArray[np.void]:
 def detectable_separation(search: Search) -> float:
     """Return how far a third of the largest batch must be shifted to be found, or infinity."""
     random = np.random.default_rng(0)
-    rows = np.flatnonzero(search.labels == np.bincount(search.labels).argmax())
-    group = search.group(rows)
+    group = search.group(search.largest)
     if len(group) < 3 * LEAST_SIZE:
         return np.inf
     group = replace(group, parts=group.parts[random.permutation(len(group))[:_MOST_PLANTED]])

@@ -12,6 +12,7 @@ from kmrs._batches import tails
 from kmrs._batches.consensus import consensus_model
 from kmrs._batches.contrast import SMALL
 from kmrs._batches.evidence import detectable_separation, evidence_table, judge
+from kmrs._batches.group import Group
 from kmrs._batches.parts import Parts
 from kmrs._batches.result import Batches
 from kmrs._batches.sample import count_distinct
@@ -210,8 +211,8 @@ class _Inquiry:
             if search.k <= most:
                 self._record(is_searched=False)
         self._record()
-        largest = np.flatnonzero(search.labels == np.bincount(search.labels).argmax())
-        self._amend(site_doubt=site_doubt(search.group(largest), search.standard.training))
+        largest = Group(search.dithered[search.largest], search.steps, None)
+        self._amend(site_doubt=site_doubt(largest, search.standard.training))
 
     def _record(self, *, is_searched: bool = True) -> None:
         search = self.search

@@ -29,7 +29,7 @@ _TRIALS = 2
 _UNCHANGED = 0.02
 
 # So many parts of each of two batches settle whether they are two.
-_MOST_COMPARED = 3000
+_ENOUGH = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class Search:
     labels: Integers = field(init=False)
     _searched: list[tuple[Flags, list[Split]]] = field(default_factory=list)
     _compared: dict[frozenset[bytes], Case] = field(default_factory=dict)
-    _scatter: tuple[Integers, Doubles] | None = None
+    _fitted: tuple[Integers, Regression] | None = None
 
     def __post_init__(self) -> None:
         self.labels = np.zeros(len(self.parts), np.int64)
@@ -100,18 +100,29 @@ class Search:
         members = sorted((np.flatnonzero(self.labels == at) for at in range(self.k)), key=len)
         return [Split(*pair, self._compare(*pair)) for pair in combinations(members, 2)]
 
+    @property
+    def largest(self) -> Integers:
+        return np.flatnonzero(self.labels == np.bincount(self.labels).argmax())
+
     def group(self, rows: Integers) -> Group:
-        return Group(self._dithered[rows], self.steps, self._expected(rows))
+        """Return some parts, corrected for what they are too few to show by themselves."""
+        parts = self.dithered[rows]
+        if self.k > 1 and self._design.means.size:
+            regressors, sites = self._design.matrix(parts), len(self._design.sites)
+            if Design.of(parts).terms == self._design.terms:
+                regressors[:, sites:] = 0
+            parts = parts.with_readings(parts.readings - regressors @ self._regression().effects)
+        return Group(parts, self.steps, self._expected(rows))
 
     def _divide(self, most: int, trials: int) -> None:
         left = trials
-        while self.k < most + trials and (splits := self.splits()):
-            promising = [split for split in splits if split.case.is_promising]
-            if splits[0].case.strength >= 1:
-                self._make(splits[0])
+        while self.k < most + trials:
+            splits = self.splits()
+            if sound := [split for split in splits if split.case.strength >= 1]:
+                self._make(max(sound, key=attrgetter("case.fit")))
                 left = trials
-            elif promising and left:
-                self._make(max(promising, key=lambda split: split.case.gain))
+            elif left and (promising := [split for split in splits if split.case.is_promising]):
+                self._make(max(promising, key=attrgetter("case.fit")))
                 left -= 1
             else:
                 return
@@ -137,6 +148,9 @@ class Search:
     def _make(self, split: Split) -> None:
         labels = self.labels.copy()
         labels[split.minor] = self.k
+        if split.case.strength >= 1:
+            # However small a batch is, it may have hidden another.
+            self._searched = [entry for entry in self._searched if not entry[0][split.minor].all()]
         self.labels = _renumbered(labels)
 
     def _merge(self, pair: Split) -> None:
@@ -156,31 +170,35 @@ class Search:
     def _splits_of(self, label: int) -> list[Split]:
         is_member = self.labels == label
         for was_member, splits in self._searched:
-            is_alike = (was_member != is_member).sum() <= _UNCHANGED * is_member.sum()
-            if is_alike and all(is_member[split.minor].mean() > 0.8 for split in splits):
-                return [split.among(is_member) for split in splits]
+            if (was_member != is_member).sum() <= _UNCHANGED * is_member.sum():
+                intact = (split for split in splits if is_member[split.minor].mean() > 0.8)
+                return [split.among(is_member) for split in intact]
         rows = np.flatnonzero(is_member)
         group, splits = self.group(rows), []
         for side in propose_splits(group, self.random):
             minor, major = sorted((rows[side], rows[~side]), key=len)
-            splits.append(Split(minor, major, self.standard.judge(Contrast(group, side))))
+            splits.append(Split(minor, major, self._judge(group, side)))
         self._searched.append((is_member, splits))
         return splits
 
     def _compare(self, first: Integers, second: Integers) -> Case:
         key = _key(first, second)
         if key not in self._compared:
-            smaller, larger = sorted((len(first), len(second)))
-            step = max(1, min(larger // _MOST_COMPARED, smaller // 200))
-            group = self.group(rows := np.sort(np.r_[first, second]))
-            thinned = replace(group, parts=group.parts[::step])
-            contrast = Contrast(thinned, np.isin(rows[::step], first))
-            case = self.standard.judge(contrast)
-            self._compared[key] = replace(case, gain=step * case.gain)
+            rows = np.sort(np.r_[first, second])
+            self._compared[key] = self._judge(self.group(rows), np.isin(rows, first))
         return self._compared[key]
 
+    def _judge(self, group: Group, is_member: Flags) -> Case:
+        smaller, larger = sorted(np.bincount(is_member, minlength=2).tolist())
+        share = min(1, max(_ENOUGH / larger, 200 / max(1, smaller)))
+        # Every n-th part might be every part of one site, so they are drawn.
+        is_kept = np.random.default_rng(0).random(len(group)) < share
+        thinned = group if share == 1 else replace(group, parts=group.parts[is_kept])
+        case = self.standard.judge(Contrast(thinned, is_member[is_kept]))
+        return replace(case, gain=case.gain / share, fit=case.fit / share)
+
     @cached_property
-    def _dithered(self) -> Parts:
+    def dithered(self) -> Parts:
         return self.parts.with_readings(dither(self.parts.readings, self.steps, self.random))
 
     def _expected(self, rows: Integers) -> Doubles | None:
@@ -190,10 +208,17 @@ class Search:
         others = len(self.parts) - len(rows)
         if others < 2 * len(self.steps) + 20:
             return None
-        if self._scatter is None or self._scatter[0] is not self.labels:
-            fit = Regression.of(self._dithered, self.labels, Design.of(self.parts), self.steps)
-            self._scatter = self.labels, fit.scatter
-        return shrunk_covariance(np.delete(self._scatter[1], rows, axis=0), others)
+        return shrunk_covariance(np.delete(self._regression().scatter, rows, axis=0), others)
+
+    def _regression(self) -> Regression:
+        if self._fitted is None or self._fitted[0] is not self.labels:
+            fit = Regression.of(self.dithered, self.labels, self._design, self.steps)
+            self._fitted = self.labels, fit
+        return self._fitted[1]
+
+    @cached_property
+    def _design(self) -> Design:
+        return Design.of(self.parts)
 
 
 def _key(first: Integers, second: Integers) -> frozenset[bytes]:

@@ -21,7 +21,7 @@ _PLAUSIBLE = 0.6
 _UNLIKENESS = 0.75, 1.5
 
 # In standard errors, and as a share of the utmost.
-_LEAST_OVERLAY = 3.5
+_LEAST_OVERLAY = 4.5
 _LEAST_PURITY = 0.5
 
 # A split that correlates so much with passing only sets the rejects apart.
@@ -39,6 +39,8 @@ class Case:
     gain: float = 0.0
     """The log-likelihood that they gain over one batch, less a price."""
     separation: float = 0.0
+    fit: float = 0.0
+    """The log-likelihood that the readings and the positions gain. It ranks rival splits."""
     is_promising: bool = False
     """Whether it might hold once a side has been split further."""
     quirk: tuple[int, ...] = ()
@@ -67,7 +69,8 @@ class Standard:
         is_promising = gap >= 1 and breadth >= _PLAUSIBLE and strength < 1
         is_quirk = gap >= 1 and breadth < 1 and strength < 1 and likeness(contrast) >= 1
         quirk = tuple(contrast.telling_columns()) if is_quirk else ()
-        return Case(strength, gain, contrast.separation, is_promising, quirk)
+        fit = contrast.log_odds + max(0, contrast.overlay) ** 2 / 2
+        return Case(strength, gain, contrast.separation, fit, is_promising, quirk)
 
     def _breadth(self, contrast: Contrast) -> float:
         """A batch moves many parameters: several plainly, or the rest of them together."""
@@ -96,8 +99,9 @@ class Standard:
         if self.training is None or self.training.spread == 0:
             return 0.0
         # Among few parts for the columns, some direction is wide by chance.
-        chance = 1.5 * np.sqrt(len(contrast.parameters) / len(contrast.group))
-        limit = np.sqrt(self.training.spread**2 + chance)
+        parts = len(contrast.group)
+        chance = 1.5 * np.sqrt(len(contrast.parameters) / parts) + 30 / parts
+        limit = np.sqrt(self.training.spread**2 + chance) * (1 + _smallness(contrast) / 2)
         return float(spread_of(contrast, self.training.scatter) / limit)
 
     def _other_gains(self, contrast: Contrast, overlay: float, spread: float) -> float:
@@ -112,7 +116,7 @@ def spread_of(contrast: Contrast, covariance: Doubles) -> float:
     """Return the standard deviation that the split adds, as far as several parameters share it."""
     whole = contrast.separation_under(covariance)
     rest = contrast.separation_under(covariance, spared_parameters(contrast))
-    return float(min(whole, 3 * rest) * np.sqrt(contrast.share * (1 - contrast.share)))
+    return float(min(whole, 3 * rest) * np.sqrt(contrast.weight / len(contrast.group)))
 
 
 def spared_parameters(contrast: Contrast) -> int:
