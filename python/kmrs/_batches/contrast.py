@@ -51,6 +51,9 @@ class Contrast:
         """The difference of the sides' means, or zero in a column that one side lacks."""
         # Else a few odd readings could speak for a side of parts that lack the test.
         is_shared = self._coverage.min(axis=0) > 0.7 * self._coverage.max(axis=0)
+        # A handful of readings shows no scatter to measure a shift by.
+        counts = self._coverage * [[side.sum()] for side in self._sides]
+        is_shared &= ((counts >= 15) | (self._coverage > 0.7)).all(axis=0)
         return np.where(is_shared, self._fit.centers[1] - self._fit.centers[0], 0)
 
     @cached_property
@@ -105,8 +108,11 @@ class Contrast:
         Each of the two lines can fake a gap that the other does not: one by taming, which draws
         the parts of a long tail to their own side's center, and one by fitting the parts it shows.
         """
-        lines = self._best_line, self._raw_line
-        return min(gap_strength(scores * separation, separation) for separation, scores in lines)
+        separation, scores = self._best_line
+        if (gap := gap_strength(scores * separation, separation)) < 1:
+            return gap
+        separation, scores = self._raw_line
+        return min(gap, gap_strength(scores * separation, separation))
 
     @cached_property
     def log_odds(self) -> float:

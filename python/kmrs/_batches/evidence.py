@@ -61,8 +61,7 @@ def judge(search: Search, splits: list[Split]) -> Judgment:
     if search.k > 1:
         strength = min(pair.case.strength for pair in search.pairs())
     else:
-        # A split that met the standard at first may have failed it once the parts had settled.
-        strength = min(splits[0].case.strength, 0.99) if splits else 0.0
+        strength = splits[0].case.strength if splits else 0.0
     return Judgment(search.k, strength, quirks=_quirks(splits))
 
 

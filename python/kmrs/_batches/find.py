@@ -216,7 +216,7 @@ class _Inquiry:
 
     def _record(self, *, is_searched: bool = True) -> None:
         search = self.search
-        splits = search.splits() if is_searched else []
+        splits = search.rejected() if is_searched else []
         evidence = evidence_table(search, splits)
         judgment = judge(search, splits)
         if not is_searched and search.k == 1:

@@ -76,7 +76,9 @@ class Regression:
         spreads = np.sqrt(np.nansum(tamed**2, axis=0) / (~is_missing).sum(axis=0).clip(1))
         scores = np.where(is_missing, spreads * random.normal(size=tamed.shape), tamed)
         rows = np.flatnonzero(is_missing.any(axis=1))
-        for _ in range(_IMPUTATIONS if spreads.any() else 0):
+        # The fewer parts there are for the columns, the less their correlations can tell.
+        rounds = min(_IMPUTATIONS, int(np.sqrt(4 * len(scores) / scores.shape[1])))
+        for _ in range(rounds if spreads.any() else 0):
             whitening = Whitening.of(shrunk_covariance(scores, self.freedom))
             noise = random.normal(size=(len(rows), whitening.rank)) @ whitening.inverse
             scores[rows] = noise + fill(tamed[rows] - noise, whitening.factor)

@@ -55,6 +55,7 @@ class Search:
     standard: Standard
     random: np.random.Generator
     labels: Integers = field(init=False)
+    _undone: Case | None = None
     _searched: list[tuple[Flags, list[Split]]] = field(default_factory=list)
     _compared: dict[frozenset[bytes], Case] = field(default_factory=dict)
     _fitted: tuple[Integers, Regression] | None = None
@@ -95,6 +96,17 @@ class Search:
         found = [split for label in range(self.k) for split in self._splits_of(label)]
         return sorted(found, key=lambda split: -split.case.strength)
 
+    def rejected(self) -> list[Split]:
+        """Like `splits`, but one that failed once the parts had settled has its later strength."""
+        later = self._undone.strength if self._undone else 0
+        splits = [
+            split
+            if split.case.strength < 1
+            else replace(split, case=replace(split.case, strength=later))
+            for split in self.splits()
+        ]
+        return sorted(splits, key=lambda split: -split.case.strength)
+
     def pairs(self) -> list[Split]:
         """Return the case for each two of the batches."""
         members = sorted((np.flatnonzero(self.labels == at) for at in range(self.k)), key=len)
@@ -130,7 +142,8 @@ class Search:
     def _settle(self) -> None:
         self._reassign()
         while weak := [pair for pair in self.pairs() if pair.case.strength < 1]:
-            self._merge(min(weak, key=lambda pair: pair.case.separation))
+            self._merge(nearest := min(weak, key=attrgetter("case.separation")))
+            self._undone = nearest.case
 
     def _reassign(self) -> None:
         for _ in range(_REASSIGNMENTS):

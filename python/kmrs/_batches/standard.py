@@ -76,14 +76,14 @@ class Standard:
         """A batch moves many parameters: several plainly, or the rest of them together."""
         count, spared = len(contrast.parameters), spared_parameters(contrast)
         few = np.sqrt(_fewness(contrast))
-        several = max(spared, count // 12)
+        # Another test program is a sign of another lot, and stands in for the spared parameters.
+        has_own_program = contrast.is_tested_differently and _smallness(contrast) == 0
+        several = max(spared, count // 12) - spared * has_own_program
         plain = contrast.shifts[contrast.parameters[several][0]] / (PLAIN * few)
         least = 1.5 + _smallness(contrast) + 1.5 * np.clip(2 * contrast.coherence, 0, 1)
         needed = few * min(max(0.55 * np.sqrt(count), least), 3.0 if self.training else 3.6)
         rest = contrast.separation_without(max(spared, count // 3), spared)
-        # Another test program is a sign of another lot, unless it only serves a few odd parts.
-        program = contrast.is_tested_differently * (1.5 - _smallness(contrast))
-        return float(max(plain, rest / needed, program))
+        return float(max(plain, rest / needed))
 
     def _novelties(self, contrast: Contrast) -> tuple[float, float]:
         """Groups as near as those within a training batch are one batch, and so are wafers."""
