@@ -1,6 +1,7 @@
 from functools import partial
 
 import kmrs
+import pandas as pd
 import pytest
 import reference
 from hypothesis import settings
@@ -33,6 +34,20 @@ def search(request):
 def metric(request):
     """Each kind of metric, for three columns."""
     return reference.metric_for(request.param, 3)
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Write texts, bytes or data frames to files, and read them as one datalog."""
+
+    def read(*contents, datalog=True, **options):
+        paths = [tmp_path / f"file{at}" for at in range(len(contents))]
+        for path, content in zip(paths, contents, strict=True):
+            content = content.to_csv(index=False) if isinstance(content, pd.DataFrame) else content
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return kmrs.read_table(paths, datalog=datalog, **options)
+
+    return read
 
 
 @pytest.fixture(scope="module")

@@ -100,10 +100,10 @@ def test_units_play_no_part(k, is_trained):
 
 def test_a_given_k_survives_batches_of_different_shapes():
     random = np.random.default_rng(0)
-    # Three bent batches, which the mixture would rather cut into more pieces.
+    # Three batches, each of two lumps that would pass for batches themselves.
     labels = np.arange(900) % 3
-    lumps = random.integers(2, size=(900, 1)) * 8 * np.eye(6)[labels]
-    X = random.normal(size=(900, 6)) + lumps + 25 * np.eye(6)[labels + 3]
+    lumps = random.integers(2, size=(900, 1)) * 5 * random.choice([-1, 1], (3, 6))[labels]
+    X = random.normal(size=(900, 6)) + lumps + 40 * random.normal(size=(3, 6))[labels]
     found = kmrs.find_batches(X, 3, seed=0)
     assert (found.method, kmrs.rand_index(found.labels, labels)) == ("consensus", 1)
 
@@ -142,7 +142,7 @@ def test_the_parameters_that_differ_are_named_and_doubt_is_shown():
     frame.loc[0] = (frame[:400].mean() + frame[400:].mean()) / 2
     training, labels = known()
     found = kmrs.find_batches(
-        frame[names[::-1]], train=(pd.DataFrame(training, columns=names), labels), seed=0
+        frame[names[::-1]], 2, train=(pd.DataFrame(training, columns=names), labels), seed=0
     )
     top = found.differences(0, 1)[0]
     assert top.column == "p7"
@@ -151,6 +151,9 @@ def test_the_parameters_that_differ_are_named_and_doubt_is_shown():
     assert (found.confidence.argmin(), found.confidence[0] < 0.8) == (0, True)
     assert_array_equal(found.runners_up, 1 - found.labels)
     assert_array_equal(found.predict(frame), found.labels)
+    free = kmrs.find_batches(frame, seed=0)
+    assert (free.verdict, len(free.remarks)) == ("one batch", 1)
+    assert "mainly in 'p7'." in free.remarks[0]
 
 
 def test_a_large_shipment_is_labeled_whole():
@@ -171,6 +174,10 @@ def test_more_batches_than_max_k_are_pointed_out():
         ({"train": (np.eye(4), [0, 0, 1, 1])}, "3 columns, but the metric has 4"),
         ({"train": (np.eye(3), [0, 0])}, "in the training data, there are 2 labels"),
         ({"X": [[1, np.inf]]}, "infinity at row 0, column 1"),
+        ({"X": [[np.nan]]}, "X holds no reading"),
+        ({"site": [1, 2]}, "site has 2 entries for 30 parts"),
+        ({"position": np.arange(30)}, "an x and a y for each part"),
+        ({"passed": np.arange(30)}, "is 2 at row 2; for bins"),
     ],
 )
 def test_bad_input_is_refused(arguments, message):

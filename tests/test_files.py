@@ -19,17 +19,22 @@ from reference import blobs
 SAMPLES = Path(__file__).parent / "samples"
 FRAME = pd.DataFrame(blobs(60, groups=2), columns=["Iddq, µA", "Ток", "t"])
 
+LOT = kmrs.simulate_shipment([60, 40], columns=6, sites=2, drift=1, failing=0.1, seed=0)
+
 
 def assert_same(first, second):
     assert type(first) is type(second)
     if dataclasses.is_dataclass(first):
         for field in dataclasses.fields(first):
             assert_same(getattr(first, field.name), getattr(second, field.name))
+    elif isinstance(first, tuple):
+        for pair in zip(first, second, strict=True):
+            assert_same(*pair)
     elif isinstance(first, np.ndarray):
         assert (first.dtype, first.shape) == (second.dtype, second.shape)
         assert first.tobytes() == second.tobytes()
     else:
-        assert first == second
+        assert first == second or repr(first) == repr(second) == "nan"
 
 
 @pytest.fixture
@@ -62,6 +67,7 @@ def test_what_was_trained_comes_back_whole(tmp_path):
         kmrs.mahalanobis_kmeans(FRAME, 2),
         kmrs.find_batches(FRAME, train=metric),
         kmrs.find_batches(FRAME.to_numpy(), 4),
+        kmrs.find_batches(LOT.X, site=LOT.site, position=LOT.position, passed=LOT.passed),
     ):
         made.save(tmp_path / "file")
         assert_same(kmrs.load(tmp_path / "file"), made)
@@ -80,6 +86,38 @@ def test_files_of_format_version_1_open():
     assert_same(batches.metric, metric)
     rows = kmrs.load(SAMPLES / "version-1-comparison.kmrs").rows()
     assert [(row["method"], row["mean"]) for row in rows] == [("k-means", 4), ("default", 4)]
+
+
+def test_batches_that_were_pickled_at_format_version_1_open(tmp_path):
+    batches = pickle.loads((SAMPLES / "version-1-batches.pickle").read_bytes())
+    assert_same(batches, kmrs.load(SAMPLES / "version-1-batches.kmrs"))
+    assert (batches.verdict, batches.remarks, batches.unsure.any()) == (
+        "several batches",
+        (),
+        False,
+    )
+    assert batches.predict(batches.centers).tolist() == [0, 1]
+    batches.save(tmp_path / "again")
+    assert_same(kmrs.load(tmp_path / "again"), batches)
+
+
+@pytest.mark.parametrize("kind", ["metric", "result", "comparison"])
+def test_the_kinds_that_format_version_2_left_alone_open_in_it(kind):
+    assert_same(*(kmrs.load(SAMPLES / f"version-{number}-{kind}.kmrs") for number in (1, 2)))
+
+
+@pytest.mark.parametrize("ending", ["kmrs", "pickle"])
+def test_batches_of_format_version_2_open(ending):
+    path = SAMPLES / f"version-2-batches.{ending}"
+    batches = kmrs.load(path) if ending == "kmrs" else pickle.loads(path.read_bytes())
+    assert (batches.verdict, batches.sizes.tolist()) == ("several batches", [200, 160])
+    assert list(batches.site_offsets) == ["left", "right"]
+    assert "mainly in 'f'" in batches.remarks[0]
+    assert np.flatnonzero(batches.unsure).tolist() == [0]
+    assert batches.metric._calibration.spread > 0
+    # The second batch reads 10 higher in a to e, and the right site 100 higher in a.
+    parts = np.array([[100, 0, 0, 0, 0, 0], [10, 10, np.nan, 10, 10, 0]])
+    assert batches.predict(parts, site=["right", "left"]).tolist() == [0, 1]
 
 
 def test_a_comparison_of_format_version_1_is_taken_up(tmp_path):
@@ -106,8 +144,8 @@ def test_damage_is_named_or_harmless(saved):
 
 
 def test_a_later_version_is_refused(saved):
-    rewrite(saved, "kmrs.json", lambda text: json.dumps(json.loads(text) | {"version": 2}))
-    with pytest.raises(ValueError, match=r"format version 2.*upgrade kmrs"):
+    rewrite(saved, "kmrs.json", lambda text: json.dumps(json.loads(text) | {"version": 3}))
+    with pytest.raises(ValueError, match=r"format version 3.*upgrade kmrs"):
         kmrs.load(saved)
 
 

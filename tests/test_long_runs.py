@@ -279,8 +279,10 @@ def test_a_checkpoint_outlasts_the_order_and_the_partitions_of_its_rows(client, 
         kmrs.ga_kmeans(da.from_array(rows, (10_000, 2)), sample_weight=weights, **options)
 
 
-def test_a_checkpoint_of_format_version_1_is_taken_up(tmp_path):
-    path = shutil.copy(Path(__file__).parent / "samples/version-1-checkpoint.kmrs", tmp_path)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_of_each_format_version_is_taken_up(version, tmp_path):
+    sample = Path(__file__).parent / f"samples/version-{version}-checkpoint.kmrs"
+    path = shutil.copy(sample, tmp_path)
     result = kmrs.ga_kmeans([[0], [2], [9], [11]], 2, generations=5, checkpoint=path)
     assert (result.seed, result.generations, result.objective) == (7, 5, 4)
 

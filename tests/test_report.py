@@ -1,5 +1,6 @@
 """The report, as a browser shows it, and the plots."""
 
+import base64
 import re
 import shutil
 import subprocess
@@ -77,6 +78,28 @@ def test_chromium_draws_and_prints_the_page(k, tmp_path):
     for color in matplotlib.colormaps["tab10"].colors[:k]:
         assert (np.abs(pixels - color).max(axis=2) < 0.02).sum() > 100
     assert 2 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "page.pdf").read_bytes())) <= 6
+
+
+def test_the_page_shows_wafers_sites_and_the_column_that_the_batches_follow(tmp_path):
+    lot = kmrs.simulate_shipment([150, 150], columns=8, sites=2, drift=1, failing=0.05, seed=0)
+    lot.X[3] = np.nan
+    facts = {"Wafer": lot.labels + 7, "Site": lot.site, "Bin": np.where(lot.passed, 1, 4)}
+    frame = pd.DataFrame(lot.X, columns=HOSTILE).assign(**facts)
+    frame[["X", "Y"]] = lot.position.astype(int)
+    frame.to_csv(log := tmp_path / "log.csv", index=False)
+    assert main(["batches", str(log), "--seed", "0", "--report", str(tmp_path / "page")]) == 0
+    page = (tmp_path / "page").read_text("utf-8")
+    assert re.search("holds 2 batches.*follow the column &#x27;Wafer&#x27;.*15 parts failed", page)
+
+    def picture(title):
+        return base64.b64decode(re.search(f'{title}</h2>.*?base64,(.*?)"', page, re.S)[1]).decode()
+
+    assert (
+        re.findall(r">(Wafer \d)<", picture("Wafer map"))
+        == ["Wafer 7", "Wafer 8"][:: 1 - 2 * lot.labels[0]]
+    )
+    assert ">site<" in picture("Test sites")
+    assert ">batch 1<" in picture("Histograms")
 
 
 def test_the_projection_keeps_the_distance_between_two_batches():

@@ -85,7 +85,7 @@ def test_named_columns_are_matched_by_name():
         ({"labels": range(6)}, "no column varies within any batch"),
         ({"shrinkage": 1.5}, "between 0 and 1"),
         ({"model": "DM2"}, "unknown model"),
-        ({"X": np.where(X == 12, np.nan, X)}, "NaN at row 3, column 0"),
+        ({"X": np.where(X == 12, np.inf, X)}, "infinity at row 3, column 0"),
     ],
 )
 def test_bad_training_is_refused(arguments, message):

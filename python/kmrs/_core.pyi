@@ -67,9 +67,9 @@ def summarize(problem: Problem, size: int) -> tuple[Doubles, Doubles, float]:
     """Return about `size` points in the engine's coordinates, their weights and the residual."""
 
 def classify(
-    rows: Doubles, centers: Doubles, shares: Doubles, tails: float, steps: int, threads: int
+    rows: Doubles, centers: Doubles, shares: Doubles, tails: float, threads: int
 ) -> tuple[Integers, Doubles, Integers, Doubles]:
-    """Fit a mixture of round Student t laws for at most `steps` steps.
+    """Sort rows into a mixture of round Student t laws.
 
     Return for each row: its likeliest component, its squared distance there, the next likeliest,
     and the log of the ratio of the two likelihoods.

@@ -84,7 +84,7 @@ class Findings:
         if self.result._space.name != "manhattan":
             threads = _options.thread_count(None)
             first, _, second, _ = _core.classify(
-                self.images, self.means, np.ones(k), 1e-300, 0, threads
+                self.images, self.means, np.ones(k), 1e-300, threads
             )
             return np.where(second == labels, first, second)
         nearest, least = labels, np.full(len(labels), np.inf)

@@ -1,7 +1,7 @@
 """A Mahalanobis distance, with what was learned along with it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -150,7 +150,7 @@ class Metric:
             "model": self.model,
             "shrinkage": self.shrinkage,
             "columns": self.columns,
-            "calibration": self._calibration and vars(self._calibration),
+            "calibration": self._calibration and asdict(self._calibration),
         }
 
     @classmethod

@@ -178,6 +178,20 @@ class Contrast:
         noise = ((sample @ factor) ** 2).sum(axis=1).mean() / self.weight
         return float(np.sqrt(max(0, ((self.amounts[columns] @ factor) ** 2).sum() - noise)))
 
+    def widened(self, covariance: Doubles) -> Doubles:
+        """Return a covariance, widened in the few directions in which even one side far exceeds it.
+
+        A parameter that has only grown noisy would else set any two slices of the parts far apart.
+        """
+        whitening = Whitening.of(covariance)
+        images = self._fit.scatter[:: 1 + len(self.group) // 2000] @ whitening.factor
+        _, lengths, directions = np.linalg.svd(images / np.sqrt(len(images)), full_matrices=False)
+        usual = 2 * (1 + np.sqrt(whitening.rank / len(images))) ** 2
+        excess = np.sqrt(4 * (lengths[:3, None] ** 2 - usual).clip(0))
+        additions = excess * directions[:3] @ whitening.inverse
+        widened: Doubles = covariance + additions.T @ additions
+        return widened
+
     def telling_columns(self) -> list[int]:
         """Return the columns that are plainly shifted, or else the hinges."""
         shifted = [at for copies in self.parameters for at in copies if self.shifts[at] >= PLAIN]

@@ -191,6 +191,8 @@ class _Inquiry:
             search = Search(search.parts.without_sites(), search.standard, search.random)
             for _ in search.run(k):
                 status.text = f"{search.k} batches, if the sites are batches"
+        if search.k == k - 1:
+            search.adopt_new_quirk()
         # A few odd parts may have made batches beside the k that matter.
         largest = np.sort(np.bincount(search.labels))[-k:]
         if k == 1 or largest.sum() > (1 - SMALL) * len(search.parts):

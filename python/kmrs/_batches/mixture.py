@@ -31,7 +31,7 @@ class Rule:
         images, means = (
             (points - self.centers[0]) @ self.factor for points in (rows, self.centers)
         )
-        return Assignment(*_core.classify(images, means, self.shares, self.tails, 0, threads))
+        return Assignment(*_core.classify(images, means, self.shares, self.tails, threads))
 
     def separations(self, sizes: Integers) -> Doubles:
         """Return the distances between centers, less what sampling errors add to their squares."""

@@ -86,6 +86,11 @@ class Search:
             if self.k <= before:
                 return
 
+    def adopt_new_quirk(self) -> None:
+        """Make a batch of a group that differs in few parameters, but as no training batch did."""
+        if quirks := [split for split in self.splits() if split.case.is_new_quirk]:
+            self._make(max(quirks, key=attrgetter("case.fit")))
+
     def shrink_to(self, k: int) -> None:
         """Merge the batches that gain least from being two, until there are k."""
         while self.k > k:

@@ -45,6 +45,8 @@ class Case:
     """Whether it might hold once a side has been split further."""
     quirk: tuple[int, ...] = ()
     """The columns that differ, if the groups are distinct but differ in too few."""
+    is_new_quirk: bool = False
+    """Whether it is also one that training has not seen."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +71,9 @@ class Standard:
         is_promising = gap >= 1 and breadth >= _PLAUSIBLE and strength < 1
         is_quirk = gap >= 1 and breadth < 1 and strength < 1 and likeness(contrast) >= 1
         quirk = tuple(contrast.telling_columns()) if is_quirk else ()
+        is_new = is_quirk and self._is_new(contrast)
         fit = contrast.log_odds + max(0, contrast.overlay) ** 2 / 2
-        return Case(strength, gain, contrast.separation, fit, is_promising, quirk)
+        return Case(strength, gain, contrast.separation, fit, is_promising, quirk, is_new)
 
     def _breadth(self, contrast: Contrast) -> float:
         """A batch moves many parameters: several plainly, or the rest of them together."""
@@ -104,6 +107,12 @@ class Standard:
         limit = np.sqrt(self.training.spread**2 + chance) * (1 + _smallness(contrast) / 2)
         return float(spread_of(contrast, self.training.scatter) / limit)
 
+    def _is_new(self, contrast: Contrast) -> bool:
+        if self.training is None:
+            return False
+        spread = contrast.separation_under(self.training.scatter) * _balance(contrast)
+        return spread > max(self.training.spread, 1.5)
+
     def _other_gains(self, contrast: Contrast, overlay: float, spread: float) -> float:
         """Return what the split gains in the likelihood of the positions, or under training."""
         gains = [contrast.overlay**2 / 2] if overlay >= 1 else []
@@ -114,9 +123,14 @@ class Standard:
 
 def spread_of(contrast: Contrast, covariance: Doubles) -> float:
     """Return the standard deviation that the split adds, as far as several parameters share it."""
-    whole = contrast.separation_under(covariance)
+    covariance = contrast.widened(covariance)
     rest = contrast.separation_under(covariance, spared_parameters(contrast))
-    return float(min(whole, 3 * rest) * np.sqrt(contrast.weight / len(contrast.group)))
+    return min(contrast.separation_under(covariance), 3 * rest) * _balance(contrast)
+
+
+def _balance(contrast: Contrast) -> float:
+    """Return the standard deviation that a separation of one adds: a half, for equal sides."""
+    return float(np.sqrt(contrast.weight / len(contrast.group)))
 
 
 def spared_parameters(contrast: Contrast) -> int:

@@ -1,8 +1,8 @@
 """The sections of the page that only batches have: wafers, histograms and sites."""
 
-import os
 from collections.abc import Iterator
 from functools import partial
+from itertools import takewhile
 
 import numpy as np
 
@@ -99,5 +99,6 @@ def _titles(column: str, values: list[str]) -> list[str]:
     """Long values are mostly file names, which differ only towards their ends."""
     if max(map(len, values)) <= _LONGEST_VALUE:
         return [f"{column} {value}" for value in values]
-    shared = max(0, len(os.path.commonprefix(values)) - 3)
+    alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*values, strict=False))
+    shared = max(0, len(list(alike)) - 3)
     return ["…" * (shared > 0) + value[shared:] for value in values]

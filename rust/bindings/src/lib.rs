@@ -150,13 +150,12 @@ fn classify<'py>(
     centers: Array2<'py, f64>,
     shares: Vec<f64>,
     tails: f64,
-    steps: usize,
     threads: usize,
 ) -> PyResult<Bound<'py, PyTuple>> {
     let (py, rows, centers) = (rows.py(), matrix(&rows)?, matrix(&centers)?);
-    let mut mixture = Mixture { centers: centers.select(0..centers.len()), shares, tails };
+    let mixture = Mixture { centers: centers.select(0..centers.len()), shares, tails };
     let size = rows.values().len() * centers.len();
-    let verdicts = run_pass(py, size, threads, |control| mixture.fit(&rows, steps, control))?;
+    let verdicts = run_pass(py, size, threads, |control| mixture.classify(&rows, control))?;
     let indices = |pick: fn(&Verdict) -> u32| {
         PyArray1::from_iter(py, verdicts.iter().map(pick).map(i64::from))
     };

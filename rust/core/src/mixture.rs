@@ -1,8 +1,7 @@
-//! Lloyd's algorithm for clusters of unequal size with heavy tails.
+//! The likeliest of several clusters of unequal size with heavy tails.
 //!
-//! k-means would rather halve a large cluster than keep a small one, and follows wild rows. Here a
-//! row's cost is -log of its likelihood under a round Student t law times the cluster's share of
-//! the rows, which mends both.
+//! A row's cost is -log of its likelihood under a round Student t law times the cluster's share of
+//! the rows.
 
 use fearless_simd::{Level, dispatch};
 
@@ -11,7 +10,6 @@ use crate::error::Result;
 use crate::matrix::{Centers, Matrix};
 use crate::metric::Metric;
 use crate::parallel;
-use crate::partition::Moments;
 
 const BLOCK: usize = 512;
 
@@ -37,25 +35,8 @@ pub struct Verdict {
 }
 
 impl Mixture {
-    /// Lets centers and shares follow the rows until no label changes, at most `steps` times.
-    pub fn fit(
-        &mut self,
-        rows: &Matrix<f64>,
-        steps: usize,
-        control: &Control,
-    ) -> Result<Vec<Verdict>> {
-        let mut verdicts = self.classify(rows, control)?;
-        for _ in 0..steps {
-            self.follow(rows, &verdicts);
-            let before = std::mem::replace(&mut verdicts, self.classify(rows, control)?);
-            if before.iter().zip(&verdicts).all(|(old, new)| old.label == new.label) {
-                break;
-            }
-        }
-        Ok(verdicts)
-    }
-
-    fn classify(&self, rows: &Matrix<f64>, control: &Control) -> Result<Vec<Verdict>> {
+    /// Returns where each row belongs.
+    pub fn classify(&self, rows: &Matrix<f64>, control: &Control) -> Result<Vec<Verdict>> {
         // The likelihood is (handicap * (tails + square)) ^ -power, so ranking needs no logarithm.
         let power = (self.tails + rows.columns() as f64) / 2.0;
         let handicap = |(label, share): (usize, &f64)| (label, share.powf(-power.recip()));
@@ -99,31 +80,6 @@ impl Mixture {
             log_odds: power * (second.0 / first.0).ln(),
         }
     }
-
-    /// Moves each center to the mean of its rows, in which far rows count for less.
-    fn follow(&mut self, rows: &Matrix<f64>, verdicts: &[Verdict]) {
-        let mut clusters = vec![(Moments::default(), 0_usize); self.shares.len()];
-        for ((moments, _), center) in clusters.iter_mut().zip(self.centers.iter()) {
-            moments.reset(center);
-        }
-        dispatch!(Level::new(), _ => {
-            for (row, verdict) in rows.iter().zip(verdicts) {
-                let (moments, size) = &mut clusters[verdict.label as usize];
-                moments.add(row, (self.tails + verdict.square).recip());
-                *size += 1;
-            }
-        });
-        let mut values = self.centers.values().to_vec();
-        let centers = values.chunks_exact_mut(rows.columns());
-        for (((moments, size), center), share) in clusters.iter().zip(centers).zip(&mut self.shares)
-        {
-            *share = *size as f64 / rows.len() as f64;
-            if moments.weight() > 0.0 {
-                moments.write_mean(center);
-            }
-        }
-        self.centers = Centers::new(values, rows.columns());
-    }
 }
 
 #[cfg(test)]
@@ -146,25 +102,18 @@ mod tests {
         #![proptest_config(seeded(60))]
 
         #[test]
-        fn verdicts_are_the_plain_ones_and_steps_never_lose(case in cases(), tails in 1.0..100.0) {
+        fn verdicts_are_the_plain_ones(case in cases(), tails in 1.0..100.0) {
             let rows = Case { shape: Shape::Blobs, ..case }.data::<f64>().rows;
-            let shares = vec![(case.k as f64).recip(); case.k];
-            let mut mixture = Mixture { centers: rows.select(0..case.k), shares, tails };
-            let mut before = f64::NEG_INFINITY;
-            for _ in 0..4 {
-                let verdicts = mixture.fit(&rows, 1, &Control::unlimited()).unwrap();
-                let mut total = 0.0;
-                for (row, verdict) in rows.iter().zip(verdicts) {
-                    let mut likelihoods = plain_likelihoods(&mixture, row);
-                    let own = likelihoods[verdict.label as usize];
-                    likelihoods.sort_by(|a, b| b.total_cmp(a));
-                    let odds = likelihoods[0] - likelihoods[1];
-                    prop_assert!(own >= likelihoods[0] - 1e-9);
-                    prop_assert!(verdict.log_odds == odds || (verdict.log_odds - odds).abs() < 1e-9);
-                    total += own;
-                }
-                prop_assert!(total >= before - 1e-6);
-                before = total;
+            let shares = (1..=case.k).map(|size| size as f64).collect();
+            let mixture = Mixture { centers: rows.select(0..case.k), shares, tails };
+            let verdicts = mixture.classify(&rows, &Control::unlimited()).unwrap();
+            for (row, verdict) in rows.iter().zip(verdicts) {
+                let mut likelihoods = plain_likelihoods(&mixture, row);
+                let own = likelihoods[verdict.label as usize];
+                likelihoods.sort_by(|a, b| b.total_cmp(a));
+                let odds = likelihoods[0] - likelihoods.get(1).unwrap_or(&f64::NEG_INFINITY);
+                prop_assert!(own >= likelihoods[0] - 1e-9);
+                prop_assert!(verdict.log_odds == odds || (verdict.log_odds - odds).abs() < 1e-9);
             }
         }
     }
