@@ -195,6 +195,14 @@ def test_a_parameter_or_two_are_a_remark_however_many_copies_they_have():
     assert [name for name in frame if f"'{name}'" in found.remarks[0]] == ["b", "e", "b2", "b3"]
 
 
+@pytest.mark.parametrize("shifted", [1, 2])
+def test_a_remark_needs_no_correlation_between_the_columns(shifted):
+    X = np.random.default_rng(0).normal(size=(200, 6))
+    X[:80, :shifted] += [20, -6][:shifted]
+    (remark,) = kmrs.find_batches(X, seed=0).remarks
+    assert ("'column 0'" in remark, "'column 1'" in remark) == (True, shifted == 2)
+
+
 def test_too_few_parts_cannot_be_called_one_batch():
     found = kmrs.find_batches(simulate([9], columns=5, seed=0).X, seed=0)
     assert (found.k, found.verdict, found.detectable) == (1, "cannot tell", np.inf)

@@ -98,6 +98,11 @@ class Prior:
 
 def weigh_prior(scatter: Doubles, rows: int) -> Prior:
     """Return the likeliest prior for Gaussian rows whose scatter matrix has these eigenvalues."""
+    return min(priors(scatter, rows), key=lambda prior: prior.deviance)
+
+
+def priors(scatter: Doubles, rows: int) -> list[Prior]:
+    """Return the likeliest prior of each strength."""
     columns = len(scatter)
     freedom = _STRENGTHS + columns - 1
     # The best addition for each strength solves mean(added / (added + scatter)) = share.
@@ -113,8 +118,7 @@ def weigh_prior(scatter: Doubles, rows: int) -> Prior:
         + rows * columns * np.log(added / 2)
         - _log_normalizers(rows, columns)
     )
-    best = deviances.argmin()
-    return Prior(float(added[best]), float(freedom[best]), float(deviances[best]))
+    return list(map(Prior, added.tolist(), freedom.tolist(), deviances.tolist()))
 
 
 @lru_cache(64)

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from kmrs._arrays import Doubles
-from kmrs._covariance import weigh_prior
+from kmrs._covariance import Prior, priors
 
 # From nearly the parts' own Mahalanobis distance to nearly the plain one.
 RIDGES = 0.003, 0.1, 3.0
@@ -90,18 +90,23 @@ class Discriminant:
     def log_bayes_factor(self, indicator: Doubles) -> float:
         """Return how much likelier two Gaussian groups make the readings than one.
 
-        The covariance has the inverse Wishart prior that suits one group best, and the difference
+        The covariance has the inverse Wishart prior that suits each case best, and the difference
         of the means a Gaussian prior of the likeliest width.
         """
         target, parts = self.nuisance.removed_from(indicator), self.nuisance.freedom
         scatter = np.zeros(self.columns)
         scatter[: len(self.variances)] = parts * self.variances
-        prior = weigh_prior(scatter, parts)
         along = (self.components.T @ target) ** 2 / (target @ target)
-        explained = along @ self._shrinkage(prior.added / parts)
         widths = np.geomspace(0.1, 1e6, 50)
-        fits = -(parts + prior.strength) * np.log1p(-explained * widths / (1 + widths))
-        return float((fits - self.columns * np.log1p(widths)).max()) / 2
+
+        def split_deviance(prior: Prior) -> float:
+            explained = along @ self._shrinkage(prior.added / parts)
+            fits = (parts + prior.strength) * np.log1p(-explained * widths / (1 + widths))
+            return prior.deviance + float((fits + self.columns * np.log1p(widths)).min())
+
+        candidates = priors(scatter, parts)
+        whole = min(prior.deviance for prior in candidates)
+        return (whole - min(map(split_deviance, candidates))) / 2
 
     def _shrinkage(self, ridge: float) -> Doubles:
         return self.variances / (self.variances + ridge)
