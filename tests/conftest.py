@@ -5,17 +5,10 @@ import pandas as pd
 import pytest
 import reference
 from hypothesis import settings
+from places import LOOPBACK
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-
-LOOPBACK = {
-    "threads_per_worker": 1,
-    "host": "127.0.0.1",
-    "dashboard_address": None,
-    "worker_dashboard_address": "127.0.0.1:0",
-    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
-}
 
 
 @pytest.fixture(params=["auto", "one", "full", "simple", "lloyd", "j-means", "vns"])

@@ -3,22 +3,25 @@
 import typing as _typing
 
 from kmrs import plots
-from kmrs._baselines import gh_vns, jmeans
 from kmrs._batches.find import find_batches
 from kmrs._batches.result import Batches
+from kmrs._batches.simulation import simulate_shipment
+from kmrs._batches.training import train_metric
 from kmrs._comparison.compare import compare
+from kmrs._comparison.rand import adjusted_rand_index, rand_index
 from kmrs._comparison.result import Comparison
 from kmrs._core import VERSION as _VERSION
+from kmrs._engine.result import Result
 from kmrs._load import load
-from kmrs._mahalanobis import mahalanobis_kmeans
-from kmrs._metric import Metric
-from kmrs._rand import adjusted_rand_index, rand_index
-from kmrs._result import Result
-from kmrs._searches import ga_kmeans, greedy, kmeans
-from kmrs._simulation import simulate_shipment
+from kmrs._metric.metric import Metric
+from kmrs._moved import restore_old_places as _restore_old_places
+from kmrs._searches.baselines import gh_vns, jmeans
+from kmrs._searches.genetic import ga_kmeans
+from kmrs._searches.greedy import greedy
+from kmrs._searches.lloyd import kmeans
+from kmrs._searches.mahalanobis import mahalanobis_kmeans
 from kmrs._tables.read import read_table
 from kmrs._tables.table import Table
-from kmrs._training import train_metric
 
 __all__ = [
     "Batches",
@@ -43,6 +46,8 @@ __all__ = [
     "train_metric",
 ]
 __version__ = _VERSION
+
+_restore_old_places()
 
 # The estimator needs scikit-learn, so it is imported on use, and not by `from kmrs import *`.
 if _typing.TYPE_CHECKING:

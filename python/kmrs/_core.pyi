@@ -1,10 +1,10 @@
 from collections.abc import Iterable
 from typing import Any, final
 
-from kmrs._arrays import Doubles, Integers, Rows
-from kmrs._problem import Problem
-from kmrs._result import StopReason
-from kmrs._run import Request
+from kmrs._base.arrays import Doubles, Integers, Rows
+from kmrs._data.problem import Problem
+from kmrs._engine.result import StopReason
+from kmrs._engine.run import Request
 
 __all__ = [
     "VERSION",
@@ -14,6 +14,7 @@ __all__ = [
     "check",
     "classify",
     "digest",
+    "labeling_size",
     "means",
     "read_datalog",
     "search",
@@ -53,6 +54,9 @@ def tally(
     That is each center's weight, and the weighted sum of its rows' differences from it. For the
     cosine, rows and centers count at unit length.
     """
+
+def labeling_size(values: int, k: int) -> int:
+    """Return about how many multiplications it takes to label rows that hold so many values."""
 
 def check(problem: Problem) -> None:
     """Raise a ValueError that names the first value that cannot be clustered."""

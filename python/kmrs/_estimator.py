@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kmrs import _core, _extras, _options
-from kmrs._arrays import Doubles, Integers, as_doubles, as_weights
-from kmrs._metric import Metric
-from kmrs._problem import MetricLike, Problem
-from kmrs._searches import ga_kmeans
+from kmrs import _core
+from kmrs._base import checks, extras
+from kmrs._base.arrays import Doubles, Integers, as_doubles, as_weights
+from kmrs._data.problem import MetricLike, Problem
+from kmrs._metric.metric import Metric
+from kmrs._searches.genetic import ga_kmeans
 
 if not TYPE_CHECKING:
-    _extras.require("sklearn", "GAKMeans")
+    extras.require("sklearn", "GAKMeans")
 
 from sklearn.base import (
     BaseEstimator,
@@ -102,7 +103,7 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     ) -> "GAKMeans":
         """Search for the centers. `y` is ignored."""
         rows = self._validate(X, reset=True)
-        k = _options.integer("n_clusters", self.n_clusters, 1)
+        k = checks.integer("n_clusters", self.n_clusters, 1)
         if len(rows) < k:
             raise ValueError(f"n_samples={len(rows)} is less than n_clusters={k}")
         random = check_random_state(self.random_state)
@@ -156,7 +157,7 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     def transform(self, X: ArrayLike) -> Any:
         """Return each row's distance to each center. Squared metrics give their root."""
         rows, space = self._validate(X), self.result_._space
-        cdist = _extras.require("scipy.spatial.distance", "GAKMeans").cdist
+        cdist = extras.require("scipy.spatial.distance", "GAKMeans").cdist
         name = {"manhattan": "cityblock", "cosine": "cosine"}.get(space.name, "euclidean")
         return cdist(space.embed(rows), space.embed(self.cluster_centers_), name).astype(rows.dtype)
 
@@ -184,7 +185,7 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
 
     def _assign(self, rows: Doubles, sample_weight: ArrayLike | None) -> tuple[Integers, float]:
         weights = as_weights(_per_row(sample_weight, len(rows)), len(rows))
-        problem = Problem(rows, weights, self.result_._space, _options.thread_count(self.threads))
+        problem = Problem(rows, weights, self.result_._space, checks.thread_count(self.threads))
         centers = as_doubles(self.cluster_centers_, "cluster_centers_", rows.shape[1])
         return _core.assign(problem, centers)[:2]
 

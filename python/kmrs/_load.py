@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 
-from kmrs import _archive
-from kmrs._atomic import PathLike
+from kmrs._base import archive
+from kmrs._base.atomic import PathLike
 from kmrs._batches.result import Batches
 from kmrs._comparison.result import Comparison
-from kmrs._metric import Metric
-from kmrs._result import Result
+from kmrs._engine.result import Result
+from kmrs._metric.metric import Metric
 
 Saved = Result | Metric | Batches | Comparison
 
-_READERS: dict[str, Callable[[_archive.Record], Saved]] = {
+_READERS: dict[str, Callable[[archive.Record], Saved]] = {
     "result": Result._from_record,
     "metric": Metric._from_record,
     "batches": Batches._from_record,
@@ -26,5 +26,12 @@ def load(path: PathLike) -> Saved:
     ------
     ValueError
         If the file is damaged, or has a later format version than this kmrs knows.
+
+    Examples
+    --------
+    >>> import kmrs
+    >>> kmrs.kmeans([[0], [2], [9], [11]], 2, seed=0).save("model.kmrs")
+    >>> kmrs.load("model.kmrs").objective
+    4.0
     """
-    return _archive.read(path, _READERS)
+    return archive.read(path, _READERS)

@@ -7,7 +7,7 @@ use std::hint::black_box;
 
 use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
-use kmrs_core::kernels::{Frame, LANES, Norm, Panel, ROWS_AT_ONCE, Table};
+use kmrs_core::kernels::{GemmPanel, LANES, Norm, PackedPoints, ROWS_AT_ONCE, Scaling};
 use kmrs_core::{Centers, Control, Labeler, Matrix, Metric};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
@@ -49,12 +49,12 @@ fn products(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("products");
     for columns in [32, 128, 768] {
         let (rows, centers) = table(columns);
-        let table = Table::new(&Frame::around(&rows), Norm::L2, centers.iter());
+        let table = PackedPoints::new(&Scaling::around(&rows), Norm::L2, centers.iter());
         let slots: Vec<usize> = (0..LANES).collect();
         let rows: Vec<&[f32]> = rows.iter().take(192).collect();
         group.throughput(Throughput::Elements((rows.len() * LANES * columns) as u64));
         group.bench_function(BenchmarkId::from_parameter(columns), |bencher| {
-            let panel = dispatch!(Level::new(), simd => Panel::new(simd, &table, &slots));
+            let panel = dispatch!(Level::new(), simd => GemmPanel::new(simd, &table, &slots));
             bencher.iter(|| {
                 dispatch!(Level::new(), simd => {
                     for &batch in rows.as_chunks().0 {

@@ -6,26 +6,21 @@ from functools import cached_property
 
 import numpy as np
 
-from kmrs._arrays import Doubles, Integers
-from kmrs._batches.contrast import Contrast
-from kmrs._batches.design import Design
-from kmrs._batches.group import Group
-from kmrs._batches.parts import Parts
-from kmrs._batches.readings import dither, fill, resolutions, tame
-from kmrs._batches.regression import Regression, shrunk_covariance
-from kmrs._batches.sample import first_weights
-from kmrs._batches.sites import site_contrasts
-from kmrs._batches.splits import LEAST_SIZE, propose_splits
-from kmrs._batches.standard import Standard, likeness, overlay_of, spread_of
-from kmrs._batches.tails import LIGHTEST, fit_tails, reach
-from kmrs._covariance import (
-    Whitening,
-    likeliest_shrinkage,
-    pooled_covariance,
-    residuals_of,
-    shrink,
-)
-from kmrs._metric import Calibration
+from kmrs._base.arrays import Doubles, Integers
+from kmrs._batches.evidence.contrast import Contrast
+from kmrs._batches.evidence.group import Group
+from kmrs._batches.evidence.sites import site_contrasts
+from kmrs._batches.evidence.splits import LEAST_SIZE, propose_splits
+from kmrs._batches.evidence.standard import Standard, likeness, overlay_of, spread_of
+from kmrs._batches.model.design import Design
+from kmrs._batches.model.parts import Parts
+from kmrs._batches.model.readings import dither, fill, resolutions, tame
+from kmrs._batches.model.regression import Regression, shrunk_covariance
+from kmrs._batches.model.sample import first_weights
+from kmrs._batches.model.tails import LIGHTEST, fit_tails, outlier_ratio
+from kmrs._metric.covariance import likeliest_shrinkage, pooled_covariance, residuals_of, shrink
+from kmrs._metric.metric import Calibration
+from kmrs._metric.whitening import Whitening
 
 # So many batches, and parts of each, are searched for groups within them.
 _MOST_BATCHES = 10
@@ -83,7 +78,7 @@ class Training:
         return Calibration(
             scatter(),
             tails,
-            reach(squares, rank),
+            outlier_ratio(squares, rank),
             _separation_limit(separations),
             _spread_limit(spreads),
             _separation_limit(wafers if self.parts.is_placed.any() else separations),

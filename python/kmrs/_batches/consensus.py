@@ -5,14 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kmrs._arrays import Doubles, Integers
-from kmrs._batches.mixture import Rule
-from kmrs._batches.model import Model, columns_read
-from kmrs._batches.sample import Sample, as_view, count_distinct, first_weights, inverse_root
-from kmrs._batches.search import Search
-from kmrs._batches.tails import LIGHTEST, fit_tails
-from kmrs._covariance import group_means, pooled_covariance, residuals_of
-from kmrs._searches import kmeans
+from kmrs._base.arrays import Doubles, Integers
+from kmrs._batches.evidence.search import Search
+from kmrs._batches.model.fitted import Model, columns_read
+from kmrs._batches.model.mixture import Rule
+from kmrs._batches.model.sample import Sample, as_view, count_distinct, first_weights
+from kmrs._batches.model.tails import LIGHTEST, fit_tails
+from kmrs._data.problem import Problem
+from kmrs._metric.covariance import group_means, pooled_covariance, residuals_of
+from kmrs._metric.space import Space
+from kmrs._metric.whitening import inverse_root
+from kmrs._searches.lloyd import kmeans
 
 # Shares of each column's variance in the shipment that are added to the expected covariance.
 _AMOUNTS = (0, 0.001, 0.01, 0.03, 0.1, 0.3, 1, 100)
@@ -99,13 +102,14 @@ class Consensus:
 
     def _complete(self, rule: Rule) -> Rule:
         """Give the worst-fitting parts batches of their own, if fewer than k have any part."""
-        for _ in range(2 * self.k):
-            labels, squares, _, _ = rule.apply(self.sample.scores, self.threads)
-            if len(used := np.unique(labels)) == self.k:
-                break
-            centers = np.vstack([rule.centers[used], self.sample.scores[squares.argmax()]])
-            rule = replace(rule, centers=centers, shares=np.ones(len(centers)))
-        return rule
+        inverse = np.linalg.pinv(rule.factor).astype(np.float64)
+        space = Space("matrix", rule.centers[0], rule.factor, inverse)
+        problem = Problem(self.sample.scores, None, space, self.threads)
+        # A repeated center loses every tie, and so counts as empty.
+        centers, _, _ = problem.fill_empty_clusters(
+            np.resize(rule.centers, (self.k, len(rule.factor)))
+        )
+        return replace(rule, centers=centers, shares=np.ones(self.k))
 
     def _rescale(self, rule: Rule) -> Rule:
         """Fit the scale and the tails. With equal shares, that changes no label."""

@@ -7,24 +7,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kmrs import _columns, _options, _progress
-from kmrs._batches import tails
+from kmrs._base import checks
+from kmrs._base.columns import column_names, restrict_columns
+from kmrs._base.interrupts import interruptible, on_interrupt
+from kmrs._base.labels import Labels
+from kmrs._base.progress import Status, show_progress
+from kmrs._base.warn import warn
 from kmrs._batches.consensus import consensus_model
-from kmrs._batches.contrast import SMALL
-from kmrs._batches.evidence import detectable_separation, evidence_table, judge
-from kmrs._batches.group import Group
-from kmrs._batches.parts import Parts
+from kmrs._batches.evidence.contrast import SMALL
+from kmrs._batches.evidence.group import Group
+from kmrs._batches.evidence.judgment import detectable_separation, evidence_table, judge
+from kmrs._batches.evidence.search import Search
+from kmrs._batches.evidence.sites import site_doubt
+from kmrs._batches.evidence.standard import Standard
+from kmrs._batches.model.parts import Parts
+from kmrs._batches.model.sample import count_distinct
+from kmrs._batches.model.tails import LIGHTEST
 from kmrs._batches.result import Batches
-from kmrs._batches.sample import count_distinct
-from kmrs._batches.search import Search
-from kmrs._batches.sites import site_doubt
-from kmrs._batches.standard import Standard
-from kmrs._labels import Labels
-from kmrs._metric import Calibration, Metric
-from kmrs._result import HISTORY_TYPE
-from kmrs._run import interrupt_with, interruptible
-from kmrs._training import train_metric
-from kmrs._warn import warn
+from kmrs._batches.training import train_metric
+from kmrs._engine.result import HISTORY_TYPE
+from kmrs._metric.metric import Calibration, Metric
 
 # Of a larger shipment, so many parts are searched. All are then labeled.
 _MOST_PARTS = 20_000
@@ -93,15 +95,15 @@ def find_batches(
     [200, 40]
     """
     started = time.perf_counter()
-    k, max_k = _options.optional_integer("k", k, 1), _options.integer("max_k", max_k, 1)
-    seed, threads = _options.seed_or_fresh(seed), _options.thread_count(threads)
+    k, max_k = checks.optional_integer("k", k, 1), checks.integer("max_k", max_k, 1)
+    seed, threads = checks.seed_or_fresh(seed), checks.thread_count(threads)
     metric = _resolve_training(train, threads)
-    X = _columns.restrict(X, metric.columns if metric else None, "the training data")
-    parts, columns = Parts.of(X, site, position, passed), _columns.names_of(X)
+    X = restrict_columns(X, metric.columns if metric else None, "the training data")
+    parts, columns = Parts.of(X, site, position, passed), column_names(X)
     training = None
     if metric is not None:
         metric = metric._aligned(columns, parts.readings.shape[1])
-        training = metric._calibration or Calibration(metric.covariance, tails.LIGHTEST, 0, 0)
+        training = metric._calibration or Calibration(metric.covariance, LIGHTEST, 0, 0)
         columns = columns or metric.columns
 
     random = np.random.default_rng(seed)
@@ -110,7 +112,7 @@ def find_batches(
     def conclude() -> Batches:
         return Batches._of(
             parts,
-            least_reach=training.reach if training else 0,
+            least_outlier_ratio=training.outlier_ratio if training else 0,
             started=started,
             history=np.array(inquiry.history, HISTORY_TYPE),
             metric=metric,
@@ -120,15 +122,14 @@ def find_batches(
             **inquiry.findings,
         )
 
-    try:
-        with _progress.showing(_options.switch("progress", progress, False)) as status:
-            if k is None:
-                inquiry.choose(max_k, status)
-            else:
-                inquiry.deliver(k, max_k, threads, status)
-    except KeyboardInterrupt:
-        is_usable = inquiry.findings and k in (None, inquiry.findings["judgment"].k)
-        raise interrupt_with(conclude() if is_usable else None) from None
+    with (
+        on_interrupt(lambda: conclude() if inquiry.has_answer(k) else None),
+        show_progress(checks.switch("progress", progress, False)) as status,
+    ):
+        if k is None:
+            inquiry.choose(max_k, status)
+        else:
+            inquiry.deliver(k, max_k, threads, status)
     found = conclude()
     if k is not None and found.k < k:
         warn(f"sites, positions and missing readings leave only {found.k} batches to tell apart")
@@ -171,7 +172,10 @@ class _Inquiry:
     history: list[tuple[float, int, float]] = field(default_factory=list)
     findings: dict[str, Any] = field(default_factory=dict)
 
-    def choose(self, max_k: int, status: _progress.Status) -> None:
+    def has_answer(self, k: int | None) -> bool:
+        return bool(self.findings) and k in (None, self.findings["judgment"].k)
+
+    def choose(self, max_k: int, status: Status) -> None:
         self._survey(max_k, status)
         if self.search.k > max_k:
             warn(f"there are signs of more than max_k = {max_k} batches")
@@ -184,7 +188,7 @@ class _Inquiry:
         status.text = "trying how small a difference would be found"
         self._amend(detectable=detectable_separation(self.search))
 
-    def deliver(self, k: int, max_k: int, threads: int, status: _progress.Status) -> None:
+    def deliver(self, k: int, max_k: int, threads: int, status: Status) -> None:
         self._survey(max(k, max_k), status)
         search, doubt = self.search, self.findings["judgment"].site_doubt
         if search.k < k and doubt == "confounded":
@@ -204,7 +208,7 @@ class _Inquiry:
             status.text = "seeking a consensus"
             self.findings |= {"model": consensus_model(search, k, threads), "method": "consensus"}
 
-    def _survey(self, most: int, status: _progress.Status) -> None:
+    def _survey(self, most: int, status: Status) -> None:
         search = self.search
         status.text = "looking for batches"
         self._record(is_searched=False)

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kmrs import _columns
-from kmrs._batches.evidence import Judgment
-from kmrs._batches.parts import Parts
-from kmrs._columns import Names
+from kmrs._base.columns import Names, identify_columns, listing
+from kmrs._batches.evidence.judgment import Judgment
+from kmrs._batches.model.parts import Parts
 
 _SITES = {
     "side by side": (
@@ -25,8 +24,8 @@ def remarks(judgment: Judgment, parts: Parts, columns: Names | None) -> Iterator
     if judgment.site_doubt in _SITES:
         yield _SITES[judgment.site_doubt]
     for quirk in judgment.quirks:
-        names = _columns.identify(np.array(quirk.columns), columns)
-        named = _columns.listing([name if columns else f"column {name}" for name in names])
+        names = identify_columns(np.array(quirk.columns), columns)
+        named = listing([name if columns else f"column {name}" for name in names])
         yield (
             f"{max(quirk.share, 0.01):.0%} of a batch lie {quirk.separation:.1f} standard "
             f"deviations from the rest, mainly in {named}. Too few parameters differ for a batch."

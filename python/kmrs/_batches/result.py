@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kmrs import _archive, _columns, _options
-from kmrs._arrays import Doubles, Flags, Integers
-from kmrs._atomic import PathLike
+from kmrs._base import archive, checks
+from kmrs._base.arrays import Doubles, Flags, Integers
+from kmrs._base.atomic import PathLike
+from kmrs._base.columns import Names, identify_columns, select_columns
+from kmrs._base.labels import Labels
 from kmrs._batches import storage
-from kmrs._batches.evidence import Judgment
-from kmrs._batches.model import Model
-from kmrs._batches.parts import Parts
+from kmrs._batches.evidence.judgment import Judgment
+from kmrs._batches.model.fitted import Model
+from kmrs._batches.model.parts import Parts
+from kmrs._batches.model.tails import outlier_ratio
 from kmrs._batches.remarks import remarks
-from kmrs._batches.tails import reach
-from kmrs._columns import Names
-from kmrs._labels import Labels
-from kmrs._metric import Metric
+from kmrs._metric.metric import Metric
 
 # A part that lacks readings is unsure below this confidence.
 LEAST_CONFIDENCE = 0.95
@@ -89,6 +89,13 @@ class Batches:
         The names of the columns of `centers`.
     elapsed, seed, threads
         As in `Result`.
+
+    Examples
+    --------
+    >>> import kmrs
+    >>> found = kmrs.find_batches(kmrs.simulate_shipment([200], columns=5, seed=0).X, seed=0)
+    >>> found.verdict, found.sizes.tolist()
+    ('one batch', [200])
     """
 
     labels: Integers
@@ -119,7 +126,7 @@ class Batches:
         *,
         model: Model,
         judgment: Judgment,
-        least_reach: float,
+        least_outlier_ratio: float,
         started: float,
         **rest: Any,
     ) -> "Batches":
@@ -130,7 +137,9 @@ class Batches:
         usual = np.flatnonzero(parts.informative())
         squares, rank = fields["distances"][usual] ** 2, model.rule.factor.shape[1]
         # With few parts for the columns, the covariance hugs them and the median is too low.
-        limit = max(float(np.median(squares)), rank / 2) * max(least_reach, reach(squares, rank))
+        limit = max(float(np.median(squares)), rank / 2) * max(
+            least_outlier_ratio, outlier_ratio(squares, rank)
+        )
         inside = usual[squares <= limit][:: 1 + len(usual) // 20_000]
         residuals = model.corrected(parts[inside]) - model.rule.centers[fields["labels"][inside]]
         counts = np.count_nonzero(~np.isnan(residuals), axis=0).clip(1)
@@ -195,7 +204,7 @@ class Batches:
         batches apart without any shift, if its correlated neighbors have moved and it has not.
         A test that one of the batches lacks has no shift.
         """
-        first, second = (_options.integer("a batch", at, 0, self.k - 1) for at in (first, second))
+        first, second = (checks.integer("a batch", at, 0, self.k - 1) for at in (first, second))
         amounts = np.nan_to_num(self.centers[second] - self.centers[first])
         factor = self._model.rule.factor
         lengths = np.linalg.norm(factor, axis=1)
@@ -204,7 +213,7 @@ class Batches:
         np.divide(amounts, self._spreads, out=shifts, where=self._spreads > 0)
         order = np.argsort(-np.maximum(np.abs(shifts), np.abs(unexplained)), kind="stable")
         values = (array[order].tolist() for array in (amounts, shifts, unexplained))
-        return list(map(Difference, _columns.identify(order, self.columns), *values))
+        return list(map(Difference, identify_columns(order, self.columns), *values))
 
     def predict(
         self, X: ArrayLike, *, site: Labels | None = None, position: ArrayLike | None = None
@@ -226,7 +235,7 @@ class Batches:
 
     def save(self, path: PathLike) -> None:
         """Write a file that `kmrs.load` reads. An earlier one is replaced in a single step."""
-        _archive.write(path, "batches", storage.to_fields(vars(self)))
+        archive.write(path, "batches", storage.to_fields(vars(self)))
 
     def __repr__(self) -> str:
         return f"Batches(k={self.k}, sizes={self.sizes.tolist()}, outliers={self.outliers.sum()})"
@@ -243,13 +252,13 @@ class Batches:
         return images
 
     def _parts(self, X: ArrayLike, *facts: Any, **named_facts: Any) -> Parts:
-        parts = Parts.of(_columns.select(X, self.columns, "the result"), *facts, **named_facts)
+        parts = Parts.of(select_columns(X, self.columns, "the result"), *facts, **named_facts)
         if (width := parts.readings.shape[1]) != len(self._spreads):
             raise ValueError(f"X has {width} columns, but the centers have {len(self._spreads)}")
         return parts
 
     @classmethod
-    def _from_record(cls, record: _archive.Record) -> "Batches":
+    def _from_record(cls, record: archive.Record) -> "Batches":
         return cls(**storage.from_record(record))
 
 

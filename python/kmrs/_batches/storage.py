@@ -5,27 +5,39 @@ from typing import Any, get_args
 
 import numpy as np
 
-from kmrs._archive import Fields, Record
-from kmrs._batches.design import MOST_TERMS, Design
-from kmrs._batches.evidence import EVIDENCE_TYPE, Judgment, Quirk
-from kmrs._batches.mixture import Rule
-from kmrs._batches.model import Model
-from kmrs._batches.parts import Parts
-from kmrs._batches.sites import SiteDoubt
-from kmrs._metric import Metric
-from kmrs._result import HISTORY_TYPE
+from kmrs._base.archive import Fields, Record
+from kmrs._batches.evidence.judgment import EVIDENCE_TYPE, Judgment, Quirk
+from kmrs._batches.evidence.sites import SiteDoubt
+from kmrs._batches.model.design import MOST_TERMS, Design
+from kmrs._batches.model.fitted import Model
+from kmrs._batches.model.mixture import Rule
+from kmrs._batches.model.parts import Parts
+from kmrs._engine.result import HISTORY_TYPE
+from kmrs._metric.metric import Metric
 
 Attributes = dict[str, Any]
+
+# These attributes are public, so their names last.
+_SAVED_AS_THEY_ARE = (
+    *("labels", "distances", "runners_up", "confidence", "unsure", "outlier_distance"),
+    *("evidence", "history", "method", "columns", "elapsed", "seed", "threads"),
+)
 
 
 def to_fields(attributes: Mapping[str, Any]) -> Fields:
     model, judgment, facts = (attributes[name] for name in ("_model", "_judgment", "_facts"))
     site_names, site_codes = np.unique(facts.sites, return_inverse=True)
-    return {name: value for name, value in attributes.items() if not name.startswith("_")} | {
+    rule, design = model.rule, model.design
+    return {name: attributes[name] for name in _SAVED_AS_THEY_ARE} | {
         "metric": attributes["metric"] and attributes["metric"]._to_fields(),
         "spreads": attributes["_spreads"],
-        "rule": vars(model.rule),
-        "design": vars(model.design),
+        "rule": {
+            "centers": rule.centers,
+            "factor": rule.factor,
+            "shares": rule.shares,
+            "tails": rule.tails,
+        },
+        "design": {"sites": design.sites, "corners": design.corners, "means": design.means},
         "effects": model.effects,
         "scales": model.scales,
         "is_read": model.is_read,
@@ -34,7 +46,10 @@ def to_fields(attributes: Mapping[str, Any]) -> Fields:
             # JSON has no infinity and no NaN.
             "figures": np.array([judgment.strength, judgment.detectable]),
             "site_doubt": judgment.site_doubt,
-            "quirks": [vars(quirk) for quirk in judgment.quirks],
+            "quirks": [
+                {"share": quirk.share, "separation": quirk.separation, "columns": quirk.columns}
+                for quirk in judgment.quirks
+            ],
         },
         "facts": {
             "site_names": site_names.tolist(),

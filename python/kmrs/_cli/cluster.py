@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from kmrs._arrays import Doubles
+from kmrs._base.arrays import Doubles
+from kmrs._base.columns import Names
 from kmrs._cli import inputs, output
 from kmrs._cli.large import LargeTable, connected
-from kmrs._columns import Names
-from kmrs._metric import Metric
+from kmrs._engine.result import Result
+from kmrs._metric.metric import Metric
 from kmrs._report.verdict import clustering_verdict, verdict
-from kmrs._result import Result
-from kmrs._searches import ga_kmeans
+from kmrs._searches.genetic import ga_kmeans
 
 _DOMINANT_SHARE = 0.9
 

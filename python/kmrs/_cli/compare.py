@@ -3,12 +3,12 @@
 import os
 from argparse import Namespace
 
-from kmrs import _options
+from kmrs._base import checks
 from kmrs._cli import inputs, output
 from kmrs._cli.large import connected
 from kmrs._cli.training import read_known
 from kmrs._comparison.compare import compare
-from kmrs._metric import Metric
+from kmrs._metric.metric import Metric
 from kmrs._report.report import comparison_page
 from kmrs._tables.read import blaming
 
@@ -59,7 +59,7 @@ def run(arguments: Namespace) -> int:
             arguments.output
         )
     if arguments.report:
-        facts = output.settings(arguments, result.seed, _options.thread_count(arguments.threads))
+        facts = output.settings(arguments, result.seed, checks.thread_count(arguments.threads))
         title = f"Methods compared on {os.path.basename(arguments.file)}"
         output.write_text(arguments.report, comparison_page(title, result, notes, facts))
     fields = {

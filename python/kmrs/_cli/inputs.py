@@ -9,9 +9,9 @@ from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
-from kmrs._columns import Names, listing
+from kmrs._base.columns import Names, listing
 from kmrs._load import load
-from kmrs._metric import Metric
+from kmrs._metric.metric import Metric
 from kmrs._report.verdict import counted
 from kmrs._tables import read as tables
 from kmrs._tables.options import Options

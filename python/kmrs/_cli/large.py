@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kmrs import _extras
-from kmrs._arrays import Doubles
+from kmrs._base import extras
+from kmrs._base.arrays import Doubles
+from kmrs._base.columns import Names, listing
+from kmrs._base.warn import warn
 from kmrs._cli import inputs, output
-from kmrs._columns import Names, listing
-from kmrs._scale.shards import Shards
+from kmrs._shards.shards import Shards
 from kmrs._tables.options import Options
 from kmrs._tables.read import blaming
 from kmrs._tables.table import Table
-from kmrs._warn import warn
 
 if TYPE_CHECKING:
     from kmrs._tables.chunks import ChunkedFile
@@ -56,7 +56,7 @@ class LargeTable:
         local = self.file.shards(self.first)
         if client is None:
             return local
-        from kmrs._scale.dask_shards import RemotePieces
+        from kmrs._shards.dask_shards import RemotePieces
 
         return RemotePieces(local, client)
 
@@ -103,7 +103,7 @@ def connected(address: str | None) -> Iterator[Any]:
     if address is None:
         yield None
         return
-    distributed = _extras.require("distributed", "--scheduler")
+    distributed = extras.require("distributed", "--scheduler")
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -11,14 +11,15 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from kmrs import _core, _extras
-from kmrs._atomic import replacing
+from kmrs import _core
+from kmrs._base import extras, interrupts
+from kmrs._base.atomic import replacing
+from kmrs._base.columns import listing
 from kmrs._batches.result import Batches
 from kmrs._cli import inputs
-from kmrs._columns import listing
-from kmrs._findings import Findings
+from kmrs._engine.result import Result
+from kmrs._plots.findings import Findings
 from kmrs._report.report import clustering_page
-from kmrs._result import Result
 from kmrs._tables.table import Table
 
 INTERRUPTED = 130
@@ -52,7 +53,7 @@ def check_paths(arguments: Namespace, inputs: Iterable[str | None]) -> None:
             raise ValueError(f"{path} cannot be written; make its folder, or choose another place")
         taken[path] = "another output"
     if getattr(arguments, "report", None):
-        _extras.require("matplotlib", "a report")
+        extras.require("matplotlib", "a report")
 
 
 def check_rows_fit(arguments: Namespace, rows: int = 0, columns: int = 0) -> None:
@@ -64,14 +65,10 @@ def check_rows_fit(arguments: Namespace, rows: int = 0, columns: int = 0) -> Non
 
 def until_interrupted(search: Callable[[], T]) -> tuple[T, int]:
     """Return a search's result and the exit status. After Ctrl-C, that is the best so far."""
-    try:
-        return search(), 0
-    except KeyboardInterrupt as interrupt:
-        result: T | None = getattr(interrupt, "result", None)
-        if result is None:
-            raise
+    result, is_interrupted = interrupts.until_interrupted(search)
+    if is_interrupted:
         complain("interrupted; keeping the best result so far")
-        return result, INTERRUPTED
+    return result, INTERRUPTED if is_interrupted else 0
 
 
 def write_rows(path: str | None, table: Table, results: Mapping[str, Any]) -> None:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from kmrs._arrays import Doubles
+from kmrs._base.arrays import Doubles
 from kmrs._batches.result import Batches
 from kmrs._cli import batches, cluster, inputs, output
 from kmrs._cli.large import LargeTable
+from kmrs._engine.result import Result
 from kmrs._load import load
 from kmrs._report.verdict import counted
-from kmrs._result import Result
 
 
 def run(arguments: Namespace) -> int:

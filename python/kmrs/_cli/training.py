@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from kmrs._base.columns import Names, listing
+from kmrs._batches.training import train_metric
 from kmrs._cli import inputs
-from kmrs._columns import Names, listing
-from kmrs._metric import Metric
+from kmrs._metric.metric import Metric
 from kmrs._report.verdict import counted
 from kmrs._tables.options import Options
 from kmrs._tables.read import blaming
 from kmrs._tables.table import Table, fold
-from kmrs._training import train_metric
 
 
 def train(

@@ -7,18 +7,20 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from kmrs import _archive, _columns, _extras, _options, _progress
-from kmrs._arrays import Integers, Rows, as_rows
-from kmrs._atomic import PathLike
+from kmrs._base import archive, checks, extras
+from kmrs._base.arrays import Integers, Rows, as_rows
+from kmrs._base.atomic import PathLike
+from kmrs._base.columns import select_columns
+from kmrs._base.interrupts import interruptible, on_interrupt
+from kmrs._base.labels import Labels, encode
+from kmrs._base.progress import show_progress
+from kmrs._batches.training import train_metric
 from kmrs._comparison.experiment import Experiment, Job
 from kmrs._comparison.methods import MODELS, resolve_name, resolve_names
 from kmrs._comparison.result import Comparison, Run
-from kmrs._fingerprint import fingerprint
-from kmrs._labels import Labels, encode
-from kmrs._metric import Metric
-from kmrs._problem import MetricLike, Problem
-from kmrs._run import interrupt_with, interruptible
-from kmrs._training import train_metric
+from kmrs._data.fingerprint import fingerprint
+from kmrs._data.problem import MetricLike, Problem
+from kmrs._metric.metric import Metric
 
 Sample = tuple[Rows, Integers]
 
@@ -94,15 +96,15 @@ def compare(
     >>> [(row["mean"], row["verdict"]) for row in table.rows()]
     [(2.0, 'baseline'), (2.0, 'not significant')]
     """
-    _extras.require("scipy.stats", "a comparison")
-    names, k = resolve_names(methods), _options.integer("k", k, 1)
-    runs, seconds = _options.integer("runs", runs, 1), _options.budget(seconds)
-    generations = _options.optional_integer("generations", generations, 1)
+    extras.require("scipy.stats", "a comparison")
+    names, k = resolve_names(methods), checks.integer("k", k, 1)
+    runs, seconds = checks.integer("runs", runs, 1), checks.budget(seconds)
+    generations = checks.optional_integer("generations", generations, 1)
     has_models = names[0] in MODELS
     if seconds is None and generations is None:
         seconds, generations = (None, 1) if has_models else (1.0, None)
     baseline = _resolve_baseline(baseline, names)
-    checkpoint = _options.optional_path("checkpoint", checkpoint)
+    checkpoint = checks.optional_path("checkpoint", checkpoint)
     problem = Problem.from_arguments(X, metric, sample_weight, threads)
     truth = None if labels is None else _resolve_sample(problem.rows, labels, "X")[1]
     training = _resolve_training(train, problem, truth, has_models)
@@ -129,18 +131,16 @@ def compare(
 
     keep()  # A path that cannot be written should fail before the first run.
     missing = sorted((job for job in jobs if job not in done), key=lambda job: job.number)
-    try:
-        with (
-            _progress.showing(_options.switch("progress", progress, False)) as status,
-            closing(experiment.run_all(missing, executor)) as finished,
-        ):
-            for count, run in enumerate(finished, len(jobs) - len(missing) + 1):
-                done[Job(*run[:3])] = run
-                keep()
-                status.share = count / len(jobs)
-                status.text = f"{count} of {len(jobs)} runs, last {run.method}"
-    except KeyboardInterrupt:
-        raise interrupt_with(gather(jobs)) from None
+    with (
+        on_interrupt(lambda: gather(jobs)),
+        show_progress(checks.switch("progress", progress, False)) as status,
+        closing(experiment.run_all(missing, executor)) as finished,
+    ):
+        for count, run in enumerate(finished, len(jobs) - len(missing) + 1):
+            done[Job(*run[:3])] = run
+            keep()
+            status.share = count / len(jobs)
+            status.text = f"{count} of {len(jobs)} runs, last {run.method}"
     return gather(jobs)
 
 
@@ -172,7 +172,7 @@ def _resolve_training(
         raise ValueError('train is for distance models; add methods="models"')
     if not isinstance(train, tuple | list) or len(train) != 2:
         raise TypeError(f"train must be a pair (X, labels), not {train!r:.60}")
-    rows = as_rows(_columns.select(train[0], problem.columns, "X"), "train")
+    rows = as_rows(select_columns(train[0], problem.columns, "X"), "train")
     return _resolve_sample(rows, train[1], "train")
 
 
@@ -193,8 +193,8 @@ def _train_models(
 def _resume(path: PathLike | None, identity: str, seed: int | None) -> tuple[dict[Job, Run], int]:
     """Return the runs that a checkpoint holds, and the seed to go on with."""
     if path is None or not os.path.exists(path):
-        return {}, _options.seed_or_fresh(seed)
-    saved = _archive.read(path, {"comparison": Comparison._from_record})
+        return {}, checks.seed_or_fresh(seed)
+    saved = archive.read(path, {"comparison": Comparison._from_record})
     if saved._fingerprint != identity or seed not in (None, saved.seed):
         raise ValueError(
             f"{path} was made for other data, or another k, metric, budget or seed: "

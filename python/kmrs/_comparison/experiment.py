@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kmrs._arrays import Doubles, Integers, Rows
+from kmrs._base.arrays import Doubles, Integers, Rows
 from kmrs._comparison.methods import METHODS, MODELS
+from kmrs._comparison.rand import rand_index
 from kmrs._comparison.result import Run
-from kmrs._metric import Metric
-from kmrs._rand import rand_index
-from kmrs._scale.workers import Stop, hire
+from kmrs._metric.metric import Metric
+from kmrs._workers.hire import hire
+from kmrs._workers.workers import Stop
 
 
 class Job(NamedTuple):

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from kmrs._baselines import gh_vns, jmeans
-from kmrs._result import Result
-from kmrs._searches import ga_kmeans, kmeans
+from kmrs._engine.result import Result
+from kmrs._searches.baselines import gh_vns, jmeans
+from kmrs._searches.genetic import ga_kmeans
+from kmrs._searches.lloyd import kmeans
 
 
 def _multistart(search: Callable[..., Result]) -> Callable[..., Result]:

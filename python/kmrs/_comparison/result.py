@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kmrs import _archive, _extras
-from kmrs._arrays import Doubles
-from kmrs._atomic import PathLike, replacing
+from kmrs._base import archive, extras
+from kmrs._base.arrays import Doubles
+from kmrs._base.atomic import PathLike, replacing
 from kmrs._comparison import statistics
 from kmrs._comparison.methods import MODELS, resolve_name
-from kmrs._result import HISTORY_TYPE
+from kmrs._engine.result import HISTORY_TYPE
 
 Row = dict[str, str | int | float | None]
 
@@ -42,6 +42,13 @@ class Comparison:
         What the others are tested against.
     seed : int
         The seed from which those of the runs were derived.
+
+    Examples
+    --------
+    >>> import kmrs
+    >>> table = kmrs.compare([[0], [2], [9]], 2, methods=["k-means"], runs=3, generations=2)
+    >>> [run.objective for run in table.runs]
+    [2.0, 2.0, 2.0]
     """
 
     runs: tuple[Run, ...]
@@ -66,7 +73,7 @@ class Comparison:
 
     def to_frame(self) -> Any:
         """Return the table as a pandas data frame."""
-        return _extras.require("pandas", "a data frame").DataFrame(self.rows())
+        return extras.require("pandas", "a data frame").DataFrame(self.rows())
 
     def to_csv(self, path: PathLike | None = None) -> str:
         """Return the table as CSV with all digits, and write it to `path` if one is given."""
@@ -93,7 +100,7 @@ class Comparison:
             "seed": self.seed,
             "fingerprint": self._fingerprint,
         }
-        _archive.write(path, "comparison", fields)
+        archive.write(path, "comparison", fields)
 
     def __repr__(self) -> str:
         lines = self._cells()
@@ -138,7 +145,7 @@ class Comparison:
         return [header, *([show(*item) for item in row.items()] for row in rows)]
 
     @classmethod
-    def _from_record(cls, record: _archive.Record) -> "Comparison":
+    def _from_record(cls, record: archive.Record) -> "Comparison":
         histories, runs = record.array("histories", HISTORY_TYPE, None), []
         for method, group, number, seed, objective, rand_index, length in record.value(
             "runs", list

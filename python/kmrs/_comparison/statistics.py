@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kmrs import _extras
-from kmrs._arrays import Doubles
+from kmrs._base import extras
+from kmrs._base.arrays import Doubles
 
 # Results that agree to this share are one optimum, summed in different orders.
 _SAME = 1e-10
@@ -34,7 +34,7 @@ def deviation(values: Doubles) -> float:
 
 
 def test(values: Doubles, baseline: Doubles) -> Test:
-    stats = _extras.require("scipy.stats", "a comparison")
+    stats = extras.require("scipy.stats", "a comparison")
     both = without_rounding(np.concatenate([values, baseline]))
     if np.ptp(both) == 0 or min(len(values), len(baseline)) < 2:
         return Test(1.0, 1.0, 0)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from kmrs import _extras
+from kmrs._base import extras
 
 Axes = Any
 Figure = Any
@@ -10,7 +10,7 @@ Figure = Any
 
 def axes(given: Axes | None, height: float = 4.0) -> Axes:
     if given is None:
-        pyplot = _extras.require("matplotlib.pyplot", "a plot")
+        pyplot = extras.require("matplotlib.pyplot", "a plot")
         _, given = pyplot.subplots(figsize=(7.5, height), layout="constrained")
     given.spines[["top", "right"]].set_visible(False)
     return given
@@ -18,7 +18,7 @@ def axes(given: Axes | None, height: float = 4.0) -> Axes:
 
 def colors(count: int) -> Any:
     """Return RGBA rows. Beyond twenty they repeat, since more cannot be told apart."""
-    palette = _extras.require("matplotlib", "a plot").colormaps["tab20"]
+    palette = extras.require("matplotlib", "a plot").colormaps["tab20"]
     # The strong half of each pair comes first.
     return palette([2 * index % 20 + index // 10 % 2 for index in range(count)])
 

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from kmrs._arrays import Doubles
+from kmrs._base.arrays import Doubles
 from kmrs._batches.result import Batches
 from kmrs._comparison.result import Comparison
+from kmrs._engine.result import Result
 from kmrs._plots import canvas
 from kmrs._plots.canvas import Axes
-from kmrs._result import Result
 
 
 def convergence(result: Result | Batches | Comparison, ax: Axes | None = None) -> Axes:

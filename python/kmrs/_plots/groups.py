@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kmrs._batches.result import Batches
-from kmrs._findings import Findings
+from kmrs._engine.result import Result
 from kmrs._plots import canvas
 from kmrs._plots.canvas import Axes
-from kmrs._result import Result
+from kmrs._plots.findings import Findings
 
 _MOST_LABELS = 20
 _MOST_COLUMNS = 12

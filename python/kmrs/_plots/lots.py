@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from kmrs import _extras
-from kmrs._arrays import Doubles, Integers
+from kmrs._base import extras
+from kmrs._base.arrays import Doubles, Integers
 from kmrs._batches.result import Batches
-from kmrs._findings import Findings
 from kmrs._plots import canvas
 from kmrs._plots.canvas import Axes, Figure
+from kmrs._plots.findings import Findings
 
 _SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * 0.47
 _PALE = 0.25
@@ -27,7 +27,7 @@ def grid_shape(panels: int, most_across: int) -> tuple[int, int]:
 
 def draw_wafers(result: Batches, wafers: Mapping[str, Integers], figure: Figure) -> None:
     """Draw each wafer's dies in the colors of their batches, the failing and unsure ones pale."""
-    collections = _extras.require("matplotlib.collections", "a plot")
+    collections = extras.require("matplotlib.collections", "a plot")
     positions, colors = result._facts.positions, canvas.colors(result.k)[result.labels]
     colors[result.unsure, :3] = 0.5
     colors[~result._facts.passed | result.unsure, 3] = _PALE
@@ -48,7 +48,7 @@ def draw_wafers(result: Batches, wafers: Mapping[str, Integers], figure: Figure)
 
 
 def draw_sites(findings: Findings, result: Batches, columns: Sequence[int], ax: Axes) -> None:
-    colors = _extras.require("matplotlib.colors", "a plot")
+    colors = extras.require("matplotlib.colors", "a plot")
     names = sorted(result.site_offsets, key=lambda name: (len(name), name))
     offsets = site_shifts(result, names)[:, columns].T
     limit = max(3, np.abs(offsets).max())
@@ -106,7 +106,7 @@ def _panels(figure: Figure, count: int, most_across: int) -> list[Axes]:
 
 def _name_batches(figure: Figure, k: int) -> None:
     if 1 < k <= _MOST_NAMED_BATCHES:
-        patch = _extras.require("matplotlib.patches", "a plot").Patch
+        patch = extras.require("matplotlib.patches", "a plot").Patch
         keys = [
             patch(color=color, label=f"batch {at}") for at, color in enumerate(canvas.colors(k))
         ]

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kmrs._arrays import Integers
+from kmrs._base.arrays import Integers
+from kmrs._base.labels import encode
 from kmrs._batches.result import Batches
-from kmrs._labels import encode
 
 # Knowing the column must avoid this share of the mistakes of always guessing the largest batch.
 _LEAST_GAIN = 0.8

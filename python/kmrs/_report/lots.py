@@ -6,11 +6,11 @@ from itertools import takewhile
 
 import numpy as np
 
-from kmrs._arrays import Integers
+from kmrs._base.arrays import Integers
+from kmrs._base.labels import encode
 from kmrs._batches.result import Batches
-from kmrs._findings import Findings
-from kmrs._labels import encode
 from kmrs._plots import lots
+from kmrs._plots.findings import Findings
 from kmrs._report.markup import Html, figure, panels, section
 from kmrs._tables.table import Table
 

@@ -8,7 +8,7 @@ from html import escape
 from importlib.resources import files
 from typing import NewType
 
-from kmrs import _extras
+from kmrs._base import extras
 from kmrs._plots.canvas import Axes, Figure
 
 Html = NewType("Html", str)
@@ -37,7 +37,7 @@ def figure(draw: Callable[[Axes], object], height: float, caption: str) -> Html:
 
 def panels(draw: Callable[[Figure], object], height: float, caption: str) -> Html:
     """Return plots as an image inside the page, drawn without pyplot and its global state."""
-    matplotlib = _extras.require("matplotlib", "a report")
+    matplotlib = extras.require("matplotlib", "a report")
     image = io.BytesIO()
     with (
         matplotlib.rc_context({"svg.fonttype": "none", "text.usetex": False}),
@@ -45,7 +45,7 @@ def panels(draw: Callable[[Figure], object], height: float, caption: str) -> Htm
     ):
         # The browser sets the text, and has glyphs that matplotlib lacks.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        canvas = _extras.require("matplotlib.figure", "a report").Figure(
+        canvas = extras.require("matplotlib.figure", "a report").Figure(
             (7.5, height), layout="constrained"
         )
         draw(canvas)

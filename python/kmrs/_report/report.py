@@ -6,12 +6,12 @@ from itertools import combinations
 
 import numpy as np
 
-from kmrs._arrays import Integers
+from kmrs._base.arrays import Integers
 from kmrs._batches.result import Batches
 from kmrs._comparison.result import Comparison
-from kmrs._findings import Findings
 from kmrs._plots import groups, points
 from kmrs._plots.convergence import convergence
+from kmrs._plots.findings import Findings
 from kmrs._report import lots
 from kmrs._report.markup import Html, element, figure, page, section, table
 from kmrs._report.verdict import counted

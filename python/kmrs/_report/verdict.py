@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from kmrs._base.columns import listing
 from kmrs._batches.result import Batches
-from kmrs._columns import listing
-from kmrs._result import Result
+from kmrs._engine.result import Result
 
 
 def counted(count: int, one: str, many: str = "") -> str:

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from kmrs import _archive, _options
-from kmrs._arrays import Doubles
-from kmrs._atomic import PathLike
-from kmrs._result import HISTORY_TYPE
+from kmrs._base import archive, checks
+from kmrs._base.arrays import Doubles
+from kmrs._base.atomic import PathLike
+from kmrs._engine.result import HISTORY_TYPE
 
-_MOST_ELDERS = 4
+_MOST_ELITES = 4
 _MOST_RECORDS = 1000
 _LEAST_PAUSE_SECONDS = 1.0
 
@@ -19,7 +19,7 @@ _LEAST_PAUSE_SECONDS = 1.0
 @dataclass(eq=False)
 class State:
     seed: int
-    elders: list[tuple[float, Doubles]] = field(default_factory=list)
+    elites: list[tuple[float, Doubles]] = field(default_factory=list)
     """The best distinct solutions as objective and centers, best first."""
     history: list[tuple[float, int, float]] = field(default_factory=list)
     seconds: float = 0.0
@@ -27,9 +27,9 @@ class State:
     rounds: int = 0
 
     def offer(self, objective: float, centers: Doubles) -> None:
-        if all(abs(objective - known) > 1e-9 * objective for known, _ in self.elders):
-            self.elders = sorted([*self.elders, (objective, centers)], key=lambda elder: elder[0])
-            del self.elders[_MOST_ELDERS:]
+        if all(abs(objective - known) > 1e-9 * objective for known, _ in self.elites):
+            self.elites = sorted([*self.elites, (objective, centers)], key=lambda elite: elite[0])
+            del self.elites[_MOST_ELITES:]
 
     def note(self, seconds: float, generations: int, objective: float) -> None:
         self.seconds, self.generations = seconds, generations
@@ -58,11 +58,11 @@ class Checkpoint:
     def open(self, seed: int | None) -> State:
         """Return the saved state, or a new one."""
         if self.path is None or not os.path.exists(self.path):
-            state = State(_options.seed_or_fresh(seed))
+            state = State(checks.seed_or_fresh(seed))
             self.save(state)  # A path that cannot be written should fail before the search.
             self._next_save = 0.0
             return state
-        fingerprint, state = _archive.read(self.path, {"checkpoint": _from_record})
+        fingerprint, state = archive.read(self.path, {"checkpoint": _from_record})
         if fingerprint != self.fingerprint or seed not in (None, state.seed):
             raise ValueError(
                 f"{self.path} was made for other data or settings: delete it or choose another"
@@ -80,8 +80,8 @@ class Checkpoint:
         fields = {
             "fingerprint": self.fingerprint,
             "seed": state.seed,
-            "objectives": np.array([objective for objective, _ in state.elders], np.float64),
-            "centers": np.array([centers for _, centers in state.elders], np.float64).reshape(
+            "objectives": np.array([objective for objective, _ in state.elites], np.float64),
+            "centers": np.array([centers for _, centers in state.elites], np.float64).reshape(
                 -1, *self.shape
             ),
             "history": np.array(state.history, HISTORY_TYPE),
@@ -89,13 +89,13 @@ class Checkpoint:
             "generations": state.generations,
             "rounds": state.rounds,
         }
-        _archive.write(self.path, "checkpoint", fields)
+        archive.write(self.path, "checkpoint", fields)
         # However slow the disk is, saving takes a small share of the time.
         ended = time.perf_counter()
         self._next_save = ended + max(_LEAST_PAUSE_SECONDS, 50 * (ended - started))
 
 
-def _from_record(record: _archive.Record) -> tuple[str, State]:
+def _from_record(record: archive.Record) -> tuple[str, State]:
     objectives = record.array("objectives", np.float64, None).tolist()
     centers = record.array("centers", np.float64, len(objectives), None, None)
     return record.value("fingerprint", str), State(

@@ -4,12 +4,14 @@ import time
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from kmrs._arrays import Doubles
-from kmrs._problem import Problem
-from kmrs._result import StopReason
-from kmrs._run import Callback, Task, run
-from kmrs._scale.campaign import Campaign
-from kmrs._scale.workers import Stop, Workers, is_loss
+from kmrs._base.arrays import Doubles
+from kmrs._base.interrupts import on_interrupt
+from kmrs._data.problem import Problem
+from kmrs._engine.result import StopReason
+from kmrs._engine.run import run
+from kmrs._engine.task import Callback, Task
+from kmrs._scale.resumable import ResumableSearch
+from kmrs._workers.workers import Stop, Workers, is_loss
 
 # A round takes this share of the time that is left, until little of the whole is left. Rounds are
 # few, because an island that is stopped loses its population, and crossing takes little time.
@@ -30,7 +32,7 @@ class WorkersLostError(Exception):
     """The executor takes or finishes no more tasks."""
 
 
-class _Harvest(NamedTuple):
+class _IslandResult(NamedTuple):
     objective: float
     centers: Doubles
     generations: int
@@ -38,57 +40,55 @@ class _Harvest(NamedTuple):
 
 @dataclass(eq=False)
 class Islands:
-    campaign: Campaign
+    resumable: ResumableSearch
     workers: Workers
     threads: int
     _delay: float | None = None
     """The least time by which a round has outlasted its length: the way there and back."""
 
     def search(self, tell: Callback) -> StopReason:
-        campaign = self.campaign
-        try:
+        resumable = self.resumable
+        # What the islands hand in joins the state, from which the caller makes its result.
+        with on_interrupt(lambda: self._store(self.workers.recall())):
             while not (reason := self._reason_to_stop()):
                 self._store(self._run_round())
-                if campaign.state.elders:
-                    campaign.checkpoint.save(campaign.state)
-                    if tell(campaign.progress):
+                if resumable.state.elites:
+                    resumable.checkpoint.save(resumable.state)
+                    if tell(resumable.progress):
                         return "callback"
-        except KeyboardInterrupt:
-            self._store(self.workers.recall())
-            raise
         return reason
 
-    def _run_round(self) -> list[_Harvest]:
-        length, began = self._round_length(), self.campaign.elapsed
-        self._sow(length)
-        harvests = self._reap(length)
+    def _run_round(self) -> list[_IslandResult]:
+        length, began = self._round_length(), self.resumable.elapsed
+        self._start_round(length)
+        results = self._await_round(length)
         if length is not None:
-            delay = max(0, self.campaign.elapsed - began - length)
+            delay = max(0, self.resumable.elapsed - began - length)
             self._delay = delay if self._delay is None else min(delay, self._delay)
-        return harvests
+        return results
 
-    def _store(self, harvests: list[_Harvest]) -> None:
-        state = self.campaign.state
-        for harvest in harvests:
-            state.offer(harvest.objective, harvest.centers)
-        if state.elders:
-            generations = state.generations + sum(harvest.generations for harvest in harvests)
-            state.note(self.campaign.elapsed, generations, state.elders[0][0])
+    def _store(self, results: list[_IslandResult]) -> None:
+        state = self.resumable.state
+        for result in results:
+            state.offer(result.objective, result.centers)
+        if state.elites:
+            generations = state.generations + sum(result.generations for result in results)
+            state.note(self.resumable.elapsed, generations, state.elites[0][0])
 
     def _reason_to_stop(self) -> StopReason | None:
-        task, state = self.campaign.task, self.campaign.state
-        if not state.elders:
+        task, state = self.resumable.task, self.resumable.state
+        if not state.elites:
             return None
-        is_optimal = task.k == 1 or state.elders[0][0] == 0
+        is_optimal = task.k == 1 or state.elites[0][0] == 0
         has_budget = task.seconds is not None or task.method.count is not None
         if is_optimal or (not has_budget and state.rounds >= _ROUNDS_WITHOUT_BUDGET):
             return "converged"
-        left = self.campaign.seconds_left
+        left = self.resumable.seconds_left
         is_too_late = left is not None and left < 2 * (self._delay or 0)
-        return self.campaign.spent_budget() or ("seconds" if is_too_late else None)
+        return self.resumable.spent_budget() or ("seconds" if is_too_late else None)
 
     def _round_length(self) -> float | None:
-        left, whole = self.campaign.seconds_left, self.campaign.task.seconds
+        left, whole = self.resumable.seconds_left, self.resumable.task.seconds
         if left is None or whole is None:
             return None
         share = 0.95 if left < _LAST_SHARE * whole else _ROUND_SHARE
@@ -96,52 +96,52 @@ class Islands:
         return min(length, max(_LONGEST_ROUND_SECONDS, whole / 20))
 
     def _generation_shares(self, islands: int) -> list[int | None]:
-        left, whole = self.campaign.generations_left, self.campaign.task.method.count
+        left, whole = self.resumable.generations_left, self.resumable.task.method.count
         if left is None or whole is None:
             return [None] * islands
         total = min(left, -(-whole // _ROUNDS))
         return [(total + island) // islands for island in range(islands)]
 
-    def _sow(self, length: float | None) -> None:
+    def _start_round(self, length: float | None) -> None:
         """Start a round on each island that is not still busy with an earlier one."""
         idle = self.workers.count - len(self.workers.pending)
-        seeds = self.campaign.state.next_seeds(idle)
+        seeds = self.resumable.state.next_seeds(idle)
         # Islands that cannot all run at once take turns within the round.
         turns = -(-self.workers.count // self.workers.slots)
         seconds = None if length is None else length / turns
         for seed, generations in zip(seeds, self._generation_shares(idle), strict=True):
-            leg = self.campaign.leg(seed, seconds, generations)
+            leg = self.resumable.leg(seed, seconds, generations)
             try:
-                self.workers.submit(_live, (leg, self.threads))
+                self.workers.submit(_run_island, (leg, self.threads))
             except RuntimeError as error:
                 raise WorkersLostError(error) from None
 
-    def _reap(self, length: float | None) -> list[_Harvest]:
+    def _await_round(self, length: float | None) -> list[_IslandResult]:
         """Wait for the round. A late island is not waited for, and its result joins a later one."""
         deadline = None if length is None else time.perf_counter() + 1.05 * length + 0.1
         done = self.workers.wait(deadline, for_all=True)
-        if not done and not self.campaign.state.elders:
+        if not done and not self.resumable.state.elites:
             done = self.workers.wait(None, for_all=False)
         outcomes = [_outcome(future) for future in done]
-        harvests = [outcome for outcome in outcomes if isinstance(outcome, _Harvest)]
-        if outcomes and not harvests and not self.workers.pending:
+        results = [outcome for outcome in outcomes if isinstance(outcome, _IslandResult)]
+        if outcomes and not results and not self.workers.pending:
             raise WorkersLostError(outcomes[0])
-        return harvests
+        return results
 
 
-def _live(problem: Problem, stop: Stop, argument: tuple[Task, int]) -> _Harvest:
+def _run_island(problem: Problem, stop: Stop, argument: tuple[Task, int]) -> _IslandResult:
     """Run one island's round."""
     task, threads = argument
     task = replace(task, started=time.perf_counter(), callback=lambda _: stop())
     result = run(replace(problem, threads=threads), task)
-    return _Harvest(result.objective, result.centers, result.generations)
+    return _IslandResult(result.objective, result.centers, result.generations)
 
 
-def _outcome(future: Any) -> _Harvest | BaseException:
+def _outcome(future: Any) -> _IslandResult | BaseException:
     try:
-        harvest: _Harvest = future.result()
+        result: _IslandResult = future.result()
     except BaseException as error:
         if not is_loss(error):
             raise
         return error
-    return harvest
+    return result

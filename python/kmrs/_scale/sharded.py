@@ -2,20 +2,26 @@
 
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from kmrs import _progress
-from kmrs._arrays import Doubles, Rows
-from kmrs._metric import Metric
-from kmrs._problem import MetricLike, Problem
-from kmrs._result import Result
-from kmrs._run import Task
-from kmrs._scale.finish import Finish
-from kmrs._scale.passes import Passes
-from kmrs._scale.reach import Reach
-from kmrs._scale.shards import Shards
+from kmrs._base.arrays import Doubles, Rows
+from kmrs._base.columns import restrict_columns
+from kmrs._base.interrupts import DeferredKeyboardInterrupt, until_interrupted
+from kmrs._base.progress import show_progress
+from kmrs._data.problem import MetricLike, Problem
+from kmrs._engine.result import Result
+from kmrs._engine.task import Task
+from kmrs._metric.metric import Metric
+from kmrs._scale.execution import Execution
+from kmrs._scale.lloyd import OutOfCoreLloyd
 from kmrs._scale.summary import summarize
+from kmrs._shards.kinds import shards_of
+from kmrs._shards.passes import Passes
+from kmrs._shards.shards import Shards
+from kmrs._workers.workers import is_dask_client
 
 # A summary that would take more than this share of the budget is made from a sample.
 _SUMMARY_SHARE = 0.2
@@ -25,6 +31,17 @@ _RESERVE = 8
 
 # However late the summary is, the search gets this share of the time, or all would be wasted.
 _LEAST_SEARCH_SHARE = 0.1
+
+
+def open_shards(
+    X: ArrayLike, metric: MetricLike, sample_weight: ArrayLike | None, executor: Any
+) -> Shards | None:
+    """Return X in shards, unless it is a memory-mapped array that is searched whole."""
+    if isinstance(metric, Metric):
+        X = restrict_columns(X, metric.columns, "the metric")
+    client = executor if is_dask_client(executor) else None
+    needs_medians = isinstance(metric, str) and metric in ("manhattan", "p-median")
+    return shards_of(X, sample_weight, client, needs_medians=needs_medians)
 
 
 def stand_in(shards: Shards, metric: MetricLike, threads: int | None) -> Problem:
@@ -40,37 +57,36 @@ def stand_in(shards: Shards, metric: MetricLike, threads: int | None) -> Problem
     return problem.with_metric(metric) if isinstance(metric, Metric) else problem
 
 
-def search_shards(shards: Shards, problem: Problem, task: Task, reach: Reach) -> Result:
+def search_shards(shards: Shards, problem: Problem, task: Task, execution: Execution) -> Result:
     """Search a summary, then run Lloyd passes on the shards. `problem` is a stand-in."""
     passes = Passes(problem.space, shards.threads_each or problem.threads)
-    finish = Finish(shards, problem, task, passes)
+    lloyd = OutOfCoreLloyd(shards, problem, task, passes)
     if task.start is not None and task.method.name == "multistart":
         is_cosine = problem.space.name == "cosine"
-        return finish.run(problem.space.restore(task.start) if is_cosine else task.start, None)
+        return lloyd.run(problem.space.restore(task.start) if is_cosine else task.start, None)
 
-    with _progress.showing(task.progress, started=task.started) as status:
+    with show_progress(task.progress, started=task.started) as status:
         status.text = "summarizing"
         allowed = None if task.seconds is None else _SUMMARY_SHARE * task.seconds
         summary = summarize(
-            shards, problem, task.k, allowed, needs_digest=reach.checkpoint is not None
+            shards, problem, task.k, allowed, needs_digest=execution.checkpoint is not None
         )
     spent = time.perf_counter() - task.started
     seconds = _search_deadline(task.seconds, spent, summary.is_sampled)
     condensed = replace(problem, rows=summary.points, weights=summary.weights)
     inner = replace(task, seconds=seconds, residual=summary.residual)
-    try:
-        found = reach.search(condensed, inner, summary.digest)
-    except KeyboardInterrupt as interrupt:
-        if (found_so_far := getattr(interrupt, "result", None)) is None:
-            raise
-        raise finish.interrupt(found_so_far.centers, found_so_far) from None
+    found, is_interrupted = until_interrupted(
+        lambda: execution.search(condensed, inner, summary.digest)
+    )
+    if is_interrupted:
+        raise DeferredKeyboardInterrupt(lambda: lloyd.cut_short(found.centers, found))
     # The time of the search includes what a checkpoint had spent.
-    finish.task = replace(task, started=min(task.started, time.perf_counter() - found.elapsed))
+    lloyd.task = replace(task, started=min(task.started, time.perf_counter() - found.elapsed))
     if not summary.is_sampled:
-        finish.history += [
+        lloyd.history += [
             (*record[:2], record[2] + summary.residual) for record in found.history.tolist()
         ]
-    return finish.run(found.centers, found)
+    return lloyd.run(found.centers, found)
 
 
 def _search_deadline(budget: float | None, spent: float, is_sampled: bool) -> float | None:

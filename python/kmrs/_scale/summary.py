@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kmrs import _core
-from kmrs._arrays import Doubles, Rows
-from kmrs._problem import Problem
-from kmrs._scale.shards import Shards
-from kmrs._space import Space
+from kmrs._base.arrays import Doubles, Rows
+from kmrs._data.problem import Problem
+from kmrs._metric.space import Space
+from kmrs._shards.shards import Shards
 
 # The merged summary has so many points for each center, as far as so many values allow.
 _POINTS_PER_CENTER = 300

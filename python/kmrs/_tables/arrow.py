@@ -1,6 +1,6 @@
 """pyarrow, which parses text and holds the cells. Importing this module needs the extra."""
 
-from kmrs import _extras
+from kmrs._base import extras
 
-pa = _extras.require("pyarrow", "reading a table")
-pc = _extras.require("pyarrow.compute", "reading a table")
+pa = extras.require("pyarrow", "reading a table")
+pc = extras.require("pyarrow.compute", "reading a table")

@@ -4,8 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from kmrs._arrays import Doubles, Flags
-from kmrs._columns import listing
+from kmrs._base.arrays import Doubles, Flags
+from kmrs._base.columns import listing
 from kmrs._tables import numbers
 from kmrs._tables.options import Options
 from kmrs._tables.overflow import SCPI_CODES

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kmrs._arrays import Integers
+from kmrs._base.arrays import Integers
 from kmrs._tables.arrow import pa, pc
 from kmrs._tables.sheet import Array
 

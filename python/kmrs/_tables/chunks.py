@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from kmrs._scale.shards import BLOCK_BYTES, Block, LocalShards
+from kmrs._shards.shards import BLOCK_BYTES, Block, LocalShards
 from kmrs._tables.arrow import pa
 from kmrs._tables.assembly import assemble
 from kmrs._tables.formats import binary

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kmrs import _options
-from kmrs._arrays import Doubles
+from kmrs._base import checks
+from kmrs._base.arrays import Doubles
 from kmrs._tables import spelling
 from kmrs._tables.arrow import pa
 from kmrs._tables.sheet import Column, Sheet
@@ -81,7 +81,7 @@ def read_numbers(
         factors = sheet.columns[at].factors
         return read(at) if factors is None else read(at) * factors
 
-    with ThreadPoolExecutor(min(pa.cpu_count(), _options.thread_count(None))) as pool:
+    with ThreadPoolExecutor(min(pa.cpu_count(), checks.thread_count(None))) as pool:
         return dict(zip(wanted, pool.map(read_in_one_unit, wanted), strict=True))
 
 

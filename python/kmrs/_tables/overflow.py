@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from kmrs._arrays import Doubles
+from kmrs._base.arrays import Doubles
 
 # SCPI instruments write 9.9e37 for infinity and 9.91e37 for "not a number".
 SCPI_CODES = 9.9e37, -9.9e37, 9.91e37, -9.91e37

@@ -7,12 +7,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Literal
 
-from kmrs import _options
-from kmrs._atomic import PathLike
+from kmrs._base import checks
+from kmrs._base.atomic import PathLike
+from kmrs._base.warn import warn
 from kmrs._tables.options import Options
 from kmrs._tables.sheet import Sheet
 from kmrs._tables.table import Table
-from kmrs._warn import warn
 
 NamesOrOff = str | Iterable[str] | Literal[False] | None
 
@@ -100,12 +100,20 @@ def read_table(
     -----
     UserWarning
         If rows are left out because they lack a value.
+
+    Examples
+    --------
+    >>> import kmrs
+    >>> from pathlib import Path
+    >>> _ = Path("parts.csv").write_text("lot;Vth\\nA;3,45\\nB;3,61\\n")
+    >>> kmrs.read_table("parts.csv").X.tolist()
+    [[3.45], [3.61]]
     """
     options = make_options(**{name: value for name, value in locals().items() if name != "path"})
     paths = path if isinstance(path, list | tuple) else [path]
     if len(paths) != 1 and not (paths and datalog):
         raise ValueError("path must name one file, or with datalog=True one or more")
-    names = [_options.path("path", path) for path in paths]
+    names = [checks.path("path", path) for path in paths]
     table = read(names, options)
     if not datalog and not table.is_complete.all():
         warn(f"{names[0]}: {table.notes[-1]}")
@@ -115,14 +123,14 @@ def read_table(
 def make_options(**given: Any) -> Options:
     """Check the options of `read_table`, of which any may be left out."""
     options = Options(**given)
-    _options.choice("decimal mark", options.decimal, (".", ",", None))
+    checks.choice("decimal mark", options.decimal, (".", ",", None))
     delimiter, header = options.delimiter, options.header
     if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '"\r\n'):
         raise ValueError(f"the delimiter must be one plain character, not {delimiter!r}")
     if header == 0 and header is not False:
         raise ValueError("rows are counted from 1, so the header cannot be row 0")
-    _options.switch("transposed", options.transposed, False)
-    if not _options.switch("datalog", options.datalog, False):
+    checks.switch("transposed", options.transposed, False)
+    if not checks.switch("datalog", options.datalog, False):
         for name in ONLY_FOR_DATALOGS:
             if given.get(name) is not None:
                 raise ValueError(f"{name} is only found in a datalog; add datalog=True")
@@ -146,9 +154,9 @@ def make_options(**given: Any) -> Options:
         )
     return replace(
         options,
-        header=False if header is False else _options.optional_integer("header", header, 1),
-        first_row=_options.optional_integer("the first row", options.first_row, 1),
-        last_row=_options.optional_integer("the last row", options.last_row, 1),
+        header=False if header is False else checks.optional_integer("header", header, 1),
+        first_row=checks.optional_integer("the first row", options.first_row, 1),
+        last_row=checks.optional_integer("the last row", options.last_row, 1),
         **lists,
     )
 

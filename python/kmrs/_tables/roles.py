@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from kmrs._arrays import Doubles
+from kmrs._base.arrays import Doubles
 
 _IDENTIFIER = re.compile(
     r"(.* )?(id|no|nr|num|number|serial|sn|s n|index|idx|row|part|dut|device|sample|lot|batch|wafer"

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from kmrs._arrays import Doubles, Flags, Integers
+from kmrs._base.arrays import Doubles, Flags, Integers
 
 Array = Any
 """An Arrow array."""

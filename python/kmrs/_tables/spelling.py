@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from kmrs._arrays import Doubles
+from kmrs._base.arrays import Doubles
 from kmrs._tables.arrow import pa, pc
 from kmrs._tables.sheet import Array
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from kmrs._arrays import Doubles, Flags, Integers
-from kmrs._columns import Names, listing
+from kmrs._base.arrays import Doubles, Flags, Integers
+from kmrs._base.columns import Names, listing
 from kmrs._tables.sheet import Sheet
 
 
@@ -42,6 +42,15 @@ class Table:
         Whether each part passed.
     limits : ndarray of shape (2, columns), or None
         The low and the high limits in the unit of the readings, with NaN where there is none.
+
+    Examples
+    --------
+    >>> import kmrs
+    >>> from pathlib import Path
+    >>> _ = Path("parts.csv").write_text("lot,Vth\\nA,3.45\\nB,3.61\\n")
+    >>> table = kmrs.read_table("parts.csv")
+    >>> table.X.tolist(), table.column("lot")
+    ([[3.45], [3.61]], ['A', 'B'])
     """
 
     X: Doubles

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kmrs._columns import listing
+from kmrs._base.columns import listing
 from kmrs._tables import cells
 from kmrs._tables.arrow import pa, pc
 from kmrs._tables.overflow import BEYOND_ANY_READING

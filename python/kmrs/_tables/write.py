@@ -12,8 +12,8 @@ from typing import Any, BinaryIO, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from kmrs import _extras
-from kmrs._atomic import PathLike, replacing
+from kmrs._base import extras
+from kmrs._base.atomic import PathLike, replacing
 from kmrs._tables.arrow import pa, pc
 from kmrs._tables.sheet import Array
 from kmrs._tables.spelling import ANY_NUMBER
@@ -41,7 +41,7 @@ def check_output(path: PathLike, rows: int = 0, columns: int = 0) -> str:
     if ending is None:
         raise ValueError(f"{os.fspath(path)}: the output must end in {', '.join(_ENDINGS)}")
     if ending == ".xlsx":
-        _extras.require("xlsxwriter", "writing a spreadsheet")
+        extras.require("xlsxwriter", "writing a spreadsheet")
         if rows >= _XLSX_ROWS or columns > _XLSX_COLUMNS:
             raise ValueError(f"{os.fspath(path)}: the table is too large for xlsx; write CSV")
     return ending
@@ -135,7 +135,7 @@ def _field(cells: Array, delimiter: str, decimal: str) -> Array:
 def _write_parquet(file: BinaryIO, pieces: Iterator[_Piece]) -> None:
     tables = (pa.table(piece.columns, names=piece.names) for piece in pieces)
     first = next(tables)
-    with _extras.require("pyarrow.parquet", "writing Parquet").ParquetWriter(
+    with extras.require("pyarrow.parquet", "writing Parquet").ParquetWriter(
         file, first.schema
     ) as writer:
         for table in chain([first], tables):
@@ -143,7 +143,7 @@ def _write_parquet(file: BinaryIO, pieces: Iterator[_Piece]) -> None:
 
 
 def _write_workbook(file: BinaryIO, pieces: Iterator[_Piece]) -> None:
-    xlsxwriter = _extras.require("xlsxwriter", "writing a spreadsheet")
+    xlsxwriter = extras.require("xlsxwriter", "writing a spreadsheet")
     with xlsxwriter.Workbook(
         file, {"constant_memory": True, "remove_timezone": True, "use_zip64": True}
     ) as book:

@@ -5,7 +5,16 @@ use kmrs_core::{Crossover, Removal, Space};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::arrays::{Array1, Array2, matrix};
+use crate::arrays::{Array1, Array2, Rows, matrix};
+
+/// The rows, their weights and their metric, and the threads that may work on them.
+#[derive(FromPyObject)]
+pub struct Problem<'py> {
+    pub rows: Rows<'py>,
+    pub weights: Option<Array1<'py, f64>>,
+    pub space: SpaceArgument<'py>,
+    pub threads: usize,
+}
 
 #[derive(FromPyObject)]
 pub struct SpaceArgument<'py> {

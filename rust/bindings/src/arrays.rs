@@ -46,6 +46,23 @@ pub enum Rows<'py> {
     Double(Array2<'py, f64>),
 }
 
+/// Evaluates an expression on rows, in whichever precision they are.
+macro_rules! on_rows {
+    ($source:expr, $rows:ident => $body:expr) => {
+        match &$source {
+            $crate::arrays::Rows::Single(array) => {
+                let $rows = $crate::arrays::matrix(array)?;
+                $body
+            }
+            $crate::arrays::Rows::Double(array) => {
+                let $rows = $crate::arrays::matrix(array)?;
+                $body
+            }
+        }
+    };
+}
+pub(crate) use on_rows;
+
 pub fn matrix<'a, T: Real + Element>(array: &'a Array2<T>) -> PyResult<Matrix<'a, T>> {
     if array.shape()[1] == 0 {
         return Err(PyValueError::new_err("expected an array with at least one column"));

@@ -7,10 +7,8 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use rand::{RngExt, SeedableRng};
 
-use crate::data::Data;
-use crate::matrix::{Centers, Matrix, Real};
-use crate::metric::{Metric, normalize};
-use crate::operators::Random;
+use crate::base::{Centers, Matrix, Random, Real};
+use crate::data::{Data, Metric, normalize};
 
 /// The same cases on every run.
 pub fn seeded(cases: u32) -> ProptestConfig {

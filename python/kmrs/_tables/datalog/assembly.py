@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kmrs._arrays import Doubles, Flags
-from kmrs._columns import listing
+from kmrs._base.arrays import Doubles, Flags
+from kmrs._base.columns import listing
 from kmrs._tables import cells, overflow
 from kmrs._tables.assembly import carried_columns, no_measurements, stack
 from kmrs._tables.datalog import passing, places, retests

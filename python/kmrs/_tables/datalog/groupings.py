@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from kmrs._arrays import Doubles
+from kmrs._base.arrays import Doubles
 from kmrs._tables import cells
 from kmrs._tables.arrow import pa, pc
 from kmrs._tables.datalog.log import Log

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kmrs._columns import Names, listing
+from kmrs._base.columns import Names, listing
 from kmrs._tables import cells, units
 from kmrs._tables.arrow import pa
 from kmrs._tables.datalog import retests

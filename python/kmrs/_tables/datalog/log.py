@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kmrs._arrays import Doubles, Integers
+from kmrs._base.arrays import Doubles, Integers
 from kmrs._tables import cells, numbers
 from kmrs._tables.arrow import pc
 from kmrs._tables.numbers import Glimpse

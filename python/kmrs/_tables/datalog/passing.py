@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from kmrs._arrays import Doubles, Flags
-from kmrs._columns import listing
+from kmrs._base.arrays import Doubles, Flags
+from kmrs._base.columns import listing
 from kmrs._tables import cells, units
 from kmrs._tables.datalog.log import Log
 from kmrs._tables.datalog.places import Finding

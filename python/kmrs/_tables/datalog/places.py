@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from kmrs._arrays import Doubles, Integers
+from kmrs._base.arrays import Doubles, Integers
 from kmrs._tables import cells
 from kmrs._tables.datalog.log import Log
 from kmrs._tables.options import Options

@@ -7,7 +7,7 @@ retests: be few, or be mostly of parts that failed.
 
 import numpy as np
 
-from kmrs._arrays import Doubles, Flags, Integers
+from kmrs._base.arrays import Doubles, Flags, Integers
 from kmrs._tables import cells
 from kmrs._tables.datalog.log import Log
 from kmrs._tables.datalog.places import Finding

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from kmrs import _extras
-from kmrs._columns import listing
+from kmrs._base import extras
+from kmrs._base.columns import listing
 from kmrs._tables.arrow import pa
 from kmrs._tables.options import Options, check_size, check_width
 from kmrs._tables.sheet import Array, Column, Sheet
@@ -16,7 +16,7 @@ _BLOCK = 512
 
 def open_parquet(source: Any) -> Any:
     try:
-        file = _extras.require("pyarrow.parquet", "reading Parquet").ParquetFile(source)
+        file = extras.require("pyarrow.parquet", "reading Parquet").ParquetFile(source)
     except (pa.ArrowException, OSError) as error:
         raise ValueError(f"it cannot be read as Parquet ({error}); export it again") from None
     check_width(file.metadata.num_columns)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from kmrs import _extras
+from kmrs._base import extras
 from kmrs._tables.arrow import pa, pc
 from kmrs._tables.formats.decoding import to_utf8
 from kmrs._tables.formats.grid import sheet_of_grid
@@ -29,14 +29,14 @@ _BLOCK_BYTES = 1 << 24
 
 def read_text(content: bytes, options: Options) -> Sheet:
     content, encoding, is_guess = to_utf8(content, options.encoding)
-    reach = max(options.header or 0, options.first_row or 0)
-    lines = _first_lines(content, reach)
+    least_lines = max(options.header or 0, options.first_row or 0)
+    lines = _first_lines(content, least_lines)
     if not any(line.strip() for line in lines):
         raise ValueError("it is empty")
     delimiter = options.delimiter or _find_delimiter(lines, options)
     if delimiter == " ":
         content = _with_single_spaces(content)
-        lines = _first_lines(content, reach)
+        lines = _first_lines(content, least_lines)
     description = f"text in {encoding}, separated by {_DELIMITERS.get(delimiter, repr(delimiter))}"
     if options.transposed:
         records = _parse(content.decode().splitlines(keepends=True), delimiter)[0]
@@ -184,7 +184,7 @@ def _parse_body(
     body: Any, delimiter: str, width: int, has_quotes: bool
 ) -> tuple[list[Array], dict[int, int]]:
     """Return the columns as text, and the number of filled cells in each row of another width."""
-    arrow_csv = _extras.require("pyarrow.csv", "reading a table")
+    arrow_csv = extras.require("pyarrow.csv", "reading a table")
     names = list(map(str, range(width)))
     ragged: dict[int, str] = {}
 

@@ -14,7 +14,7 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-from kmrs._atomic import PathLike
+from kmrs._base.atomic import PathLike
 from kmrs._tables.formats import binary, delimited, stdf, workbook
 from kmrs._tables.options import MOST_BYTES, Options, check_size, most_unpacked
 from kmrs._tables.sheet import Sheet

@@ -6,8 +6,8 @@ import zipfile
 from dataclasses import replace
 from typing import Any
 
-from kmrs import _extras
-from kmrs._columns import listing
+from kmrs._base import extras
+from kmrs._base.columns import listing
 from kmrs._tables.formats.grid import as_text, sheet_of_grid
 from kmrs._tables.options import MOST_SHEET_CELLS, Options
 from kmrs._tables.rows import detection
@@ -18,7 +18,7 @@ _CHUNK = 1 << 24
 
 
 def read_workbook(content: bytes, options: Options) -> Sheet:
-    calamine = _extras.require("python_calamine", "reading a spreadsheet")
+    calamine = extras.require("python_calamine", "reading a spreadsheet")
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         shown = [

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kmrs._arrays import Integers
-from kmrs._columns import listing
+from kmrs._base.arrays import Integers
+from kmrs._base.columns import listing
 from kmrs._tables.arrow import pc
 from kmrs._tables.options import Options
 from kmrs._tables.rows import heading

@@ -9,7 +9,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from kmrs._arrays import Doubles, Flags, Integers
+from kmrs._base.arrays import Doubles, Flags, Integers
 from kmrs._tables.arrow import pa, pc
 from kmrs._tables.cells import as_text
 from kmrs._tables.rows import labels

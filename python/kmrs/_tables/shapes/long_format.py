@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kmrs._arrays import Integers
+from kmrs._base.arrays import Integers
 from kmrs._tables import cells, numbers
 from kmrs._tables.rows import labels
 from kmrs._tables.rows.labels import has_digit

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from kmrs._arrays import Integers
-from kmrs._columns import listing
+from kmrs._base.arrays import Integers
+from kmrs._base.columns import listing
 from kmrs._tables import cells, units
 from kmrs._tables.arrow import pa
 from kmrs._tables.options import MOST_SHEET_CELLS, Options, check_width

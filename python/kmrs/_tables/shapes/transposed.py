@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kmrs._arrays import Doubles
+from kmrs._base.arrays import Doubles
 from kmrs._tables import cells, units
 from kmrs._tables.options import Options
 from kmrs._tables.rows import labels

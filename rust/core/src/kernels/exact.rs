@@ -1,6 +1,6 @@
 //! Double-precision kernels that give the same bits at every SIMD level.
 
-use crate::matrix::Real;
+use crate::base::Real;
 
 /// Independent partial sums, which the compiler keeps in vector registers.
 const WIDTH: usize = 8;

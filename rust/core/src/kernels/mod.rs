@@ -8,12 +8,13 @@
 //! its whole loop.
 
 pub(crate) mod exact;
-mod frame;
-mod panel;
-mod table;
+mod gemm_panel;
+pub(crate) mod median;
+mod packed_points;
+mod scaling;
 mod tile;
 
-pub use frame::{Frame, Tolerance, shift_error, upper};
-pub use panel::{Panel, ROWS_AT_ONCE, product_error, reduced_square, squared_distance};
-pub use table::{Neighbors, Table};
+pub use gemm_panel::{GemmPanel, ROWS_AT_ONCE, product_error, reduced_square, squared_distance};
+pub use packed_points::{Neighbors, PackedPoints};
+pub use scaling::{Scaling, Tolerance, shift_error, upper};
 pub use tile::{LANES, Lanes, Norm, Ranking, Tile, padded, set_bits};

@@ -2,8 +2,8 @@
 
 use fearless_simd::{f32x4, f32x16, f64x4, prelude::*, u32x16};
 
-use super::{Frame, Table};
-use crate::matrix::{Matrix, Real};
+use super::{PackedPoints, Scaling};
+use crate::base::{Matrix, Real};
 
 /// The rows in a tile.
 pub const LANES: usize = 16;
@@ -116,7 +116,7 @@ impl<S: Simd> Ranking<S> {
     }
 }
 
-/// Up to [`LANES`] rows in a [`Frame`]'s coordinates, stored column by column.
+/// Up to [`LANES`] rows in a [`Scaling`]'s coordinates, stored column by column.
 #[derive(Debug, Clone, Default)]
 pub struct Tile {
     columns: Vec<Column>,
@@ -128,13 +128,13 @@ impl Tile {
     pub fn load<S: Simd, T: Real>(
         &mut self,
         simd: S,
-        frame: &Frame,
+        scaling: &Scaling,
         matrix: &Matrix<T>,
         indices: &[u32; LANES],
     ) {
         self.columns.resize(matrix.columns(), Column([0.0; LANES]));
         let (blocks, rest) = self.columns.as_chunks_mut::<4>();
-        let (origin_blocks, origin_rest) = frame.origin().as_chunks::<4>();
+        let (origin_blocks, origin_rest) = scaling.origin().as_chunks::<4>();
         if !blocks.is_empty() {
             let count = blocks.len().min(origin_blocks.len());
             for (quarter, &[a, b, c, d]) in indices.as_chunks::<4>().0.iter().enumerate() {
@@ -144,7 +144,7 @@ impl Tile {
                     let origin = f64x4::load_array_ref(simd, origin);
                     let mut square = [f32x4::splat(simd, 0.0); 4];
                     for (line, row) in square.iter_mut().zip(rows) {
-                        *line = frame.convert(simd, row[block], origin);
+                        *line = scaling.convert(simd, row[block], origin);
                     }
                     for (column, line) in columns.iter_mut().zip(transpose(square)) {
                         line.store_slice(&mut column.0[4 * quarter..][..4]);
@@ -164,8 +164,8 @@ impl Tile {
                 [a[0], a[1], b[0], b[1]]
             };
             for (quarter, &[a, b, c, d]) in quarters.iter().enumerate() {
-                let low = frame.convert(simd, two(a, b), origin);
-                let (xs, ys) = low.deinterleave(frame.convert(simd, two(c, d), origin));
+                let low = scaling.convert(simd, two(a, b), origin);
+                let (xs, ys) = low.deinterleave(scaling.convert(simd, two(c, d), origin));
                 xs.store_slice(&mut left[4 * quarter..][..4]);
                 ys.store_slice(&mut right[4 * quarter..][..4]);
             }
@@ -174,7 +174,7 @@ impl Tile {
             let value = |index: u32| values[index as usize * stride + origin_rest.len() - 1];
             for (lanes, &[a, b, c, d]) in last.as_chunks_mut::<4>().0.iter_mut().zip(quarters) {
                 let four = [value(a), value(b), value(c), value(d)];
-                frame.convert(simd, four, f64x4::splat(simd, origin)).store_array(lanes);
+                scaling.convert(simd, four, f64x4::splat(simd, origin)).store_array(lanes);
             }
         }
     }
@@ -186,11 +186,11 @@ impl Tile {
         norm.root(power)
     }
 
-    /// Ranks the `candidates` among the points of `table`. Missing ranks are infinitely far.
+    /// Ranks the `candidates` among the points of `packed`. Missing ranks are infinitely far.
     #[inline(always)]
-    pub fn rank<S: Simd>(&self, simd: S, table: &Table, candidates: &[u32]) -> Ranking<S> {
-        specialized!(table.norm(), self.columns.len(), |norm, width| {
-            let (columns, points) = (&self.columns[..width], table.points());
+    pub fn rank<S: Simd>(&self, simd: S, packed: &PackedPoints, candidates: &[u32]) -> Ranking<S> {
+        specialized!(packed.norm(), self.columns.len(), |norm, width| {
+            let (columns, points) = (&self.columns[..width], packed.points());
             let point = |center: u32| &points[center as usize * width..][..width];
             let far = f32x16::splat(simd, f32::INFINITY);
             let mut ranking = Ranking { nearest: u32x16::splat(simd, 0), first: far, second: far };

@@ -2,11 +2,10 @@
 
 use std::collections::HashSet;
 
-use super::Random;
 use super::descent::{attempt, relax};
 use super::greedy::by_removal_cost;
 use super::swap::costly_row;
-use crate::matrix::Real;
+use crate::base::{Random, Real};
 use crate::partition::Partition;
 
 /// Between breaths, steps end when one gains less than this share of the objective.

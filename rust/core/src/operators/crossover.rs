@@ -3,9 +3,8 @@
 use rand::RngExt;
 use rand::seq::index;
 
-use super::Random;
 use super::greedy::{Removal, agglomerate};
-use crate::matrix::{Centers, Real};
+use crate::base::{Centers, Random, Real};
 use crate::partition::{Partition, Solution};
 
 /// How much of the second parent is joined to the first before agglomeration.

@@ -1,6 +1,6 @@
 //! Steps that end early: when they gain little, or when they cannot reach a goal.
 
-use crate::matrix::Real;
+use crate::base::Real;
 use crate::partition::{Partition, Style};
 
 /// A change counts as a gain only beyond this share of the objective, which is above rounding.

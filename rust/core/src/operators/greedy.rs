@@ -1,6 +1,6 @@
 //! The paper's Algorithm 4: greedy agglomeration.
 
-use crate::matrix::Real;
+use crate::base::Real;
 use crate::partition::Partition;
 
 /// How the removal of a center is priced.

@@ -1,10 +1,8 @@
 //! The j-means of Hansen and Mladenović: a center jumps to the row where it does most good.
 
 use super::jump_prices::Prices;
-use crate::control::Control;
+use crate::base::{Centers, Control, Real, Result};
 use crate::data::Data;
-use crate::error::Result;
-use crate::matrix::{Centers, Real};
 use crate::partition::Partition;
 
 /// So few rows are priced one by one.

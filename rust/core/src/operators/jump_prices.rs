@@ -1,13 +1,10 @@
 //! What a jump of a center to a point would do to the objective, with all other centers held still.
 
-use crate::control::Control;
-use crate::data::Data;
-use crate::error::Result;
+use crate::assign::Labeler;
+use crate::base::{Centers, Control, Real, Result, work};
+use crate::data::{Data, Metric};
 use crate::kernels::Norm;
 use crate::kernels::exact::sum_of;
-use crate::labeler::Labeler;
-use crate::matrix::{Centers, Real};
-use crate::metric::Metric;
 
 pub(super) struct Prices<'p> {
     metric: Metric,
@@ -22,7 +19,7 @@ pub(super) struct Prices<'p> {
 #[derive(Default)]
 struct Region {
     /// Descending. A new center farther than this from the old one cannot serve the row.
-    reaches: Vec<f64>,
+    cutoffs: Vec<f64>,
     columns: Vec<Vec<f64>>,
     weights: Vec<f64>,
     /// The rows' weighted costs at their nearest and their next-nearest center.
@@ -54,13 +51,13 @@ impl<'p> Prices<'p> {
             }
             // What the newcomer saves these rows while their center stays, and once it is gone.
             let (mut beside, mut instead) = (0.0, 0.0);
-            if region.reaches.first().is_some_and(|&reach| reach > distance - radius) {
-                let count = region.reaches.partition_point(|&reach| reach > distance - radius);
+            if region.cutoffs.first().is_some_and(|&cutoff| cutoff > distance - radius) {
+                let count = region.cutoffs.partition_point(|&cutoff| cutoff > distance - radius);
                 let costs = region.costs(metric, point, radius, count, &mut self.costs);
                 let saving =
                     |old: &[f64]| sum_of(costs, &old[..count], |new, old| (old - new).max(0.0));
                 (beside, instead) = (saving(&region.firsts), saving(&region.seconds));
-                self.work += (count * (point.len() + 4)) as u64;
+                self.work += work::exact_distances(count, point.len());
             }
             gain += beside;
             let loss = region.removal_cost - instead + beside;
@@ -81,23 +78,23 @@ impl Region {
         rivals.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         let entry = |&row: &u32| {
             let (first, mut second) = (data.cost(row, center), f64::INFINITY);
-            let mut reach = f64::INFINITY;
+            let mut cutoff = f64::INFINITY;
             for &(gap, rival) in &rivals {
-                if gap > reach {
+                if gap > cutoff {
                     break;
                 }
                 second = second.min(data.cost(row, rival));
-                reach = metric.distance(first) + metric.distance(second);
+                cutoff = metric.distance(first) + metric.distance(second);
             }
-            (reach, row, first, second)
+            (cutoff, row, first, second)
         };
         let mut entries: Vec<_> = members.iter().map(entry).collect();
         entries.sort_by(|a, b| b.0.total_cmp(&a.0));
 
         let mut region = Self { columns: vec![Vec::new(); data.columns()], ..Self::default() };
-        for (reach, row, first, second) in entries {
+        for (cutoff, row, first, second) in entries {
             let weight = data.weight(row);
-            region.reaches.push(reach);
+            region.cutoffs.push(cutoff);
             for (column, &value) in region.columns.iter_mut().zip(data.row(row)) {
                 column.push(value.into());
             }

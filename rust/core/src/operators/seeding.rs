@@ -4,14 +4,10 @@ use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use rand::RngExt;
 use rand::seq::index;
 
-use super::{Random, index_at_share};
-use crate::control::Control;
+use crate::assign::Labeler;
+use crate::base::{Centers, Control, Random, Real, Result, index_at_share, parallel};
 use crate::data::Data;
-use crate::error::Result;
-use crate::kernels::{LANES, Lanes, Table};
-use crate::labeler::Labeler;
-use crate::matrix::{Centers, Real};
-use crate::parallel;
+use crate::kernels::{LANES, Lanes, PackedPoints};
 
 /// The rows among which k-means++ chooses between two passes over the data.
 const POOL_SIZE: usize = 2048;
@@ -112,7 +108,7 @@ fn lower_costs<T: Real>(
 /// A sample of rows in single precision. A row's mass is its importance times its cost.
 struct Pool {
     rows: Vec<usize>,
-    table: Table,
+    packed: PackedPoints,
     importance: Vec<Lanes>,
     costs: Vec<Lanes>,
     /// The mass of each tile, and of all.
@@ -147,14 +143,18 @@ impl Pool {
         let (norm, tiles) = (data.metric.norm(), sample.len().div_ceil(LANES));
         let mut pool = Self {
             rows: sample.iter().map(|&(row, _)| row).collect(),
-            table: Table::new(&data.frame, norm, sample.iter().map(|&(row, _)| data.rows.row(row))),
+            packed: PackedPoints::new(
+                &data.scaling,
+                norm,
+                sample.iter().map(|&(row, _)| data.rows.row(row)),
+            ),
             importance: vec![[0.0; LANES]; tiles],
             costs: vec![[0.0; LANES]; tiles],
             masses: vec![0.0; tiles],
             total: 1.0,
         };
         for (index, &(row, share)) in sample.iter().enumerate() {
-            let cost = norm.power(data.frame_distance(costs[row])).max(f32::MIN_POSITIVE);
+            let cost = norm.power(data.scaled_distance(costs[row])).max(f32::MIN_POSITIVE);
             pool.costs.as_flattened_mut()[index] = cost;
             pool.importance.as_flattened_mut()[index] = share as f32 / cost;
             pool.masses[index / LANES] += share;
@@ -169,7 +169,7 @@ impl Pool {
         let (mut tried, mut kept) = (Vec::new(), Vec::new());
         for attempt in 0..tries {
             let candidate = self.draw_by_mass(random);
-            self.table.powers_from(simd, candidate, &mut tried);
+            self.packed.powers_from(simd, candidate, &mut tried);
             let mut left = f32x16::splat(simd, 0.0);
             for ((new, old), importance) in tried.iter_mut().zip(&self.costs).zip(&self.importance)
             {

@@ -2,9 +2,8 @@
 
 use rand::RngExt;
 
-use super::Random;
-use crate::matrix::Centers;
-use crate::space::Space;
+use crate::base::{Centers, Random};
+use crate::data::Space;
 
 /// The chance of a uniform mutation.
 const MUTATION_RATE: f64 = 0.01;

@@ -3,8 +3,7 @@
 use rand::RngExt;
 
 use super::descent::improve;
-use super::{Random, index_at_share};
-use crate::matrix::Real;
+use crate::base::{Random, Real, index_at_share};
 use crate::partition::Partition;
 
 /// A removal cost is multiplied by a random factor of up to this.
@@ -17,14 +16,14 @@ pub(crate) fn swap_while_it_pays<T: Real>(
     effort: u64,
     random: &mut Random,
 ) {
-    let patience = effort * 3 / 10;
-    let (mut limit, most) = (partition.work() + patience, partition.work() + effort);
+    let stall = effort * 3 / 10;
+    let (mut limit, most) = (partition.work() + stall, partition.work() + effort);
     while partition.work() < limit
         && partition.objective() > 0.0
         && !partition.control().should_stop()
     {
         if try_swap(partition, random) {
-            limit = most.min(partition.work() + patience);
+            limit = most.min(partition.work() + stall);
         }
     }
 }

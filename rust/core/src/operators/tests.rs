@@ -1,20 +1,20 @@
 use proptest::prelude::*;
 use rand::SeedableRng;
 
-use super::Random;
 use super::breathing::breathe;
 use super::crossover::{Crossover, several};
 use super::descent::{loosen, relax, tighten};
-use super::graft::graft;
 use super::greedy::{Removal, agglomerate};
 use super::jump::best_jump;
-use super::market::{Market, Patch};
+use super::move_pairing::{MovePairing, Patch};
+use super::regional_crossover::regional_crossover;
 use super::seeding::Seeding;
 use super::simple::{cross_at_one_point, mutate_uniformly};
 use super::swap::swap_while_it_pays;
+use crate::base::{Centers, Control, Matrix, Random};
+use crate::data::{Data, Metric, Space};
 use crate::partition::Partition;
 use crate::testing::{Case, Shape, cases, plain_objective, rounding, seeded};
-use crate::{Centers, Control, Data, Matrix, Metric, Space};
 
 fn optimum<'d>(data: &'d Data<'d, f64>, start: &Centers) -> Partition<'d, f64> {
     let mut partition = Partition::new(data, start, &Control::unlimited()).unwrap();
@@ -71,16 +71,17 @@ fn crossovers_by_undo_equal_crossovers_from_scratch() {
 }
 
 #[test]
-fn the_market_moves_a_center_to_where_it_gains_more_than_it_is_missed() {
+fn pairing_moves_a_center_to_where_it_gains_more_than_it_is_missed() {
     let data = Data::new(Matrix::new(vec![0.0, 1.0, 100.0, 110.0], 1), None, Metric::Euclidean);
     let mut partition = optimum(&data, &Centers::new(vec![0.0, 1.0, 105.0], 1));
-    let mut market = Market::default();
+    let mut pairing = MovePairing::default();
     assert!(
-        !market.submit(&mut partition, Patch { incoming: data.rows.select([]), outgoing: vec![0] })
+        !pairing
+            .submit(&mut partition, Patch { incoming: data.rows.select([]), outgoing: vec![0] })
     );
     assert_eq!(partition.objective(), 50.0);
     assert!(
-        market.submit(
+        pairing.submit(
             &mut partition,
             Patch { incoming: data.rows.select([2]), outgoing: Vec::new() }
         )
@@ -89,7 +90,7 @@ fn the_market_moves_a_center_to_where_it_gains_more_than_it_is_missed() {
 }
 
 #[test]
-fn a_graft_takes_the_better_half_of_each_parent() {
+fn regional_crossover_takes_the_better_half_of_each_parent() {
     // Two far-apart copies of a rectangle, which each parent splits well once and badly once.
     let corners = |shift: f64| [shift, 0.0, shift, 1.0, shift + 3.0, 0.0, shift + 3.0, 1.0];
     let data =
@@ -101,7 +102,7 @@ fn a_graft_takes_the_better_half_of_each_parent() {
     let donor = Centers::new([bad(0.0), good(100.0)].concat(), 2);
     let random = &mut Random::seed_from_u64(0);
     for _ in 0..10 {
-        graft(&mut partition, &donor, &mut Market::default(), random);
+        regional_crossover(&mut partition, &donor, &mut MovePairing::default(), random);
     }
     assert_eq!(partition.objective(), 2.0);
 }
@@ -202,9 +203,9 @@ proptest! {
         loosen(&mut partition, true);
         breathe(&mut partition, random);
         relax(&mut partition, 0.0);
-        let mut market = Market::default();
-        market.canvass(&mut partition, random);
-        graft(&mut partition, &donor, &mut market, random);
+        let mut pairing = MovePairing::default();
+        pairing.submit_single_moves(&mut partition, random);
+        regional_crossover(&mut partition, &donor, &mut pairing, random);
         swap_while_it_pays(&mut partition, 1_000_000, random);
         tighten(&mut partition, true);
 

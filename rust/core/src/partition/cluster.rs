@@ -2,44 +2,11 @@
 
 use std::mem::take;
 
-use super::moments::Moments;
-use crate::data::Data;
-use crate::geometric;
+use super::bounds::hamerly::{CANDIDATE_FACTOR, EXPIRED, HamerlyBounds};
+use crate::base::Real;
+use crate::data::{Data, Metric, Moments, geometric, normalize};
 use crate::kernels::exact::sum_of;
-use crate::matrix::Real;
-use crate::median::median_near;
-use crate::metric::{Metric, normalize};
-
-/// A cluster watches the centers within this many radii. Two would be enough to find the nearest
-/// center; the rest lets its outermost rows sit out a few steps.
-pub const REACH_IN_RADII: f32 = 2.5;
-
-/// The expiry of a row that must be scanned at the next opportunity.
-pub const EXPIRED: f32 = f32::NEG_INFINITY;
-
-/// What is known about the distances of a cluster's members, in the units of the data's frame.
-///
-/// A member's *slack* is its expiry less the clock. In an exact partition, every other center is
-/// at least that much farther from the member than its own.
-#[derive(Debug, Clone, Copy)]
-pub struct Bounds {
-    /// Advances by the drift of this center plus the largest drift within reach.
-    pub clock: f32,
-    /// No member is farther from the center.
-    pub radius: f32,
-    /// At least twice any member's distance plus its slack, so centers beyond it do not matter.
-    pub reach: f32,
-    /// Centers beyond this are ignored even if within reach. Infinite in an exact partition.
-    pub horizon: f32,
-    /// The clock's advance since the removal cost was computed.
-    pub unrest: f32,
-}
-
-impl Default for Bounds {
-    fn default() -> Self {
-        Self { clock: 0.0, radius: 0.0, reach: 0.0, horizon: f32::INFINITY, unrest: f32::INFINITY }
-    }
-}
+use crate::kernels::median::median_near;
 
 #[derive(Debug, Clone, Default)]
 pub struct Cluster {
@@ -55,7 +22,7 @@ pub struct Cluster {
     pub error: f64,
     /// What the objective would gain if the members went to their next-nearest centers.
     pub removal_cost: f64,
-    pub bounds: Bounds,
+    pub bounds: HamerlyBounds,
 }
 
 /// Reusable memory for [`Cluster::recenter`].
@@ -114,7 +81,7 @@ impl Cluster {
         self.expiry.clear();
         self.moments.reset(center);
         (self.uncounted, self.error) = (0, 0.0);
-        self.bounds = Bounds::default();
+        self.bounds = HamerlyBounds::default();
     }
 
     /// Lists a row as a member. The caller sees to the moments.
@@ -122,8 +89,8 @@ impl Cluster {
     pub fn admit(&mut self, row: u32, distance: f32, slack: f32) {
         let bounds = &mut self.bounds;
         bounds.radius = bounds.radius.max(distance);
-        bounds.reach = bounds.reach.max(REACH_IN_RADII * distance);
-        let expiry = bounds.clock + slack.min((REACH_IN_RADII - 2.0) * distance);
+        bounds.candidate_radius = bounds.candidate_radius.max(CANDIDATE_FACTOR * distance);
+        let expiry = bounds.clock + slack.min((CANDIDATE_FACTOR - 2.0) * distance);
         self.make_room(1);
         self.members.push(row);
         self.expiry.push(expiry);
@@ -161,10 +128,10 @@ impl Cluster {
                 self.error = geometric::descend(data, &self.members, center, weiszfeld);
             }
         }
-        let drift = data.frame_distance(data.metric.cost(center, &self.center));
+        let drift = data.scaled_distance(data.metric.cost(center, &self.center));
         std::mem::swap(&mut self.center, center);
         self.bounds.radius += drift;
-        self.bounds.reach += 2.0 * drift;
+        self.bounds.candidate_radius += 2.0 * drift;
         // Slots are reused for clusters of any size, and must not each keep room for the largest.
         if self.members.capacity() > 2 * self.members.len() + 1024 {
             self.members.shrink_to_fit();
@@ -220,8 +187,12 @@ impl Cluster {
         for &row in &self.members {
             farthest = farthest.max(data.cost(row, &self.center));
         }
-        let radius = data.frame_distance(farthest);
-        self.bounds = Bounds { radius, reach: REACH_IN_RADII * radius, ..Bounds::default() };
+        let radius = data.scaled_distance(farthest);
+        self.bounds = HamerlyBounds {
+            radius,
+            candidate_radius: CANDIDATE_FACTOR * radius,
+            ..HamerlyBounds::default()
+        };
         self.expiry.clear();
         self.expiry.resize(self.members.len(), EXPIRED);
     }

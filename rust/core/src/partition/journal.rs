@@ -2,7 +2,7 @@
 
 use super::cluster::Cluster;
 use super::{Partition, SlotSet};
-use crate::matrix::Real;
+use crate::base::{Real, work};
 
 #[derive(Debug, Clone, Default)]
 pub struct Journal {
@@ -24,7 +24,7 @@ impl<T: Real> Partition<'_, T> {
         journal.pending.clear();
         journal
             .pending
-            .extend(self.moved.as_slice().iter().map(|&slot| (slot, self.board.drift[slot])));
+            .extend(self.moved.as_slice().iter().map(|&slot| (slot, self.arrays.drift[slot])));
 
         let is_kept = change(self);
         if !is_kept {
@@ -45,7 +45,7 @@ impl<T: Real> Partition<'_, T> {
             }
             let cluster = &self.slots[slot].cluster;
             journal.saved[slot].copy_from(cluster);
-            self.work += (150 + cluster.members.len() / 2 + 6 * cluster.center.len()) as u64;
+            self.work += work::saving(cluster.members.len(), cluster.center.len());
         }
     }
 
@@ -55,11 +55,11 @@ impl<T: Real> Partition<'_, T> {
         for &slot in journal.touched.as_slice() {
             let cluster = &mut self.slots[slot].cluster;
             std::mem::swap(cluster, &mut journal.saved[slot]);
-            self.board.publish(self.data, slot, cluster);
+            self.arrays.publish(self.data, slot, cluster);
         }
         for &(slot, drift) in &journal.pending {
             self.moved.insert(slot);
-            self.board.drift[slot] = drift;
+            self.arrays.drift[slot] = drift;
         }
         self.len = journal.len;
     }

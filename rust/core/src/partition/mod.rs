@@ -1,14 +1,14 @@
 //! A solution as a partition of the rows that changes piece by piece, and can be changed back.
 //!
-//! Every operator is built from [`Partition::insert`], [`Partition::remove`] and
+//! Every change is built from [`Partition::insert`], [`Partition::remove`] and
 //! [`Partition::step`]. Each of them visits only the clusters near a center that moved, and in
-//! those only the rows whose slack has run out (see [`cluster::Bounds`]).
+//! those only the rows whose slack has run out (see [`bounds::hamerly`]).
 
-mod board;
+mod arrays;
+mod bounds;
 mod cluster;
-mod groups;
 mod journal;
-mod moments;
+mod lloyd;
 mod refill;
 mod removal;
 mod scan;
@@ -19,27 +19,15 @@ mod tests;
 
 use fearless_simd::{Level, dispatch};
 
-use self::board::Board;
+use self::arrays::ClusterArrays;
 use self::cluster::Cluster;
-pub(crate) use self::groups::Lloyd;
 use self::journal::Journal;
-pub(crate) use self::moments::Moments;
+pub(crate) use self::lloyd::Lloyd;
 use self::scan::Move;
 use self::slots::SlotSet;
-use crate::control::Control;
+use crate::assign::Labeler;
+use crate::base::{Centers, Control, Real, Result, parallel, work};
 use crate::data::Data;
-use crate::error::Result;
-use crate::labeler::Labeler;
-use crate::matrix::{Centers, Real};
-use crate::parallel;
-
-/// Work below this, in the units of [`Partition::work`], is done sooner than it is shared out.
-const PARALLEL_WORK: u64 = 150_000;
-
-/// The work of measuring every row against `k` centers.
-fn pass_work<T: Real>(data: &Data<T>, k: usize) -> u64 {
-    (data.len() * (data.columns() + 3) * (k + 48) / 16) as u64
-}
 
 /// Centers, and the cost of a partition around them: at least their true objective.
 #[derive(Debug, Clone, PartialEq)]
@@ -99,7 +87,7 @@ pub struct Partition<'d, T: Real> {
     level: Level,
     style: Style,
     slots: Vec<Slot>,
-    board: Board,
+    arrays: ClusterArrays,
     /// The number of slots that are not vacant.
     len: usize,
     /// The slots whose center or members changed since the last scan.
@@ -128,14 +116,14 @@ impl<'d, T: Real> Partition<'d, T> {
     ) -> Result<Self> {
         let labeler = Labeler::new(centers, data.metric).for_rows(data.len()).at_level(level);
         let labels = labeler.labels(&data.rows, control)?;
-        let work = pass_work(data, centers.len());
+        let work = work::labeling(data.len(), data.columns(), centers.len());
         let mut partition = Self {
             data,
             control: control.clone(),
             level,
             style: Style::EXACT,
             slots: Vec::new(),
-            board: Board::new(data),
+            arrays: ClusterArrays::new(data),
             len: centers.len(),
             moved: SlotSet::default(),
             awake: SlotSet::default(),
@@ -190,7 +178,7 @@ impl<'d, T: Real> Partition<'d, T> {
     /// The cost of this partition around its centers.
     pub fn objective(&self) -> f64 {
         // A slot always adds to the same sum, so that a vacant one does not change the rounding.
-        let (blocks, rest) = self.board.errors.as_chunks::<4>();
+        let (blocks, rest) = self.arrays.errors.as_chunks::<4>();
         let mut sums = [0.0; 4];
         for block in blocks.iter().map(|block| &block[..]).chain([rest]) {
             sums.iter_mut().zip(block).for_each(|(sum, error)| *sum += error);
@@ -198,8 +186,7 @@ impl<'d, T: Real> Partition<'d, T> {
         sums.iter().sum()
     }
 
-    /// The work done so far, in rough processor cycles. It is counted, never timed, so that a
-    /// search can be steered by it and still be repeatable.
+    /// The [`work`] done so far.
     pub fn work(&self) -> u64 {
         self.work
     }
@@ -215,7 +202,7 @@ impl<'d, T: Real> Partition<'d, T> {
     }
 
     pub fn center(&self, slot: usize) -> &[f64] {
-        self.board.center(slot)
+        self.arrays.center(slot)
     }
 
     pub fn members(&self, slot: usize) -> &[u32] {
@@ -228,7 +215,7 @@ impl<'d, T: Real> Partition<'d, T> {
 
     /// The cost of each slot's members.
     pub fn errors(&self) -> &[f64] {
-        &self.board.errors
+        &self.arrays.errors
     }
 
     pub fn solution(&self) -> Solution {
@@ -249,10 +236,10 @@ impl<'d, T: Real> Partition<'d, T> {
             self.moved.insert(slot);
         }
         let (data, level) = (self.data, self.level);
-        let work = (data.len() * (data.columns() + 4)) as u64;
+        let work = work::exact_distances(data.len(), data.columns());
         parallel::for_each_with(
             self.slots.iter_mut(),
-            work > PARALLEL_WORK,
+            work > work::WORTH_THREADS,
             &mut (),
             |(), slot| {
                 dispatch!(level, _ => slot.cluster.expire(data));
@@ -260,13 +247,13 @@ impl<'d, T: Real> Partition<'d, T> {
         );
         self.work += work;
         for (slot, Slot { cluster, .. }) in self.slots.iter().enumerate() {
-            self.board.publish_alert(slot, cluster);
+            self.arrays.publish_alert(slot, cluster);
         }
     }
 
     /// Adds a center, which takes its rows at the next step, and returns its slot.
     ///
-    /// The center must be a row or a center of the same data, so that it lies within the frame.
+    /// The center must be a row or a center of the same data, so that its scaling fits.
     pub fn insert<C: Real>(&mut self, center: &[C]) -> usize {
         let vacant = self.slots.iter().position(|slot| slot.cluster.is_vacant());
         let slot = vacant.unwrap_or_else(|| self.add_slot());
@@ -279,16 +266,16 @@ impl<'d, T: Real> Partition<'d, T> {
         self.touch(slot);
         let cluster = &mut self.slots[slot].cluster;
         cluster.reset(center);
-        self.board.publish(self.data, slot, cluster);
-        self.board.drift[slot] = f32::INFINITY;
+        self.arrays.publish(self.data, slot, cluster);
+        self.arrays.drift[slot] = f32::INFINITY;
         self.moved.insert(slot);
     }
 
     fn add_slot(&mut self) -> usize {
         let slot = self.slots.len();
         self.slots.push(Slot::default());
-        self.board.add_slot();
-        self.board.table.vacate(slot);
+        self.arrays.add_slot();
+        self.arrays.packed.vacate(slot);
         slot
     }
 }

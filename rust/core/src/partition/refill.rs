@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::Partition;
-use crate::matrix::Real;
+use crate::base::{Real, work};
 
 impl<T: Real> Partition<'_, T> {
     /// Moves each starved center to the costliest row, counting in the centers moved before it.
@@ -22,7 +22,7 @@ impl<T: Real> Partition<'_, T> {
                 cluster.members.iter().map(|&row| entry(row, data.cost(row, &cluster.center)))
             })
             .collect();
-        self.work += (data.len() * (data.columns() + 20)) as u64;
+        self.work += work::refilling(data.len(), data.columns());
 
         for (index, &slot) in starved.iter().enumerate() {
             while let Some((bits, Reverse(row))) = costliest.pop() {
@@ -31,7 +31,7 @@ impl<T: Real> Partition<'_, T> {
                     return;
                 }
                 let planted = starved[..index].iter().map(|&slot| slot as u32);
-                let (_, cost) = self.board.cheapest(data, row, planted);
+                let (_, cost) = self.arrays.cheapest(data, row, planted);
                 if cost.to_bits() >= bits {
                     self.plant(slot, data.row(row));
                     break;

@@ -4,17 +4,18 @@ use std::mem::take;
 
 use fearless_simd::{dispatch, f32x16, prelude::*};
 
-use super::board::Board;
-use super::cluster::{Cluster, EXPIRED};
+use super::arrays::ClusterArrays;
+use super::bounds::hamerly::EXPIRED;
+use super::cluster::Cluster;
 use super::scan::{Move, Scratch};
-use super::{PARALLEL_WORK, Partition, Slot, Style};
+use super::{Partition, Slot, Style};
+use crate::base::work::{self, ClusterVisit};
+use crate::base::{Real, parallel};
 use crate::data::Data;
 use crate::kernels::{LANES, padded};
-use crate::matrix::Real;
-use crate::parallel;
 
 /// A loose partition keeps a removal cost until centers have drifted by this share of the radius.
-const UNREST_LIMIT: f32 = 0.1;
+const DRIFT_LIMIT: f32 = 0.1;
 
 /// Single precision is good enough for a removal cost if it is within this share of the distance.
 const COST_PRECISION: f32 = 1e-3;
@@ -22,19 +23,21 @@ const COST_PRECISION: f32 = 1e-3;
 impl<T: Real> Partition<'_, T> {
     /// Brings the removal costs up to date. There must be at least two centers.
     pub fn price_removals(&mut self) {
-        let limit = if self.style == Style::EXACT { -1.0 } else { UNREST_LIMIT };
+        let limit = if self.style == Style::EXACT { -1.0 } else { DRIFT_LIMIT };
         self.awake.clear();
         let mut rows = 0;
         for slot in 0..self.slots.len() {
             let cluster = &self.slots[slot].cluster;
-            if !cluster.is_vacant() && cluster.bounds.unrest >= limit * cluster.bounds.radius {
+            if !cluster.is_vacant()
+                && cluster.bounds.drift_since_pricing >= limit * cluster.bounds.radius
+            {
                 rows += cluster.members.len();
                 self.awake.insert(slot);
                 self.touch(slot);
             }
         }
-        let (data, board, level, control) = (self.data, &self.board, self.level, &self.control);
-        let is_long = (rows * (data.columns() + 16)) as u64 > PARALLEL_WORK;
+        let (data, arrays, level, control) = (self.data, &self.arrays, self.level, &self.control);
+        let is_long = work::pricing_removals(rows, data.columns()) > work::WORTH_THREADS;
         parallel::for_each_with(
             self.awake.pick(&mut self.slots),
             is_long,
@@ -45,9 +48,9 @@ impl<T: Real> Partition<'_, T> {
                 }
                 let mut total = 0.0;
                 let add = |found: Move, cost: f64| total += data.weight(found.row) * cost;
-                *work = dispatch!(level, simd => fall_back(simd, data, board, (slot, cluster), scratch, add));
+                *work = dispatch!(level, simd => fall_back(simd, data, arrays, (slot, cluster), scratch, add));
                 cluster.removal_cost = total - cluster.error;
-                cluster.bounds.unrest = 0.0;
+                cluster.bounds.drift_since_pricing = 0.0;
             },
         );
         self.work += self.awake.as_slice().iter().map(|&slot| self.slots[slot].work).sum::<u64>();
@@ -62,7 +65,7 @@ impl<T: Real> Partition<'_, T> {
     /// The slot of the other center that is nearest to this one, as far as single precision tells.
     pub fn nearest_center(&mut self, slot: usize) -> usize {
         let neighbors = &mut self.scan_scratch.neighbors;
-        dispatch!(self.level, simd => neighbors.measure(simd, &self.board.table, slot));
+        dispatch!(self.level, simd => neighbors.measure(simd, &self.arrays.packed, slot));
         let powers = neighbors.powers().as_flattened().iter().enumerate();
         powers.min_by_key(|(_, power)| power.to_bits()).map_or(slot, |(other, _)| other)
     }
@@ -72,20 +75,20 @@ impl<T: Real> Partition<'_, T> {
         assert!(slots.len() < self.len);
         for &slot in slots {
             self.touch(slot);
-            self.board.table.vacate(slot);
+            self.arrays.packed.vacate(slot);
         }
         let (data, level) = (self.data, self.level);
         for &slot in slots {
             // Only this one comes back, to find its neighbors among the survivors.
             let Slot { cluster, moves, .. } = &mut self.slots[slot];
-            self.board.table.set(slot, &data.frame, &cluster.center);
-            let (board, scratch) = (&self.board, &mut self.scan_scratch);
+            self.arrays.packed.set(slot, &data.scaling, &cluster.center);
+            let (arrays, scratch) = (&self.arrays, &mut self.scan_scratch);
             let mut moves = take(moves);
             let list = |found, _| moves.push(found);
-            self.work += dispatch!(level, simd => fall_back(simd, data, board, (slot, cluster), scratch, list));
+            self.work += dispatch!(level, simd => fall_back(simd, data, arrays, (slot, cluster), scratch, list));
             cluster.reset::<f64>(&[]);
-            self.board.publish(data, slot, cluster);
-            self.board.drift[slot] = 0.0;
+            self.arrays.publish(data, slot, cluster);
+            self.arrays.drift[slot] = 0.0;
             for found in moves.drain(..) {
                 self.deliver(found);
             }
@@ -102,13 +105,13 @@ impl<T: Real> Partition<'_, T> {
 fn fall_back<S: Simd, T: Real>(
     simd: S,
     data: &Data<T>,
-    board: &Board,
+    arrays: &ClusterArrays,
     (slot, cluster): (usize, &Cluster),
     Scratch { neighbors, block, .. }: &mut Scratch,
     mut report: impl FnMut(Move, f64),
 ) -> u64 {
-    let (table, tile) = (&board.table, &mut block.tile);
-    neighbors.measure(simd, table, slot);
+    let (packed, tile) = (&arrays.packed, &mut block.tile);
+    neighbors.measure(simd, packed, slot);
     let mut nearest = f32x16::splat(simd, f32::INFINITY);
     for powers in neighbors.powers() {
         nearest = nearest.min(f32x16::load_array_ref(simd, powers));
@@ -116,24 +119,24 @@ fn fall_back<S: Simd, T: Real>(
     // The nearest other center serves every member within radius + gap, so a better one for some
     // member is within another radius of that.
     let radius = cluster.bounds.radius;
-    let tolerance = table.tolerance(simd, slot, radius);
-    let gap = tolerance.upper(table.norm().root(nearest)).reduce_min();
+    let tolerance = packed.tolerance(simd, slot, radius);
+    let gap = tolerance.upper(packed.norm().root(nearest)).reduce_min();
     let horizon = cluster.bounds.horizon.max(1.5 * gap);
-    neighbors.select(simd, table.power_limit(slot, horizon.min(gap + 2.0 * radius)));
+    neighbors.select(simd, packed.power_limit(slot, horizon.min(gap + 2.0 * radius)));
     let rivals = &neighbors.indices;
 
     for rows in cluster.members.chunks(LANES) {
-        tile.load(simd, &data.frame, &data.rows, &padded(rows));
-        let ranking = tile.rank(simd, table, rivals);
+        tile.load(simd, &data.scaling, &data.rows, &padded(rows));
+        let ranking = tile.rank(simd, packed, rivals);
         let distances = tolerance.upper(ranking.first);
         let is_precise = distances.simd_le(ranking.first * (1.0 + COST_PRECISION)).to_bitmask();
         let is_sure = is_precise & tolerance.surely_less(ranking.first, ranking.second);
         for (lane, &row) in rows.iter().enumerate() {
             let (target, cost) = if is_sure >> lane & 1 == 1 {
-                let distance = data.frame.distance_from(ranking.first[lane]);
+                let distance = data.scaling.distance_from(ranking.first[lane]);
                 (ranking.nearest[lane], data.metric.cost_at(distance))
             } else {
-                board.cheapest(data, row, rivals.iter().copied())
+                arrays.cheapest(data, row, rivals.iter().copied())
             };
             report(
                 Move { row, position: 0, target, distance: distances[lane], slack: EXPIRED },
@@ -141,7 +144,11 @@ fn fall_back<S: Simd, T: Real>(
             );
         }
     }
-    let (columns, tiles) = (data.columns(), cluster.members.len().div_ceil(LANES));
-    let each_tile = 150 + 14 * columns + rivals.len() * (columns + 4);
-    (150 + table.tiles() * (2 * columns + 8) + tiles * each_tile) as u64
+    ClusterVisit {
+        columns: data.columns(),
+        center_tiles: packed.tiles(),
+        rivals: rivals.len(),
+        row_tiles: cluster.members.len().div_ceil(LANES),
+    }
+    .falling_back()
 }

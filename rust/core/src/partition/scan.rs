@@ -3,13 +3,13 @@
 use fearless_simd::{f32x16, prelude::*, u32x16};
 
 use super::Style;
-use super::board::Board;
-use super::cluster::{Bounds, Cluster, EXPIRED, REACH_IN_RADII};
-use crate::control::Control;
+use super::arrays::ClusterArrays;
+use super::bounds::hamerly::{CANDIDATE_FACTOR, EXPIRED, HamerlyBounds};
+use super::cluster::Cluster;
+use crate::base::work::ClusterVisit;
+use crate::base::{Control, Real, parallel};
 use crate::data::Data;
 use crate::kernels::{LANES, Neighbors, Norm, Ranking, Tile, padded, set_bits};
-use crate::matrix::Real;
-use crate::parallel;
 
 /// Members are scanned in blocks of this many, between which a scan can stop or change threads.
 const BLOCK: usize = 4096;
@@ -44,7 +44,7 @@ pub struct BlockScratch {
 /// What all scans of one step share.
 pub struct Scanner<'s, T: Real> {
     pub data: &'s Data<'s, T>,
-    pub board: &'s Board,
+    pub arrays: &'s ClusterArrays,
     pub control: &'s Control,
     pub style: Style,
     /// Whether moves are proposals that Hartigan's rule will judge, or Lloyd's final word.
@@ -54,7 +54,7 @@ pub struct Scanner<'s, T: Real> {
 /// What all blocks of one cluster share.
 struct Visit<'v> {
     slot: usize,
-    bounds: Bounds,
+    bounds: HamerlyBounds,
     rivals: &'v [u32],
     scans_all: bool,
 }
@@ -83,9 +83,8 @@ impl<T: Real> Scanner<'_, T> {
             return 0;
         }
         let Scratch { neighbors, block: memory, powers } = scratch;
-        neighbors.measure(simd, &self.board.table, slot);
-        neighbors
-            .select(simd, self.board.table.power_limit(slot, bounds.reach.min(bounds.horizon)));
+        neighbors.measure(simd, &self.arrays.packed, slot);
+        neighbors.select(simd, self.arrays.packed.power_limit(slot, bounds.watched_radius()));
         self.adjust_horizon(neighbors, bounds, powers);
         let scans_all = self.advance_clock(slot, &neighbors.indices, bounds, members.len());
 
@@ -118,10 +117,13 @@ impl<T: Real> Scanner<'_, T> {
             bounds.radius = tally.radius;
         }
 
-        let (columns, rivals) = (self.data.columns(), visit.rivals.len());
-        let finding_rivals = 150 + self.board.table.tiles() * (2 * columns + 6) + 8 * rivals;
-        let each_tile = 120 + 14 * columns + rivals * (columns + 4);
-        (finding_rivals + members.len() / 4 + tally.tiles * each_tile) as u64
+        ClusterVisit {
+            columns: self.data.columns(),
+            center_tiles: self.arrays.packed.tiles(),
+            rivals: visit.rivals.len(),
+            row_tiles: tally.tiles,
+        }
+        .scanning(members.len())
     }
 
     /// Keeps the number of neighbors within a third of what the style asks for.
@@ -129,7 +131,7 @@ impl<T: Real> Scanner<'_, T> {
     fn adjust_horizon(
         &self,
         neighbors: &mut Neighbors,
-        bounds: &mut Bounds,
+        bounds: &mut HamerlyBounds,
         scratch: &mut Vec<f32>,
     ) {
         let (count, wanted) = (neighbors.indices.len(), self.style.neighbors);
@@ -153,19 +155,27 @@ impl<T: Real> Scanner<'_, T> {
     /// Charges the drifts to the clock. Returns whether it is time to scan every member, which
     /// is the occasion to tighten the bounds.
     #[inline(always)]
-    fn advance_clock(&self, slot: usize, rivals: &[u32], bounds: &mut Bounds, size: usize) -> bool {
-        let drift = &self.board.drift;
+    fn advance_clock(
+        &self,
+        slot: usize,
+        rivals: &[u32],
+        bounds: &mut HamerlyBounds,
+        size: usize,
+    ) -> bool {
+        let drift = &self.arrays.drift;
         let largest =
             rivals.iter().fold(0, |largest, &rival| drift[rival as usize].to_bits().max(largest));
         let advance = drift[slot] + f32::from_bits(largest);
-        bounds.unrest += advance;
+        bounds.drift_since_pricing += advance;
         bounds.clock = (bounds.clock + self.style.caution * advance).next_up();
 
-        let tight_reach = REACH_IN_RADII * bounds.radius;
-        let scans_all =
-            size <= LANES || bounds.clock > bounds.radius || bounds.reach > 1.5 * tight_reach;
+        let tight_radius = CANDIDATE_FACTOR * bounds.radius;
+        let scans_all = size <= LANES
+            || bounds.clock > bounds.radius
+            || bounds.candidate_radius > 1.5 * tight_radius;
         if scans_all {
-            (bounds.clock, bounds.reach) = (0.0, bounds.reach.min(tight_reach));
+            (bounds.clock, bounds.candidate_radius) =
+                (0.0, bounds.candidate_radius.min(tight_radius));
         }
         scans_all
     }
@@ -200,17 +210,17 @@ impl<T: Real> Scanner<'_, T> {
                     for &row in due.iter().skip((index + 1) * LANES).take(LANES) {
                         self.data.rows.prefetch(row);
                     }
-                    tile.load(simd, &self.data.frame, &self.data.rows, &rows);
-                    let verdict = self.judge(simd, visit, tile, &rows);
-                    for (position, value) in lanes.into_iter().zip(verdict.expiry.to_array()) {
+                    tile.load(simd, &self.data.scaling, &self.data.rows, &rows);
+                    let tile_bounds = self.judge(simd, visit, tile, &rows);
+                    for (position, value) in lanes.into_iter().zip(tile_bounds.expiry.to_array()) {
                         expiry[position as usize] = value;
                     }
-                    tally.radius = tally.radius.max(verdict.radius);
-                    for lane in set_bits(verdict.doubtful & ((1 << positions.len()) - 1)) {
+                    tally.radius = tally.radius.max(tile_bounds.radius);
+                    for lane in set_bits(tile_bounds.doubtful & ((1 << positions.len()) - 1)) {
                         let position = offset as u32 + lanes[lane];
-                        let found = self.settle(visit, &verdict, lane, rows[lane], position);
+                        let found = self.settle(visit, &tile_bounds, lane, rows[lane], position);
                         if found.is_none() || self.proposes {
-                            tally.radius = tally.radius.max(verdict.own[lane]);
+                            tally.radius = tally.radius.max(tile_bounds.own[lane]);
                         }
                         moves.extend(found);
                     }
@@ -227,11 +237,12 @@ impl<T: Real> Scanner<'_, T> {
         visit: &Visit,
         tile: &Tile,
         rows: &[u32; LANES],
-    ) -> Verdict<S> {
-        let (table, Bounds { clock, radius, reach, .. }) = (&self.board.table, visit.bounds);
-        let tolerance = table.tolerance(simd, visit.slot, radius);
-        let computed = tile.distances(simd, table.norm(), table.point(visit.slot));
-        let ranking = tile.rank(simd, table, visit.rivals);
+    ) -> TileBounds<S> {
+        let (packed, HamerlyBounds { clock, radius, candidate_radius, .. }) =
+            (&self.arrays.packed, visit.bounds);
+        let tolerance = packed.tolerance(simd, visit.slot, radius);
+        let computed = tile.distances(simd, packed.norm(), packed.point(visit.slot));
+        let ranking = tile.rank(simd, packed, visit.rivals);
         let (own, rival) = (tolerance.upper(computed), tolerance.lower(ranking.first));
         let gap = if self.style.hartigan {
             let (leaving, joining) = self.hartigan_factors(simd, visit.slot, &ranking, rows);
@@ -239,12 +250,12 @@ impl<T: Real> Scanner<'_, T> {
         } else {
             rival - own
         };
-        // A center beyond the reach is farther from a row than the row's own by at least this.
-        let beyond = own * -2.0 + reach;
+        // A center that is no candidate is at least this much farther than the row's own.
+        let beyond = own * -2.0 + candidate_radius;
         let stays = gap.simd_gt(0.0);
         let distance = tolerance.upper(ranking.first);
         let runner_up = tolerance.lower(ranking.second.min(computed));
-        Verdict {
+        TileBounds {
             expiry: gap.min(beyond) + clock,
             radius: stays.select(own, f32x16::splat(simd, 0.0)).reduce_max(),
             doubtful: !stays.to_bitmask(),
@@ -267,12 +278,12 @@ impl<T: Real> Scanner<'_, T> {
         ranking: &Ranking<S>,
         rows: &[u32; LANES],
     ) -> (f32x16<S>, f32x16<S>) {
-        let lightness = &self.board.lightness;
+        let inverse_weights = &self.arrays.inverse_weights;
         let (mut here, mut there) = ([0.0; LANES], [0.0; LANES]);
         for (lane, rival) in ranking.nearest.to_array().into_iter().enumerate() {
             let weight = self.data.weight(rows[lane]);
-            here[lane] = (weight * lightness[slot]) as f32;
-            there[lane] = (weight * lightness[rival as usize]) as f32;
+            here[lane] = (weight * inverse_weights[slot]) as f32;
+            there[lane] = (weight * inverse_weights[rival as usize]) as f32;
         }
         let one = f32x16::splat(simd, 1.0);
         let remaining = (one - f32x16::load_array(simd, here)).max(1e-3);
@@ -284,33 +295,33 @@ impl<T: Real> Scanner<'_, T> {
     fn settle<S: Simd>(
         &self,
         visit: &Visit,
-        verdict: &Verdict<S>,
+        tile_bounds: &TileBounds<S>,
         lane: usize,
         row: u32,
         position: u32,
     ) -> Option<Move> {
-        let (target, distance) = (verdict.nearest[lane], verdict.distance[lane]);
-        let clear = Move { row, position, target, distance, slack: verdict.slack[lane] };
+        let (target, distance) = (tile_bounds.nearest[lane], tile_bounds.distance[lane]);
+        let clear = Move { row, position, target, distance, slack: tile_bounds.slack[lane] };
         if visit.rivals.is_empty() {
             return None;
         }
-        if verdict.is_sure >> lane & 1 == 1 {
+        if tile_bounds.is_sure >> lane & 1 == 1 {
             return Some(clear);
         }
         let unclear = Move { slack: EXPIRED, ..clear };
-        let is_rival_sure = verdict.is_rival_sure >> lane & 1 == 1;
+        let is_rival_sure = tile_bounds.is_rival_sure >> lane & 1 == 1;
         if self.proposes && is_rival_sure {
             return Some(unclear);
         }
         let rivals = if is_rival_sure { &[target] } else { visit.rivals };
         let own = (!self.proposes).then_some(visit.slot as u32);
-        let (target, _) = self.board.cheapest(self.data, row, rivals.iter().copied().chain(own));
+        let (target, _) = self.arrays.cheapest(self.data, row, rivals.iter().copied().chain(own));
         (Some(target) != own).then_some(Move { target, ..unclear })
     }
 }
 
 /// Lane by lane: bounds for the rows that stay, and for the others if they go to `nearest`.
-struct Verdict<S: Simd> {
+struct TileBounds<S: Simd> {
     expiry: f32x16<S>,
     own: f32x16<S>,
     radius: f32,

@@ -5,12 +5,10 @@ use std::mem::take;
 use fearless_simd::{dispatch, f32x16, prelude::*};
 
 use super::scan::{Move, Scanner};
-use super::{PARALLEL_WORK, Partition, Slot};
-use crate::data::Data;
+use super::{Partition, Slot};
+use crate::base::{Real, parallel, work};
+use crate::data::{Data, Metric};
 use crate::kernels::{LANES, set_bits};
-use crate::matrix::Real;
-use crate::metric::Metric;
-use crate::parallel;
 
 /// Rounding could in principle make a row go back and forth forever.
 const MOST_STEPS: usize = 10_000;
@@ -74,7 +72,7 @@ impl<T: Real> Partition<'_, T> {
     /// The slots whose centers were placed anew since the last scan.
     fn planted(&self) -> Vec<usize> {
         let moved = self.moved.as_slice().iter().copied();
-        moved.filter(|&slot| self.board.drift[slot].is_infinite()).collect()
+        moved.filter(|&slot| self.arrays.drift[slot].is_infinite()).collect()
     }
 
     fn finish_step(&mut self, planted: Vec<usize>, proposes: bool) {
@@ -98,7 +96,7 @@ impl<T: Real> Partition<'_, T> {
 
     pub(super) fn clear_drift(&mut self) {
         for &slot in self.moved.as_slice() {
-            self.board.drift[slot] = 0.0;
+            self.arrays.drift[slot] = 0.0;
         }
         self.moved.clear();
     }
@@ -106,7 +104,7 @@ impl<T: Real> Partition<'_, T> {
     /// Finds the clusters that a moved center could take rows from or give rows to.
     #[inline(always)]
     fn wake<S: Simd>(&mut self, simd: S) {
-        let Self { board, moved, awake, slots, scan_scratch, .. } = self;
+        let Self { arrays, moved, awake, slots, scan_scratch, .. } = self;
         let moved = moved.as_slice();
         awake.clear();
         if 4 * moved.len() > slots.len() {
@@ -114,12 +112,12 @@ impl<T: Real> Partition<'_, T> {
             return;
         }
         let neighbors = &mut scan_scratch.neighbors;
-        let mut masks = vec![0; board.alert.len()];
+        let mut masks = vec![0; arrays.alert.len()];
         // A vacant place is at infinity, and its distances are not numbers.
         for &slot in moved.iter().filter(|&&slot| !slots[slot].cluster.is_vacant()) {
-            neighbors.measure(simd, &board.table, slot);
+            neighbors.measure(simd, &arrays.packed, slot);
             for ((mask, powers), alert) in
-                masks.iter_mut().zip(neighbors.powers()).zip(&board.alert)
+                masks.iter_mut().zip(neighbors.powers()).zip(&arrays.alert)
             {
                 let powers = f32x16::load_array_ref(simd, powers);
                 *mask |= powers.simd_le(f32x16::load_array_ref(simd, alert)).to_bitmask();
@@ -129,7 +127,7 @@ impl<T: Real> Partition<'_, T> {
         for (tile, mask) in masks.into_iter().enumerate() {
             set_bits(mask).for_each(|lane| _ = awake.insert(tile * LANES + lane));
         }
-        self.work += (moved.len() * board.alert.len() * (2 * self.data.columns() + 4)) as u64;
+        self.work += work::waking(moved.len(), arrays.alert.len(), self.data.columns());
     }
 
     /// Lists each awake cluster's moves. Under Lloyd's rule the rows also leave at once.
@@ -140,14 +138,14 @@ impl<T: Real> Partition<'_, T> {
         let (data, level) = (self.data, self.level);
         let scanner = Scanner {
             data,
-            board: &self.board,
+            arrays: &self.arrays,
             control: &self.control,
             style: self.style,
             proposes,
         };
         parallel::for_each_with(
             self.awake.pick(&mut self.slots),
-            self.step_work > PARALLEL_WORK,
+            self.step_work > work::WORTH_THREADS,
             &mut self.scan_scratch,
             |scratch, (index, slot)| {
                 dispatch!(level, simd => {
@@ -166,9 +164,9 @@ impl<T: Real> Partition<'_, T> {
         for index in 0..self.awake.as_slice().len() {
             let source = self.awake.as_slice()[index];
             let slot = &mut self.slots[source];
-            self.board.publish_alert(source, &slot.cluster);
+            self.arrays.publish_alert(source, &slot.cluster);
             let mut moves = take(&mut slot.moves);
-            self.work += slot.work + (moves.len() * (80 + 4 * self.data.columns())) as u64;
+            self.work += slot.work + work::transferring(moves.len(), self.data.columns());
             for found in moves.drain(..).rev() {
                 if !proposes {
                     self.deliver(found);
@@ -239,22 +237,23 @@ impl<T: Real> Partition<'_, T> {
             Metric::Manhattan => 2 * rows,
             Metric::Geometric => 20 * rows,
         };
-        let work = (self.moved.as_slice().len() * 12 + arrivals + selected) * (data.columns() + 8);
+        let work =
+            work::recentering(self.moved.as_slice().len(), arrivals + selected, data.columns());
         parallel::for_each_with(
             self.moved.pick(&mut self.slots),
-            work as u64 > PARALLEL_WORK,
+            work > work::WORTH_THREADS,
             &mut self.center_scratch,
             |scratch, (_, slot)| {
                 slot.drift = dispatch!(level, _ => slot.cluster.recenter(data, scratch))
             },
         );
-        self.work += work as u64;
+        self.work += work;
         let mut starved = Vec::new();
         for &slot in self.moved.as_slice() {
-            self.board.drift[slot] += self.slots[slot].drift;
-            self.board.publish(data, slot, &self.slots[slot].cluster);
+            self.arrays.drift[slot] += self.slots[slot].drift;
+            self.arrays.publish(data, slot, &self.slots[slot].cluster);
             // A center that was inserted since the last scan has not had its chance yet.
-            if self.is_starved(slot) && self.board.drift[slot].is_finite() {
+            if self.is_starved(slot) && self.arrays.drift[slot].is_finite() {
                 starved.push(slot);
             }
         }

@@ -1,8 +1,9 @@
 use proptest::prelude::*;
-use rand::RngExt;
+use rand::{RngExt, SeedableRng};
 
 use super::*;
-use crate::metric::Metric;
+use crate::base::{Matrix, Random};
+use crate::data::{Metric, normalize};
 use crate::operators::seeding::Seeding;
 use crate::testing::{Case, Shape, cases, levels, plain_labels, plain_median, rounding, seeded};
 
@@ -58,7 +59,7 @@ fn assert_consistent<T: Real>(partition: &Partition<T>) {
             .collect();
         match data.metric {
             Metric::Manhattan => assert_eq!(center, best),
-            Metric::Spherical => _ = crate::metric::normalize(&mut best),
+            Metric::Spherical => _ = normalize(&mut best),
             Metric::Euclidean | Metric::Geometric => {}
         }
         assert!(error <= error_at(&best) + slack);
@@ -72,7 +73,7 @@ fn assert_step_is_lloyd<T: Real>(partition: &mut Partition<T>) {
 }
 
 /// Inserts or removes a few centers.
-fn reshape<T: Real>(partition: &mut Partition<T>, random: &mut crate::operators::Random) {
+fn reshape<T: Real>(partition: &mut Partition<T>, random: &mut Random) {
     let data = partition.data;
     if partition.len() < 4 || random.random() {
         for _ in 0..random.random_range(1..3) {
@@ -116,13 +117,13 @@ proptest! {
     }
 
     #[test]
-    fn group_bounds_are_plain_lloyd(case in cases(), level in prop::sample::select(levels())) {
+    fn yinyang_steps_are_plain_lloyd(case in cases(), level in prop::sample::select(levels())) {
         prop_assume!(case.metric != Metric::Manhattan);
         // More centers than the most groups hold panels, now and then.
         let case = if case.seed % 32 == 0 { Case { rows: 1500, k: 1100, ..case } } else { case };
         let data = case.data::<f64>();
         let mut lloyd = Lloyd::new(start(&case, &data, level));
-        lloyd.use_groups();
+        lloyd.use_yinyang();
         for _ in 0..12 {
             let expected = plain_labels(&data, &lloyd.partition().solution().centers);
             lloyd.step();
@@ -158,7 +159,7 @@ proptest! {
         partition.price_removals();
         for slot in partition.occupied() {
             let others = || partition.occupied().filter(|&other| other != slot).map(|other| other as u32);
-            let cost = |&row: &u32| data.weight(row) * partition.board.cheapest(&data, row, others()).1;
+            let cost = |&row: &u32| data.weight(row) * partition.arrays.cheapest(&data, row, others()).1;
             let expected: f64 = partition.members(slot).iter().map(cost).sum();
             let priced = partition.removal_cost(slot) + partition.errors()[slot];
             prop_assert!((priced - expected).abs() <= 2e-3 * expected + 1e-9 * partition.errors()[slot]);
@@ -189,13 +190,35 @@ fn large_clusters_on_several_threads_are_plain_lloyd() {
         }
         assert_consistent(&partition);
     };
-    crate::with_pool(3, work, || ()).unwrap();
+    parallel::with_pool(3, work, || ()).unwrap();
+}
+
+#[test]
+fn lloyd_changes_to_yinyang_only_where_that_pays() {
+    let uses_yinyang = |metric, columns, k, group_distance: f64| {
+        let random = &mut Random::seed_from_u64(0);
+        let value = |at: usize| {
+            let is_shifted = at % columns == at / columns % k;
+            random.random::<f64>() + if is_shifted { group_distance } else { 0.0 }
+        };
+        let values: Vec<f64> = (0..2000 * columns).map(value).collect();
+        let data = Data::new(Matrix::new(values, columns), None, metric);
+        let centers = data.rows.select(0..k);
+        let mut lloyd = Lloyd::new(Partition::new(&data, &centers, &Control::unlimited()).unwrap());
+        (0..3).for_each(|_| lloyd.step());
+        lloyd.uses_yinyang()
+    };
+    assert!(uses_yinyang(Metric::Euclidean, 64, 48, 0.0));
+    assert!(!uses_yinyang(Metric::Euclidean, 64, 48, 100.0), "Hamerly's bounds prune");
+    assert!(!uses_yinyang(Metric::Euclidean, 16, 48, 0.0), "few columns");
+    assert!(!uses_yinyang(Metric::Euclidean, 64, 16, 0.0), "few centers");
+    assert!(!uses_yinyang(Metric::Manhattan, 64, 48, 0.0), "no products");
 }
 
 #[test]
 fn hartigan_moves_a_row_that_lloyd_leaves() {
     // 2 is nearer to the mean of {0, 2} than to 3.2, but {0}, {2, 3.2} costs 0.72 instead of 2.
-    let data = Data::new(crate::Matrix::new(vec![0.0, 2.0, 3.2], 1), None, Metric::Euclidean);
+    let data = Data::new(Matrix::new(vec![0.0, 2.0, 3.2], 1), None, Metric::Euclidean);
     let mut partition =
         Partition::new(&data, &Centers::new(vec![1.0, 3.2], 1), &Control::unlimited()).unwrap();
     partition.converge();
@@ -208,7 +231,7 @@ fn hartigan_moves_a_row_that_lloyd_leaves() {
 #[test]
 fn a_change_costs_work_only_in_its_neighborhood() {
     let values: Vec<f64> = (0..20_000).map(f64::from).collect();
-    let data = Data::new(crate::Matrix::new(values, 1), None, Metric::Euclidean);
+    let data = Data::new(Matrix::new(values, 1), None, Metric::Euclidean);
     let centers = data.rows.select((10..20_000).step_by(20));
     let mut partition = Partition::new(&data, &centers, &Control::unlimited()).unwrap();
     let built = partition.work();

@@ -5,20 +5,18 @@ use rand::{RngExt, SeedableRng};
 
 use super::StopReason;
 use super::monitor::Monitor;
-use super::patience::{Pace, Patience};
-use crate::control::Control;
-use crate::matrix::{Centers, Real};
-use crate::operators::Random;
-use crate::parallel::{self, Coordinator, pipeline};
+use super::stall::{Progress, StallCriterion};
+use crate::base::parallel::{self, Coordinator, pipeline};
+use crate::base::{Centers, Control, Random, Real};
 use crate::partition::{Partition, Solution};
 
 /// A new solution, and the work that went into it.
-pub(super) struct Birth {
+pub(super) struct Individual {
     pub solution: Solution,
     pub work: u64,
 }
 
-impl Birth {
+impl Individual {
     pub fn of<T: Real>(partition: &Partition<T>) -> Self {
         Self { solution: partition.solution(), work: partition.work() }
     }
@@ -34,13 +32,14 @@ impl Birth {
 /// What tells one genetic algorithm from another. `None` means that time ran out.
 pub(super) trait Breeder: Sync {
     /// A new member, from `start` or from a start of the breeder's choice.
-    fn found(&self, start: Option<&Centers>, random: &mut Random) -> Option<Birth>;
+    fn found(&self, start: Option<&Centers>, random: &mut Random) -> Option<Individual>;
 
     /// A member from the centers of one that lived on other data.
-    fn adapt(&self, centers: &Centers) -> Option<Birth>;
+    fn adapt(&self, centers: &Centers) -> Option<Individual>;
 
     /// A child by crossover and mutation.
-    fn breed(&self, first: &Solution, second: &Solution, random: &mut Random) -> Option<Birth>;
+    fn breed(&self, first: &Solution, second: &Solution, random: &mut Random)
+    -> Option<Individual>;
 }
 
 /// Whose place a child takes.
@@ -55,25 +54,37 @@ pub(super) enum Selection {
 
 pub(super) struct Plan<'p> {
     pub control: &'p Control,
-    /// The size that the population starts with, at least two.
+    /// The number of members that the population starts with, at least two.
     pub founders: usize,
     pub grows: bool,
     /// The start of the first founder.
     pub start: Option<Centers>,
     /// Members of an earlier population, best first, who take the places of founders.
-    pub settlers: Vec<Centers>,
+    pub immigrants: Vec<Centers>,
     /// The monitor's count at which to stop.
     pub generations: Option<u64>,
-    pub patience: Option<Patience>,
+    pub stall: Option<StallCriterion>,
     pub selection: Selection,
-    /// Added to objectives before the monitor sees them.
+    /// What a summary hides of the objective. It is added before the monitor sees one.
     pub residual: f64,
 }
 
-pub(super) struct Ending {
+pub(super) struct Population {
     /// Best first.
     pub members: Vec<Solution>,
+    /// Why it stopped evolving.
     pub reason: StopReason,
+}
+
+impl Population {
+    pub fn empty() -> Self {
+        Self { members: Vec::new(), reason: StopReason::Converged }
+    }
+
+    /// Whether it stopped by itself, with budget left.
+    pub fn has_converged(&self) -> bool {
+        self.reason == StopReason::Converged
+    }
 }
 
 pub(super) fn evolve(
@@ -81,8 +92,8 @@ pub(super) fn evolve(
     mut plan: Plan,
     random: &mut Random,
     monitor: &mut Monitor,
-) -> Ending {
-    plan.settlers.reverse();
+) -> Population {
+    plan.immigrants.reverse();
     let mut evolution = Evolution {
         generations_issued: monitor.generations(),
         plan,
@@ -91,8 +102,8 @@ pub(super) fn evolve(
         members: Vec::new(),
         founders_issued: 0,
         threads: parallel::threads() as u64,
-        dearest_birth: 0,
-        pace: Pace::new(),
+        most_work_of_one: 0,
+        progress: Progress::new(),
         reason: None,
     };
     pipeline(&mut evolution, |(task, seed)| {
@@ -100,14 +111,14 @@ pub(super) fn evolve(
         match task {
             Task::Found(start) => breeder.found(start.as_ref(), random).map(Arrival::Founder),
             Task::Adapt(centers) => breeder.adapt(&centers).map(Arrival::Founder),
-            Task::Breed { parents: [first, second], place } => {
-                breeder.breed(&first, &second, random).map(|birth| Arrival::Child(birth, place))
-            }
+            Task::Breed { parents: [first, second], place } => breeder
+                .breed(&first, &second, random)
+                .map(|individual| Arrival::Child(individual, place)),
         }
     });
     let Evolution { mut members, reason, .. } = evolution;
     members.sort_by(Solution::order);
-    Ending { members, reason: reason.unwrap_or(StopReason::Seconds) }
+    Population { members, reason: reason.unwrap_or(StopReason::Seconds) }
 }
 
 enum Task {
@@ -121,8 +132,8 @@ enum Task {
 }
 
 enum Arrival {
-    Founder(Birth),
-    Child(Birth, usize),
+    Founder(Individual),
+    Child(Individual, usize),
 }
 
 struct Evolution<'e, 'm> {
@@ -135,15 +146,15 @@ struct Evolution<'e, 'm> {
     generations_issued: u64,
     threads: u64,
     /// The most work that a member has taken.
-    dearest_birth: u64,
-    pace: Pace,
+    most_work_of_one: u64,
+    progress: Progress,
     reason: Option<StopReason>,
 }
 
 impl Evolution<'_, '_> {
     /// ceil(sqrt(1 + generation)), once that is more than the founders.
     fn due_size(&self) -> usize {
-        let grown = self.pace.now.generations.isqrt() as usize + 1;
+        let grown = self.progress.now.generations.isqrt() as usize + 1;
         self.plan.founders.max(if self.plan.grows { grown } else { 0 })
     }
 
@@ -179,9 +190,8 @@ impl Evolution<'_, '_> {
     fn is_fully_booked(&self) -> bool {
         let underway = self.generations_issued - self.monitor.generations();
         // A child takes about twice the work of a founder, which may be all there is to go by.
-        let booked = self.pace.now.work + underway * 2 * self.dearest_birth;
-        underway >= self.threads
-            && self.plan.patience.is_some_and(|patience| booked >= patience.most_work)
+        let booked = self.progress.now.work + underway * 2 * self.most_work_of_one;
+        underway >= self.threads && self.plan.stall.is_some_and(|stall| booked >= stall.most_work)
     }
 }
 
@@ -199,7 +209,7 @@ impl Coordinator for Evolution<'_, '_> {
         } else if self.founders_issued < self.due_size() {
             self.founders_issued += 1;
             self.plan
-                .settlers
+                .immigrants
                 .pop()
                 .map_or_else(|| Task::Found(self.plan.start.take()), Task::Adapt)
         } else if is_founded && !self.is_fully_booked() {
@@ -213,22 +223,22 @@ impl Coordinator for Evolution<'_, '_> {
 
     fn absorb(&mut self, arrival: Option<Arrival>) {
         let Some(arrival) = arrival.filter(|_| !self.monitor.is_called_off()) else { return };
-        let (Arrival::Founder(birth) | Arrival::Child(birth, _)) = &arrival;
-        self.pace.note(birth.work, birth.solution.objective);
-        self.dearest_birth = self.dearest_birth.max(birth.work);
+        let (Arrival::Founder(individual) | Arrival::Child(individual, _)) = &arrival;
+        self.progress.note(individual.work, individual.solution.objective);
+        self.most_work_of_one = self.most_work_of_one.max(individual.work);
         let reported = Solution {
-            objective: birth.solution.objective + self.plan.residual,
-            ..birth.solution.clone()
+            objective: individual.solution.objective + self.plan.residual,
+            ..individual.solution.clone()
         };
         match arrival {
-            Arrival::Founder(birth) => {
+            Arrival::Founder(individual) => {
                 self.monitor.offer(&reported);
-                self.members.push(birth.solution);
+                self.members.push(individual.solution);
             }
-            Arrival::Child(birth, parent) => {
-                self.pace.now.generations += 1;
+            Arrival::Child(individual, parent) => {
+                self.progress.now.generations += 1;
                 self.monitor.close_generation(|monitor| monitor.offer(&reported));
-                self.select(birth.solution, parent);
+                self.select(individual.solution, parent);
             }
         }
         if self.members.len() < self.plan.founders || self.plan.control.should_stop() {
@@ -236,7 +246,7 @@ impl Coordinator for Evolution<'_, '_> {
         }
         if Some(self.monitor.generations()) == self.plan.generations {
             self.reason = Some(StopReason::Generations);
-        } else if self.plan.patience.is_some_and(|patience| self.pace.has_dried_up(&patience)) {
+        } else if self.plan.stall.is_some_and(|stall| self.progress.has_stalled(&stall)) {
             self.reason = Some(StopReason::Converged);
         }
     }

@@ -1,19 +1,13 @@
 //! Whole searches, from data to the best centers found.
 
-mod agglomeration;
 mod auto;
-mod effort;
 mod evolution;
 mod history;
 mod monitor;
 mod multistart;
-mod neighborhoods;
 mod paper;
-mod patience;
-mod regional;
 mod settings;
-mod simple;
-mod workshop;
+mod stall;
 
 use std::time::{Duration, Instant};
 
@@ -25,13 +19,9 @@ pub use settings::{
 };
 
 use self::monitor::Monitor;
-use crate::control::Control;
+use crate::assign::Labeler;
+use crate::base::{Control, Random, Real, Result, parallel};
 use crate::data::Data;
-use crate::error::Result;
-use crate::labeler::Labeler;
-use crate::matrix::Real;
-use crate::operators::Random;
-use crate::parallel;
 use crate::partition::Solution;
 
 /// Runs a search on the threads of the current pool. The `observer` hears of each generation.
@@ -65,7 +55,7 @@ pub fn run<T: Real>(
             multistart::run(data, settings, multistart, random, &mut monitor)
         }
         Method::Agglomeration(removal) => {
-            agglomeration::run(data, settings, removal, random, &mut monitor)
+            paper::agglomeration::run(data, settings, removal, random, &mut monitor)
         }
         // One cluster has one optimum, and nothing to cross or swap.
         _ if k == 1 => {
@@ -75,9 +65,11 @@ pub fn run<T: Real>(
         Method::Genetic(genetic @ Genetic { breeding: Breeding::Regional, .. }) => {
             auto::run(data, settings, genetic, labeling_time, random, &mut monitor)
         }
-        Method::Genetic(genetic) => paper::run(data, settings, genetic, random, &mut monitor),
+        Method::Genetic(genetic) => {
+            paper::genetic::run(data, settings, genetic, random, &mut monitor)
+        }
         Method::Neighborhoods(plan) => {
-            neighborhoods::run(data, settings, plan, random, &mut monitor)
+            paper::neighborhoods::run(data, settings, plan, random, &mut monitor)
         }
     };
     monitor.finish(reason?)

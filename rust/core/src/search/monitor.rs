@@ -1,9 +1,7 @@
 //! The best solution so far, and everyone who wants to know about it.
 
 use super::history::{History, Record};
-use crate::control::Control;
-use crate::error::{Error, Result};
-use crate::matrix::Centers;
+use crate::base::{Centers, Control, Error, Result};
 use crate::partition::Solution;
 
 /// Is called after each generation with the best centers, and returns `true` to stop the search.

@@ -4,13 +4,10 @@ use rand::{RngExt, SeedableRng};
 
 use super::monitor::Monitor;
 use super::{Descent, Multistart, Settings, StopReason};
-use crate::control::Control;
+use crate::base::parallel::{Coordinator, pipeline};
+use crate::base::{Centers, Control, Random, Real, Result};
 use crate::data::Data;
-use crate::error::Result;
-use crate::matrix::{Centers, Real};
-use crate::operators::Random;
 use crate::operators::jump::j_means;
-use crate::parallel::{Coordinator, pipeline};
 use crate::partition::{Lloyd, Partition, Solution};
 
 /// With one start a generation is an iteration or a jump, and with several it is a start.

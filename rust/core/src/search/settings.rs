@@ -1,13 +1,12 @@
 //! What a search can be told.
 
 use super::monitor::Monitor;
-use crate::control::Control;
-use crate::data::Data;
-use crate::error::Result;
-use crate::matrix::{Centers, Real};
-use crate::operators::Random;
+use crate::base::{Centers, Control, Random, Real, Result};
+use crate::data::{Data, Space};
+use crate::operators::crossover::Crossover;
+use crate::operators::greedy::Removal;
+use crate::operators::seeding::Seeding;
 use crate::partition::Solution;
-use crate::{Crossover, Removal, Seeding, Space};
 
 #[derive(Debug, Clone)]
 pub struct Settings<'s> {
@@ -17,7 +16,7 @@ pub struct Settings<'s> {
     /// The first start, in place of a drawn one.
     pub start: Option<Centers>,
     /// Results of earlier searches, best first, which a genetic search takes into its population.
-    pub elders: Vec<Centers>,
+    pub elites: Vec<Centers>,
     pub seed: u64,
     /// Where the data came from.
     pub space: &'s Space,

@@ -1,0 +1,1 @@
+"""Checks of input, files and messages, which know nothing of clustering."""

@@ -1,0 +1,1 @@
+"""What a reading is made of: batch + site + surface over the wafer + scatter."""

@@ -1,0 +1,42 @@
+"""Batches as Student t laws that share one covariance and differ in center and size."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kmrs import _core
+from kmrs._base.arrays import Doubles, Integers
+
+
+class Assignment(NamedTuple):
+    labels: Integers
+    squares: Doubles
+    runners_up: Integers
+    log_odds: Doubles
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """All that it takes to give a complete row its batch."""
+
+    centers: Doubles
+    factor: Doubles
+    """Takes rows and centers to coordinates in which the scatter is round, with unit scale."""
+    shares: Doubles
+    tails: float
+
+    def apply(self, rows: Doubles, threads: int) -> Assignment:
+        # Subtracting first keeps the digits that a common offset would cost.
+        images, means = (
+            (points - self.centers[0]) @ self.factor for points in (rows, self.centers)
+        )
+        return Assignment(*_core.classify(images, means, self.shares, self.tails, threads))
+
+    def separations(self, sizes: Integers) -> Doubles:
+        """Return the distances between centers, less what sampling errors add to their squares."""
+        means = (self.centers - self.centers[0]) @ self.factor
+        squares = np.array([((means - mean) ** 2).sum(axis=1) for mean in means])
+        noise = means.shape[1] * (1 / sizes + 1 / sizes[:, None])
+        distances: Doubles = np.sqrt((squares - noise).clip(0))
+        return distances

@@ -1,0 +1,1 @@
+"""Rows in memory with their weights and metric, as the engine reads them."""

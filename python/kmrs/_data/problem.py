@@ -1,0 +1,102 @@
+"""What is to be clustered, and how the engine's centers become the user's."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kmrs import _core
+from kmrs._base import checks
+from kmrs._base.arrays import Doubles, Integers, Rows, as_doubles, as_rows, as_weights
+from kmrs._base.columns import Names, column_names, restrict_columns, select_columns
+from kmrs._metric.metric import Metric
+from kmrs._metric.space import Space, linear_space, resolve_space
+
+MetricLike = str | Metric | ArrayLike
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    rows: Rows
+    weights: Doubles | None
+    space: Space
+    threads: int
+    columns: Names | None = None
+    metric: str | Metric | Doubles = "euclidean"
+    """The metric as the user gave it."""
+
+    @classmethod
+    def from_arguments(
+        cls,
+        X: ArrayLike,
+        metric: MetricLike,
+        sample_weight: ArrayLike | None,
+        threads: int | None,
+    ) -> "Problem":
+        if isinstance(metric, Metric):
+            X = restrict_columns(X, metric.columns, "the metric")
+            return cls.from_arguments(X, "euclidean", sample_weight, threads).with_metric(metric)
+        rows = as_rows(X)
+        weights = as_weights(sample_weight, len(rows))
+        space = resolve_space(metric, rows, weights)
+        given = metric if isinstance(metric, str) else np.array(metric, np.float64)
+        return cls(rows, weights, space, checks.thread_count(threads), column_names(X), given)
+
+    def with_metric(self, metric: Metric) -> "Problem":
+        metric = metric._aligned(self.columns, self.rows.shape[1])
+        factor, inverse = metric._whitening.factor, metric._whitening.inverse
+        space = linear_space(self.rows, self.weights, factor, inverse)
+        return replace(self, space=space, columns=self.columns or metric.columns, metric=metric)
+
+    def as_centers(self, table: ArrayLike, name: str) -> Doubles:
+        return as_doubles(select_columns(table, self.columns, "X"), name, self.rows.shape[1])
+
+    def resolve_init(
+        self, init: str | ArrayLike | None, k: int
+    ) -> tuple[Doubles | None, str | None]:
+        """Return the centers or the name of the seeding, whichever `init` is."""
+        if init is None or isinstance(init, str):
+            checks.choice("init", init, ("k-means++", "random", None))
+            return None, init
+        start = self.as_centers(init, "init")
+        if len(start) != k:
+            raise ValueError(f"init has {len(start)} centers, but k = {k}")
+        return start, None
+
+    def without_weightless_rows(self) -> "Problem":
+        """Return the problem that a search sees, in which weight zero is deletion."""
+        if self.weights is None:
+            return self
+        if not self.weights.all():
+            _core.check(self)  # While faults still have the user's row numbers.
+        weights = self.weights[self.weights > 0]
+        rows = self.rows if len(weights) == len(self.rows) else self.rows[self.weights > 0]
+        return replace(self, rows=rows, weights=None if (weights == 1).all() else weights)
+
+    def settle(self, found: _core.Found) -> tuple[Doubles, Integers, float]:
+        """Return centers in the user's coordinates, with their labels and true objective."""
+        centers = self.space.restore(found.centers)
+        if self.space.is_singular or (found.distinct_rows and self.space.factor is not None):
+            labels, _, _ = _core.assign(self, centers)
+            means = _core.means(self.rows, self.weights, labels, len(centers))
+            if found.distinct_rows:
+                # The way back through the inverse would round a center off its rows.
+                centers = np.where(np.isnan(means), means[0], means)
+            else:
+                centers = self.space.restore(found.centers, near=means)
+        if found.distinct_rows:
+            return centers, *_core.assign(self, centers)[:2]
+        return self.fill_empty_clusters(centers)
+
+    def fill_empty_clusters(self, centers: Doubles) -> tuple[Doubles, Integers, float]:
+        """Label the rows, after moving each center that serves none to the costliest row."""
+        labels, objective, repair = _core.assign(self, centers)
+        for _ in range(len(centers)):
+            if repair is None:
+                break
+            unused, costliest = repair
+            centers[unused] = self.rows[costliest]
+            if self.space.name == "cosine":
+                centers = self.space.restore(centers)
+            labels, objective, repair = _core.assign(self, centers)
+        return centers, labels, objective

@@ -1,0 +1,1 @@
+"""One call of the Rust engine, and its result."""

@@ -1,0 +1,110 @@
+"""The course of every search: call the engine, deal with how it ended, build the result."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from kmrs import _core
+from kmrs._base import checks
+from kmrs._base.arrays import Doubles, Integers
+from kmrs._base.interrupts import on_interrupt
+from kmrs._base.warn import warn
+from kmrs._data.problem import Problem
+from kmrs._engine.result import HISTORY_TYPE, Result, StopReason
+from kmrs._engine.task import Callback, Method, Progress, Task, reporting
+
+# Labeling with fewer multiplications a thread than this takes a fraction of a second.
+_QUICK_LABELING = 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """A task, as the engine reads it."""
+
+    k: int
+    method: Method
+    start: Doubles | None
+    elites: tuple[Doubles, ...]
+    seed: int
+    elapsed: float
+    seconds: float | None
+    callback: Callable[[float, int, float, Doubles], object] | None
+
+    @classmethod
+    def of(cls, task: Task, seed: int, tell: Callback) -> "Request":
+        def report(seconds: float, generation: int, objective: float, best: Doubles) -> object:
+            now = Progress(seconds, generation, objective)
+            return task.watcher(now, best) if task.watcher else tell(now)
+
+        is_heard = task.progress or task.callback is not None or task.watcher
+        return cls(
+            k=task.k,
+            method=task.method,
+            start=task.start,
+            elites=task.elites,
+            seed=seed,
+            elapsed=time.perf_counter() - task.started,
+            seconds=task.seconds,
+            callback=report if is_heard else None,
+        )
+
+
+def run(problem: Problem, task: Task) -> Result:
+    """Search rows that are in memory, in this process and in one go."""
+    seed = checks.seed_or_fresh(task.seed)
+    counted = problem.without_weightless_rows()
+    if task.k > len(counted.rows):
+        kind = "rows" if len(counted.rows) == len(problem.rows) else "rows with a weight"
+        raise ValueError(f"k = {task.k} is more than the number of {kind}, {len(counted.rows)}")
+
+    def conclude(found: _core.Found, stopped_by: StopReason) -> Result:
+        solution = problem.settle(found)
+        ending = time.perf_counter() - task.started, found.generations
+        return make_result(problem, solution, found.history, ending, seed, stopped_by)
+
+    found = None
+    is_slow = _core.labeling_size(problem.rows.size, task.k) > _QUICK_LABELING * problem.threads
+    with on_interrupt(lambda: found and conclude(found, "interrupt"), is_slow=is_slow):
+        with reporting(task) as tell:
+            found, raised = _core.search(counted, Request.of(task, seed, tell))
+        if raised is not None:
+            raise raised
+        assert found is not None
+        result = conclude(found, found.stopped_by)
+    if found.distinct_rows is not None and found.distinct_rows < task.k:
+        warn(
+            f"the number of distinct rows is {found.distinct_rows}, fewer than k = {task.k}, "
+            "so the spare centers are repeats and their clusters are empty"
+        )
+    return result
+
+
+def make_result(
+    problem: Problem,
+    solution: tuple[Doubles, Integers, float],
+    records: Iterable[tuple[float, int, float]],
+    ending: tuple[float, int],
+    seed: int,
+    stopped_by: StopReason,
+) -> Result:
+    """Return the result of a solution that was reached after so many seconds and generations."""
+    (centers, labels, objective), (elapsed, generations) = solution, ending
+    history = np.array([*records, (elapsed, generations, objective)], HISTORY_TYPE)
+    # The search's running sums may be a rounding error below the true objective.
+    history["objective"] = np.maximum(history["objective"], objective)
+    return Result(
+        centers=centers,
+        labels=labels,
+        objective=objective,
+        history=history,
+        generations=generations,
+        elapsed=elapsed,
+        seed=seed,
+        threads=problem.threads,
+        stopped_by=stopped_by,
+        metric=problem.metric,
+        columns=problem.columns,
+        _space=problem.space,
+    )

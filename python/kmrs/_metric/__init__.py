@@ -1,0 +1,1 @@
+"""Distances: their names, matrices and covariances."""

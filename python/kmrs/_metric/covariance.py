@@ -1,0 +1,117 @@
+"""Covariance matrices: estimating, shrinking and inverting them, whatever the columns' units."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from kmrs import _core
+from kmrs._base.arrays import Doubles, Integers, Rows
+from kmrs._metric.whitening import RANK_TOLERANCE, Whitening, correlation_of
+
+# The numbers of rows that a prior can be worth.
+_STRENGTHS = np.geomspace(1e-2, 1e6, 49)
+
+_log_gamma = np.vectorize(math.lgamma, otypes=[np.float64])
+
+
+def group_means(rows: Rows, codes: Integers, weights: Doubles | None = None) -> Doubles:
+    """Return each group's mean. Where its rows agree in a column, that is exactly their value."""
+    return _core.means(rows, weights, codes, int(codes.max()) + 1)
+
+
+def residuals_of(rows: Rows, codes: Integers, weights: Doubles | None = None) -> Doubles:
+    return rows - group_means(rows, codes, weights)[codes]
+
+
+def pooled_covariance(rows: Rows, codes: Integers, weights: Doubles | None = None) -> Doubles:
+    """Return the paper's formula (3): the groups' covariances, averaged by their sizes."""
+    residuals = residuals_of(rows, codes, weights)
+    if weights is not None:
+        residuals *= np.sqrt(weights / weights.mean())[:, None]
+    return residuals.T @ residuals / len(rows)
+
+
+def shrink(covariance: Doubles, amount: float) -> Doubles:
+    """Move this share of the way to the matrix's own diagonal."""
+    shrunk = (1 - amount) * covariance
+    np.fill_diagonal(shrunk, np.diag(covariance))
+    return shrunk
+
+
+def likeliest_shrinkage(covariance: Doubles, freedom: int) -> float:
+    """Return the amount for `shrink`, for a covariance with so many degrees of freedom.
+
+    A rule that minimizes squared errors, as Ledoit and Wolf's does, would drown the narrow
+    directions of strongly correlated columns. The likelihood gives them their due.
+    """
+    varies = np.diag(covariance) > 0
+    values = np.linalg.eigvalsh(correlation_of(covariance)[np.ix_(varies, varies)])
+    rank = int((values > RANK_TOLERANCE * values[-1]).sum())
+    if rank < min(freedom, len(values)):
+        return 0.0  # Columns depend on each other exactly, which no lack of rows explains.
+    return weigh_prior(freedom * values.clip(0), freedom).pull(freedom)
+
+
+def posterior_covariance(covariance: Doubles, freedom: int, expected: Doubles) -> Doubles:
+    """Blend a covariance with a multiple of the expected one, as far as the likelihood allows."""
+    scales = np.sqrt(np.diag(covariance))
+    varies = np.ix_(scales > 0, scales > 0)
+    # Where no scatter was expected at all, the rows' own is.
+    expected = (expected + np.diag(scales**2 * (np.diag(expected) == 0)))[varies]
+    factor = Whitening.of(expected).factor
+    blend = covariance.copy()
+    if factor.size:
+        scatter = freedom * np.linalg.eigvalsh(factor.T @ covariance[varies] @ factor).clip(0)
+        prior = weigh_prior(scatter, freedom)
+        weight = prior.strength - len(scatter) + 1
+        blend[varies] = (freedom * blend[varies] + prior.added * expected) / (freedom + weight)
+    return blend
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The belief that a covariance is a multiple of the identity: an inverse Wishart law."""
+
+    added: float
+    """What the belief adds to each eigenvalue of a scatter matrix."""
+    strength: float
+    """The number of rows that it is worth."""
+    deviance: float
+    """-2 log of the rows' marginal likelihood, up to a constant."""
+
+    def pull(self, rows: int) -> float:
+        return self.added / (self.added + rows)
+
+
+def weigh_prior(scatter: Doubles, rows: int) -> Prior:
+    """Return the likeliest prior for Gaussian rows whose scatter matrix has these eigenvalues."""
+    return min(priors(scatter, rows), key=lambda prior: prior.deviance)
+
+
+def priors(scatter: Doubles, rows: int) -> list[Prior]:
+    """Return the likeliest prior of each strength."""
+    columns = len(scatter)
+    freedom = _STRENGTHS + columns - 1
+    # The best addition for each strength solves mean(added / (added + scatter)) = share.
+    share = freedom / (freedom + rows)
+    size = max(float(scatter.mean()), 1e-200)
+    low, high = np.full_like(share, size * 1e-13), np.full_like(share, size * 1e7)
+    for _ in range(16):
+        added = np.sqrt(low) * np.sqrt(high)
+        is_low = (added[:, None] / (added[:, None] + scatter)).mean(axis=1) < share
+        low, high = np.where(is_low, added, low), np.where(is_low, high, added)
+    deviances = (
+        (freedom + rows) * np.log1p(scatter / added[:, None]).sum(axis=1)
+        + rows * columns * np.log(added / 2)
+        - _log_normalizers(rows, columns)
+    )
+    return list(map(Prior, added.tolist(), freedom.tolist(), deviances.tolist()))
+
+
+@lru_cache(64)
+def _log_normalizers(rows: int, columns: int) -> Doubles:
+    halves = (_STRENGTHS[:, None] + np.arange(columns)) / 2
+    normalizers: Doubles = 2 * (_log_gamma(halves + rows / 2) - _log_gamma(halves)).sum(axis=1)
+    return normalizers

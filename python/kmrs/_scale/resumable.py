@@ -1,0 +1,140 @@
+"""A genetic search in several legs, which share a budget, the best solutions and a checkpoint."""
+
+import time
+from dataclasses import dataclass, replace
+
+from kmrs import _core
+from kmrs._base.arrays import Doubles
+from kmrs._base.atomic import PathLike
+from kmrs._base.interrupts import until_interrupted
+from kmrs._data.fingerprint import fingerprint
+from kmrs._data.problem import Problem
+from kmrs._engine.result import Result, StopReason
+from kmrs._engine.run import make_result, run
+from kmrs._engine.task import Callback, Progress, Task
+from kmrs._scale.checkpoint import Checkpoint, State
+
+# No leg is started in the last fiftieth of the budget, or the last tenth of a second of a long one.
+_IDLE_SHARE = 0.02
+_MOST_IDLE_SECONDS = 0.1
+
+
+@dataclass(eq=False)
+class ResumableSearch:
+    problem: Problem
+    task: Task
+    state: State
+    checkpoint: Checkpoint
+    _labeled: Result | None = None
+    """The last leg that ran in this process."""
+
+    @classmethod
+    def open(
+        cls, problem: Problem, task: Task, path: PathLike | None, digest: int | None
+    ) -> "ResumableSearch":
+        """Start a search, or take up the one that is saved at `path`."""
+        identity = "" if path is None else _identify(problem, task, digest)
+        checkpoint = Checkpoint(path, identity, (task.k, problem.rows.shape[1]))
+        state = checkpoint.open(task.seed)
+        # They may have been scored on another summary of the same rows.
+        elites, state.elites = state.elites, []
+        for _, centers in elites:
+            state.offer(_core.assign(problem, centers)[1], centers)
+        return cls(problem, replace(task, started=task.started - state.seconds), state, checkpoint)
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.task.started
+
+    @property
+    def seconds_left(self) -> float | None:
+        return None if self.task.seconds is None else max(0, self.task.seconds - self.elapsed)
+
+    @property
+    def generations_left(self) -> int | None:
+        count = self.task.method.count
+        return None if count is None else max(0, count - self.state.generations)
+
+    @property
+    def progress(self) -> Progress:
+        return Progress(self.state.seconds, self.state.generations, self.state.elites[0][0])
+
+    def spent_budget(self) -> StopReason | None:
+        """Return the budget that is used up. None is before there is a solution."""
+        if not self.state.elites:
+            return None
+        if self.generations_left == 0:
+            return "generations"
+        if (seconds := self.task.seconds) is None:
+            return None
+        idle = min(_IDLE_SHARE * seconds, _MOST_IDLE_SECONDS)
+        return "seconds" if self.elapsed >= seconds - idle else None
+
+    def leg(self, seed: int, seconds: float | None, generations: int | None) -> Task:
+        """Return a search that goes on from the best solutions so far."""
+        elites = tuple(centers for _, centers in self.state.elites)
+        return Task(
+            self.task.k,
+            replace(self.task.method, count=generations),
+            started=time.perf_counter(),
+            start=None if elites else self.task.start,
+            elites=elites,
+            seconds=seconds,
+            seed=seed,
+        )
+
+    def search_here(self, tell: Callback) -> StopReason:
+        """Search in this process without a break, saving the best centers as they come."""
+        if reason := self.spent_budget():
+            return reason
+        state, before, elites = self.state, self.state.generations, self.state.elites
+        seed = state.seed if state.rounds == 0 else state.next_seeds(1)[0]
+        state.rounds = max(1, state.rounds)
+
+        def keep(generations: int, objective: float, centers: Doubles) -> None:
+            state.note(self.elapsed, before + generations, objective)
+            # Earlier states of one search are no partners worth crossing with.
+            state.elites = elites
+            state.offer(objective, centers)
+
+        def watch(now: Progress, centers: Doubles) -> bool:
+            keep(now.generation, now.objective, self.problem.space.restore(centers))
+            if self.checkpoint.is_due:
+                self.checkpoint.save(state)
+            return bool(tell(self.progress))
+
+        leg = replace(self.leg(seed, self.seconds_left, self.generations_left), watcher=watch)
+        result, is_interrupted = until_interrupted(lambda: run(self.problem, leg))
+        self._labeled = result
+        keep(result.generations, result.objective, result.centers)
+        if is_interrupted:
+            raise KeyboardInterrupt
+        return result.stopped_by
+
+    def conclude(self, stopped_by: StopReason) -> Result:
+        state, labeled = self.state, self._labeled
+        _, centers = state.elites[0]
+        if labeled and labeled.centers is centers:
+            solution = centers, labeled.labels, labeled.objective
+        else:
+            solution = self.problem.fill_empty_clusters(centers.copy())
+        state.seconds = self.elapsed
+        self.checkpoint.save(state)
+        ending = state.seconds, state.generations
+        return make_result(self.problem, solution, state.history, ending, state.seed, stopped_by)
+
+
+def _identify(problem: Problem, task: Task, digest: int | None) -> str:
+    """Return what a checkpoint must match. It holds only what the user gave, which lasts."""
+    method = task.method
+    return fingerprint(
+        _core.digest(problem) if digest is None else digest,
+        problem.metric,
+        task.k,
+        task.start,
+        method.name,
+        method.population,
+        method.mutation,
+        method.searches_locally,
+        method.draws_random_rows,
+    )

@@ -1,0 +1,39 @@
+"""Where a call goes: straight to the engine, or by way of shards, islands or a checkpoint."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kmrs._base.arrays import is_dask
+from kmrs._base.atomic import PathLike
+from kmrs._data.problem import MetricLike, Problem
+from kmrs._engine.result import Result
+from kmrs._engine.run import run
+from kmrs._engine.task import Task
+from kmrs._scale.execution import Execution
+from kmrs._scale.sharded import open_shards, search_shards, stand_in
+from kmrs._shards.shards import Shards
+
+
+def open_problem(
+    X: ArrayLike,
+    metric: MetricLike,
+    sample_weight: ArrayLike | None,
+    threads: int | None,
+    executor: Any = None,
+    islands: int | None = None,
+    checkpoint: PathLike | None = None,
+) -> tuple[Problem, Callable[[Task], Result]]:
+    """Return the problem, or a stand-in if its rows are in shards, and what runs a task on it."""
+    may_be_sharded = is_dask(X) or isinstance(X, np.memmap | Shards)
+    if may_be_sharded and (shards := open_shards(X, metric, sample_weight, executor)) is not None:
+        problem = stand_in(shards, metric, threads)
+        execution = Execution(executor, islands, checkpoint, threads)
+        return problem, partial(search_shards, shards, problem, execution=execution)
+    problem = Problem.from_arguments(X, metric, sample_weight, threads)
+    if executor is None and islands is None and checkpoint is None:
+        return problem, partial(run, problem)
+    return problem, partial(Execution(executor, islands, checkpoint, threads).search, problem)

@@ -1,0 +1,136 @@
+"""The genetic search."""
+
+import time
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from kmrs._base import checks
+from kmrs._base.atomic import PathLike
+from kmrs._base.interrupts import interruptible
+from kmrs._data.problem import MetricLike
+from kmrs._engine.result import Result
+from kmrs._engine.task import Callback, Method, Task
+from kmrs._searches.entry import open_problem
+
+
+@interruptible()
+def ga_kmeans(
+    X: ArrayLike,
+    k: int,
+    *,
+    mutation: Literal["cross", "uniform"] | None = "cross",
+    crossover: Literal["auto", "one", "full", "mix", "simple"] = "auto",
+    local_search: bool | None = None,
+    population: int | None = None,
+    seconds: float | None = None,
+    generations: int | None = None,
+    metric: MetricLike = "euclidean",
+    sample_weight: ArrayLike | None = None,
+    init: str | ArrayLike | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+    callback: Callback | None = None,
+    executor: Any = None,
+    islands: int | None = None,
+    checkpoint: PathLike | None = None,
+) -> Result:
+    """Cluster the rows of X with a genetic algorithm.
+
+    With neither `seconds` nor `generations`, the search stops when its gains dry up. With both,
+    it stops at whichever comes first.
+
+    Parameters
+    ----------
+    X : array-like of shape (rows, columns)
+        The data, which is never modified. A float32 or float64 array in C order is not copied.
+        A Dask array or data frame, or a large memory-mapped array, is read in pieces.
+    k : int
+        The number of clusters.
+    mutation : {"cross", "uniform", None}
+        "cross" crosses each child with a fresh local optimum and keeps what is better. "uniform"
+        shifts one child in a hundred at random, and belongs to the simple crossover.
+    crossover : {"auto", "one", "full", "mix", "simple"}
+        "auto" exchanges centers region by region, and is the best choice. The others give GA-ONE,
+        GA-FULL, GA-MIX and the simple GA of Shkaberina, Kazakovtsev and Li (2020), with nothing
+        added.
+    local_search : bool, optional
+        Whether children are improved by swaps of centers and moves of single rows. By default
+        they are for "auto" only.
+    population : int, optional
+        The size that the population starts with, at least 2. It grows with the square root of the
+        generation, except in the simple GA.
+    seconds : float, optional
+        The wall-clock budget. One seeding and one labeling always complete, however small it is.
+    generations : int, optional
+        The number of children to breed.
+    metric : {"euclidean", "manhattan", "cosine", "p-median"}, Metric or square array-like
+        A row's cost: the squared distance, the L1 distance, 1 - cos, the plain distance, the
+        squared Mahalanobis distance of a `Metric`, or ``(x - c) @ M @ (x - c)`` for a positive
+        semi-definite matrix M, such as the inverse of a covariance.
+    sample_weight : array-like of shape (rows,), optional
+        A weight acts as repetition, and a weight of zero as deletion.
+    init : {"k-means++", "random"} or array-like of shape (k, columns), optional
+        How starts are drawn, or the centers of the first one. The default is "k-means++" for
+        "auto", and random rows for the paper's crossovers.
+    seed : int, optional
+        Without `seconds`, the seed and the thread count fix the result bit for bit, on one
+        version and type of CPU. By default a seed is drawn, and reported in the result.
+    threads : int, optional
+        By default all CPUs that the process may use, but no more than ``OMP_NUM_THREADS`` or
+        ``RAYON_NUM_THREADS``.
+    progress : bool
+        Whether to show progress on standard error, as a live bar in a terminal or a notebook.
+    callback : callable, optional
+        Called on the caller's thread after each generation, with an object that has the fields
+        `seconds`, `generation` and `objective`. A true return value stops the search.
+    executor : distributed.Client or concurrent.futures.Executor, optional
+        Runs the islands, each with `threads` threads. The callback is then called after each round.
+    islands : int, optional
+        The number of searches that run side by side and cross their best solutions between rounds.
+        By default one for each worker of the executor. Without an executor they are threads.
+    checkpoint : path, optional
+        A file to which the best solutions are saved as they are found. The same call goes on from
+        there, and its budget counts what was spent before.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    KeyboardInterrupt
+        On Ctrl-C. Its attribute `result` is the best result so far, or None.
+
+    Warns
+    -----
+    UserWarning
+        If X has fewer than k distinct rows.
+
+    Examples
+    --------
+    >>> import kmrs
+    >>> result = kmrs.ga_kmeans([[0, 0], [0, 2], [9, 0], [9, 2]], 2, seed=0)
+    >>> result.objective
+    4.0
+    """
+    started = time.perf_counter()
+    k = checks.integer("k", k, 1)
+    checks.choice("crossover", crossover, ("auto", "one", "full", "mix", "simple"))
+    checks.choice("mutation", mutation, ("cross", "uniform", None))
+    if mutation == "uniform" and crossover != "simple":
+        raise ValueError(f'mutation="uniform" needs crossover="simple", not {crossover!r}')
+    islands = checks.optional_integer("islands", islands, 1)
+    checkpoint = checks.optional_path("checkpoint", checkpoint)
+    problem, solve = open_problem(X, metric, sample_weight, threads, executor, islands, checkpoint)
+    start, seeding = problem.resolve_init(init, k)
+    method = Method(
+        crossover,
+        count=checks.optional_integer("generations", generations, 0),
+        population=checks.optional_integer("population", population, 2),
+        mutation=mutation,
+        searches_locally=checks.switch("local_search", local_search, crossover == "auto"),
+        draws_random_rows=seeding == "random" or (seeding is None and crossover != "auto"),
+    )
+    return solve(Task(k, method, started, start, seconds, seed, progress, callback))

@@ -1,0 +1,1 @@
+"""Executors and Dask clusters, behind one interface."""

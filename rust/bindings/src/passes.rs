@@ -1,0 +1,116 @@
+//! Single passes over the rows, which have no partial result.
+
+use kmrs_core::{Assignment, Classification, Matrix, Mixture, Pulls};
+use numpy::{IntoPyArray, PyArray1, PyArray2};
+use pyo3::prelude::*;
+use pyo3::types::PyTuple;
+
+use crate::arguments::Problem;
+use crate::arrays::{Array1, Array2, Rows, matrix, on_rows, slice, to_array};
+use crate::supervisor::{guarded, run_pass};
+
+type Labeled<'py> = (Bound<'py, PyArray1<i64>>, f64, Option<(usize, usize)>);
+
+#[pyfunction]
+pub fn assign<'py>(problem: Problem<'py>, centers: Array2<'py, f64>) -> PyResult<Labeled<'py>> {
+    let (py, centers) = (centers.py(), matrix(&centers)?);
+    let (space, weights) = (problem.space.resolve()?, slice(problem.weights.as_ref())?);
+    let Assignment { labels, objective, costliest, unused } = on_rows!(problem.rows, rows => {
+        run_pass(py, labeling_size(rows.values().len(), centers.len()), problem.threads, |control| {
+            space.assign(&rows, weights, &centers, control)
+        })
+    })?;
+    Ok((labels.into_pyarray(py), objective, unused.zip(costliest.map(|(row, _)| row))))
+}
+
+#[pyfunction]
+pub fn tally<'py>(
+    problem: Problem<'py>,
+    centers: Array2<'py, f64>,
+) -> PyResult<Bound<'py, PyTuple>> {
+    let (py, centers) = (centers.py(), matrix(&centers)?);
+    let (space, weights) = (problem.space.resolve()?, slice(problem.weights.as_ref())?);
+    let (Assignment { labels, objective, costliest, .. }, Pulls { masses, sums }) = on_rows!(problem.rows, rows => {
+        run_pass(py, labeling_size(rows.values().len(), centers.len()), problem.threads, |control| {
+            space.tally(&rows, weights, &centers, control)
+        })
+    })?;
+    let sums = to_array(py, &Matrix::new(sums, centers.columns()))?;
+    (labels.into_pyarray(py), objective, costliest, masses.into_pyarray(py), sums).into_pyobject(py)
+}
+
+/// About how many multiplications it takes to label rows that hold so many values.
+#[pyfunction]
+pub fn labeling_size(values: usize, k: usize) -> usize {
+    values.saturating_mul(k.saturating_add(32))
+}
+
+#[pyfunction]
+pub fn check(py: Python<'_>, problem: Problem<'_>) -> PyResult<()> {
+    let (space, weights) = (problem.space.resolve()?, slice(problem.weights.as_ref())?);
+    on_rows!(problem.rows, rows => py.detach(|| guarded(|| space.check("X", &rows, weights))))
+}
+
+#[pyfunction]
+pub fn digest(py: Python<'_>, problem: Problem<'_>) -> PyResult<u64> {
+    let weights = slice(problem.weights.as_ref())?;
+    on_rows!(problem.rows, rows => {
+        run_pass(py, 8 * rows.values().len(), problem.threads, |_| {
+            Ok(kmrs_core::digest(&rows, weights))
+        })
+    })
+}
+
+#[pyfunction]
+pub fn means<'py>(
+    rows: Rows<'py>,
+    weights: Option<Array1<'py, f64>>,
+    labels: Array1<'py, i64>,
+    k: usize,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let (py, weights, labels) = (labels.py(), slice(weights.as_ref())?, labels.as_slice()?);
+    let means = on_rows!(rows, rows => py.detach(|| guarded(|| Ok(kmrs_core::means(&rows, weights, labels, k)))))?;
+    to_array(py, &means)
+}
+
+#[pyfunction]
+pub fn summarize<'py>(
+    py: Python<'py>,
+    problem: Problem<'py>,
+    size: usize,
+) -> PyResult<Bound<'py, PyTuple>> {
+    let (space, weights) = (problem.space.resolve()?, slice(problem.weights.as_ref())?);
+    let (points, weights, residual) = on_rows!(problem.rows, rows => {
+        run_pass(py, 256 * rows.values().len(), problem.threads, |control| {
+            kmrs_core::summarize(&space.prepare(rows, weights, control)?, size, control)
+        })
+    })?;
+    (to_array(py, &points)?, weights.into_pyarray(py), residual).into_pyobject(py)
+}
+
+#[pyfunction]
+pub fn classify<'py>(
+    rows: Array2<'py, f64>,
+    centers: Array2<'py, f64>,
+    shares: Vec<f64>,
+    tails: f64,
+    threads: usize,
+) -> PyResult<Bound<'py, PyTuple>> {
+    let (py, rows, centers) = (rows.py(), matrix(&rows)?, matrix(&centers)?);
+    let mixture = Mixture { centers: centers.select(0..centers.len()), shares, tails };
+    let size = rows.values().len() * centers.len();
+    let classifications = run_pass(py, size, threads, |control| mixture.classify(&rows, control))?;
+    let indices = |pick: fn(&Classification) -> u32| {
+        PyArray1::from_iter(py, classifications.iter().map(pick).map(i64::from))
+    };
+    let values = |pick: fn(&Classification) -> f64| {
+        PyArray1::from_iter(py, classifications.iter().map(pick))
+    };
+    (
+        indices(|each| each.label),
+        values(|each| each.square),
+        indices(|each| each.runner_up),
+        values(|each| each.log_odds),
+    )
+        .into_pyobject(py)
+}

@@ -1,0 +1,86 @@
+//! Counted work: what each operation takes, in rough processor cycles.
+//!
+//! Searches steer by these counts and not by the clock, so that a seed repeats. A change to any
+//! figure here therefore changes seeded results.
+
+/// Work below this is done sooner than it is shared out among threads.
+pub const WORTH_THREADS: u64 = 150_000;
+
+/// What the default search may spend without a budget: a few hundred Lloyd iterations for each pair
+/// of threads, and enough to be thorough on tiny data.
+pub fn allowance(rows: usize, columns: usize, k: usize, threads: usize) -> u64 {
+    let size = rows as u64 * (k as u64 + 48) * (columns as u64 + 28);
+    (2 * size + 6_000_000) * threads.max(2) as u64
+}
+
+/// Measuring every row against `k` centers.
+pub fn labeling(rows: usize, columns: usize, k: usize) -> u64 {
+    (rows * (columns + 3) * (k + 48) / 16) as u64
+}
+
+/// So many distances in double precision.
+#[inline(always)]
+pub fn exact_distances(count: usize, columns: usize) -> u64 {
+    (count * (columns + 4)) as u64
+}
+
+/// Finding the clusters near `moved` centers.
+#[inline(always)]
+pub fn waking(moved: usize, center_tiles: usize, columns: usize) -> u64 {
+    (moved * center_tiles * (2 * columns + 4)) as u64
+}
+
+/// A visit of one cluster, in which some tiles of its rows meet the rivals among all centers.
+pub struct ClusterVisit {
+    pub columns: usize,
+    pub center_tiles: usize,
+    pub rivals: usize,
+    pub row_tiles: usize,
+}
+
+impl ClusterVisit {
+    /// Looking for rows to move, among so many members.
+    #[inline(always)]
+    pub fn scanning(self, members: usize) -> u64 {
+        let Self { columns, center_tiles, rivals, row_tiles } = self;
+        let finding_rivals = 150 + center_tiles * (2 * columns + 6) + 8 * rivals;
+        let each_tile = 120 + 14 * columns + rivals * (columns + 4);
+        (finding_rivals + members / 4 + row_tiles * each_tile) as u64
+    }
+
+    /// Finding the next-nearest center of each member.
+    #[inline(always)]
+    pub fn falling_back(self) -> u64 {
+        let Self { columns, center_tiles, rivals, row_tiles } = self;
+        let each_tile = 150 + 14 * columns + rivals * (columns + 4);
+        (150 + center_tiles * (2 * columns + 8) + row_tiles * each_tile) as u64
+    }
+}
+
+/// A forecast of [`ClusterVisit::falling_back`] for clusters with so many rows in all.
+pub fn pricing_removals(rows: usize, columns: usize) -> u64 {
+    (rows * (columns + 16)) as u64
+}
+
+/// Moving rows from one cluster to another.
+#[inline(always)]
+pub fn transferring(rows: usize, columns: usize) -> u64 {
+    (rows * (80 + 4 * columns)) as u64
+}
+
+/// Placing the centers of some clusters, which reads a row so many times.
+#[inline(always)]
+pub fn recentering(clusters: usize, reads: usize, columns: usize) -> u64 {
+    ((clusters * 12 + reads) * (columns + 8)) as u64
+}
+
+/// Copying a cluster aside, so that a trial can be undone.
+#[inline(always)]
+pub fn saving(members: usize, columns: usize) -> u64 {
+    (150 + members / 2 + 6 * columns) as u64
+}
+
+/// Ranking all rows by their cost.
+pub fn refilling(rows: usize, columns: usize) -> u64 {
+    (rows * (columns + 20)) as u64
+}
