@@ -27,6 +27,8 @@ jobs:
           manylinux: auto
       - name: Test the wheel
         shell: bash
+        env:
+          PYTHONUTF8: "1"
         run: |
           python -m pip install "$(ls dist/*.whl)[all,test]"
           python -m pytest -q

@@ -33,6 +33,7 @@ def test_the_simulation_is_what_it_says():
     assert_allclose(np.cov(first.T), np.eye(5), atol=0.06)
 
 
+@pytest.mark.slow
 def test_a_shipment_of_the_papers_shape_has_seven_batches():
     shipment = simulate(seed=0)
     found = kmrs.find_batches(shipment.X, train=known(68), seed=0)
@@ -43,6 +44,7 @@ def test_a_shipment_of_the_papers_shape_has_seven_batches():
     assert evidence["k"][evidence["gain"].argmax()] == 7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [None, 3])
 def test_unequal_batches_are_found_among_wild_parts(train, k):
     shipment = simulate(SIZES, columns=12, outliers=0.02, seed=1)
@@ -52,6 +54,7 @@ def test_unequal_batches_are_found_among_wild_parts(train, k):
     assert_array_equal(found.predict(shipment.X), found.labels)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["gaussian", "heavy", "skewed", "flat", "rounded", "derived"])
 def test_one_batch_is_one_batch(train, kind):
     for seed in range(3):
@@ -72,6 +75,7 @@ def test_one_batch_is_one_batch(train, kind):
         assert kmrs.find_batches(X, train=train, seed=seed).k == 1
 
 
+@pytest.mark.slow
 def test_groups_that_known_batches_have_too_are_no_batches():
     def with_two_wafers(shipment):
         shipment.X[::2] += 7 * np.linalg.cholesky(shipment.covariance)[:, 0]
@@ -83,6 +87,7 @@ def test_groups_that_known_batches_have_too_are_no_batches():
     assert kmrs.rand_index(kmrs.find_batches(X, train=training, seed=0).labels, labels) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [None, 5])
 @pytest.mark.parametrize("is_trained", [True, False])
 def test_units_play_no_part(k, is_trained):
@@ -98,6 +103,7 @@ def test_units_play_no_part(k, is_trained):
     assert_allclose(first.distances, second.distances, 1e-6)
 
 
+@pytest.mark.slow
 def test_a_given_k_survives_batches_of_different_shapes():
     random = np.random.default_rng(0)
     # Three batches, each of two lumps that would pass for batches themselves.
@@ -108,6 +114,7 @@ def test_a_given_k_survives_batches_of_different_shapes():
     assert (found.method, kmrs.rand_index(found.labels, labels)) == ("consensus", 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parts", [1, 2, 3, 7, 25])
 @pytest.mark.parametrize("columns", [1, 12])
 def test_every_k_is_delivered_on_tiny_shipments(parts, columns):
@@ -120,6 +127,7 @@ def test_every_k_is_delivered_on_tiny_shipments(parts, columns):
         assert np.isfinite([found.distances, found.confidence]).all()
 
 
+@pytest.mark.slow
 def test_constant_collinear_and_overflowed_readings_do_no_harm():
     def spoil(X):
         X = np.column_stack([X, np.full(len(X), 0.1), X[:, 0] * 3])
@@ -156,11 +164,13 @@ def test_the_parameters_that_differ_are_named_and_doubt_is_shown():
     assert "mainly in 'p7'." in free.remarks[0]
 
 
+@pytest.mark.slow
 def test_a_large_shipment_is_labeled_whole():
     shipment = simulate([21_000, 3000], columns=3, separation=12, seed=0)
     assert_array_equal(kmrs.find_batches(shipment.X, max_k=3, seed=0).labels, shipment.labels)
 
 
+@pytest.mark.slow
 def test_more_batches_than_max_k_are_pointed_out():
     with pytest.warns(UserWarning, match="more than max_k = 2"):
         assert kmrs.find_batches(simulate([80] * 4, columns=6, seed=0).X, max_k=2, seed=0).k == 2

@@ -49,6 +49,7 @@ def test_the_simulated_tester_is_what_it_says():
     assert_allclose(steps, steps.round(), atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_sites_drift_rejects_and_rounding_are_no_batches(train, seed):
     lot = simulate([500], seed=seed, **TESTER)
@@ -57,10 +58,12 @@ def test_sites_drift_rejects_and_rounding_are_no_batches(train, seed):
     assert 3 <= found.detectable <= 8
 
 
+@pytest.mark.slow
 def test_without_their_sites_the_same_parts_look_like_batches():
     assert find(simulate([500], seed=0, **TESTER), site=None).k > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [None, 3])
 def test_batches_are_found_beneath_them(train, k):
     lot = simulate([300, 200, 60], separation=9, seed=1, **TESTER)
@@ -88,6 +91,7 @@ def test_the_offsets_of_the_sites_are_measured():
     assert_allclose(measured, np.outer(offsets, np.ones(5)), atol=0.2)
 
 
+@pytest.mark.slow
 def test_wafers_that_overlap_are_told_by_their_positions_or_by_training(metric):
     lot = simulate([400, 400], separation=3.6, seed=2, **TESTER | {"drift": 0})
     assert find(lot, position=None).k == 1
@@ -96,6 +100,7 @@ def test_wafers_that_overlap_are_told_by_their_positions_or_by_training(metric):
         assert agreement(found, lot) > 0.7
 
 
+@pytest.mark.slow
 def test_the_wafers_of_training_lots_are_no_batches():
     def lots_of_two_wafers(count, seed):
         wafers = simulate([150] * 2 * count, columns=12, separation=5, drift=1, seed=seed)
@@ -108,6 +113,7 @@ def test_the_wafers_of_training_lots_are_no_batches():
     assert (find(new, train=by_lot).k, find(new, train=by_wafer).k) == (1, 2)
 
 
+@pytest.mark.slow
 def test_a_batch_on_a_site_of_its_own_is_not_corrected_away_in_silence():
     lot = simulate([150, 150], columns=12, seed=0)
     X, site = lot.X[np.argsort(lot.labels)], np.sort(lot.labels)
@@ -138,6 +144,7 @@ def test_a_lot_that_lacks_a_test_is_a_batch_and_a_part_without_readings_is_unsur
     assert np.isfinite(found.transform(lot.X)).all()
 
 
+@pytest.mark.slow
 def test_tests_that_a_handful_of_parts_have_make_no_batch():
     lot, random = simulate([80], columns=60, seed=0), np.random.default_rng(0)
     lot.X[:, 20:][random.random((80, 40)) < 0.96] = np.nan
@@ -169,11 +176,13 @@ def test_a_group_that_scatters_far_more_widely_is_no_batch():
     assert kmrs.find_batches(X, seed=0).k == 1
 
 
+@pytest.mark.slow
 def test_the_long_tail_of_many_parts_is_no_batch():
     lot = simulate([7000], columns=100, tails=8, seed=1)
     assert kmrs.find_batches(lot.X, seed=0).k == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copies", [1, 3])
 def test_small_units_with_more_tests_than_parts(copies):
     random = np.random.default_rng(0)

@@ -33,6 +33,7 @@ def test_shrinkage_moves_towards_the_diagonal():
     assert_allclose(covariance, [[5 / 3, 1 / 4], [1 / 4, 17 / 3]])
 
 
+@pytest.mark.slow
 def test_automatic_shrinkage_keeps_narrow_directions_and_fills_a_lack_of_parts():
     plenty, few = (kmrs.simulate_shipment([size] * 2, columns=30, seed=0) for size in (2000, 8))
     seen = kmrs.train_metric(plenty.X, plenty.labels).matrix @ plenty.covariance

@@ -75,6 +75,7 @@ def test_the_summary_says_what_was_set_aside_and_what_dominates(capsys):
     assert len(output.err.splitlines()) <= 3
 
 
+@pytest.mark.slow
 def test_every_way_of_training_finds_the_same_batches(run):
     truth = shipment([90, 30], 0)[1]
     for flags in "known.csv --batch-column lot --save-metric m", "lot0.csv lot1.csv lot2.csv", "m":
@@ -95,6 +96,7 @@ def test_a_saved_model_matches_columns_by_name(run, command):
     assert pd.read_csv("first.csv").iloc[:, 5:].equals(pd.read_csv("second.csv").iloc[:, 6:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPECTED)
 def test_each_testers_file_gives_its_batches_without_a_flag(run, name):
     found = run(f"batches {shlex.quote(str(TESTERS / name))} --seed 0 -o out.parquet")
@@ -104,6 +106,7 @@ def test_each_testers_file_gives_its_batches_without_a_flag(run, name):
     assert np.bincount(pd.read_parquet("out.parquet")["batch"]).tolist() == expected["sizes"]
 
 
+@pytest.mark.slow
 def test_several_files_are_one_shipment_whose_output_keeps_every_row(run):
     first, second = (pd.read_csv(f"lot{at}.csv", dtype=str) for at in range(2))
     first.loc[3, NAMES] = ""
@@ -138,6 +141,7 @@ def test_flags_choose_columns_even_with_a_comma_in_the_name(run):
     assert run("cluster new.csv -k 2 --exclude vth,rds")["columns"] == [NAMES[0], "tpd"]
 
 
+@pytest.mark.slow
 def test_compare_runs_methods_and_models(run):
     found = run(
         "compare new.csv -k 4 --methods k-means,default --runs 2 --generations 2 "

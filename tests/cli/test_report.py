@@ -4,6 +4,7 @@ import base64
 import re
 import shutil
 import subprocess
+import sys
 
 import kmrs
 import matplotlib
@@ -29,20 +30,21 @@ HOSTILE = [
     "g",
     "h",
 ]
+HOSTILE_FILE = "a&u.csv" if sys.platform == "win32" else "a<u>.csv"  # Windows forbids < and >.
 
 
 def write_report(folder, k):
     sizes = [150, 60, 200, 90, 40, 120, 300][:k] if k < 300 else [1000] * 3
     made = kmrs.simulate_shipment(sizes, columns=8, outliers=0.01, seed=0)
     pd.DataFrame(made.X, columns=HOSTILE).assign(**{"<b>": "<i>part</i>"}).to_csv(
-        folder / "a<u>.csv", index=False
+        folder / HOSTILE_FILE, index=False
     )
     command = ["batches"] if k < 300 else ["cluster", "-k", "300", "--scale", "--generations", "1"]
     assert (
         main(
             [
                 *command,
-                str(folder / "a<u>.csv"),
+                str(folder / HOSTILE_FILE),
                 "--seed",
                 "0",
                 "--report",
@@ -54,6 +56,7 @@ def write_report(folder, k):
     return folder / "page.html"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [1, 2, 7, 300])
 def test_the_page_gives_the_verdict_and_keeps_text_as_text(k, tmp_path):
     page = write_report(tmp_path, k).read_text("utf-8")
@@ -65,6 +68,7 @@ def test_the_page_gives_the_verdict_and_keeps_text_as_text(k, tmp_path):
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(BROWSER is None, reason="needs Chromium")
 @pytest.mark.parametrize("k", [2, 7, 300])
 def test_chromium_draws_and_prints_the_page(k, tmp_path):
@@ -109,6 +113,7 @@ def test_the_projection_keeps_the_distance_between_two_batches():
     assert np.linalg.norm(first - second) == pytest.approx(9, abs=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["euclidean", "manhattan", "cosine", "p-median"])
 @pytest.mark.parametrize(("columns", "k"), [(1, 2), (2, 1), (3, 5)])
 def test_every_plot_draws_on_the_given_axes(name, columns, k):

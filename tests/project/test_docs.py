@@ -19,6 +19,7 @@ PAGES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_python_blocks_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -44,6 +45,7 @@ def test_the_quick_start_prints_both_methods():
     assert re.search(r"multistart k-means +\d+\.\d.*\nkmrs.ga_kmeans +\d+\.\d", output)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["README.md", "docs/commands.md"])
 def test_the_commands_in_the_manual_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -18,6 +18,10 @@ from reference import blobs
 
 FRAME = pd.DataFrame(blobs(60, groups=2), columns=["Iddq, µA", "Ток", "t"])
 
+needs_numpy_2_names = pytest.mark.skipif(
+    np.lib.NumpyVersion(np.__version__) < "1.26.1", reason="cannot read the pickles of NumPy 2"
+)
+
 LOT = kmrs.simulate_shipment([60, 40], columns=6, sites=2, drift=1, failing=0.1, seed=0)
 
 
@@ -88,6 +92,7 @@ def test_files_of_format_version_1_open():
 
 
 @pytest.mark.parametrize("kind", ["metric", "result", "batches", "comparison"])
+@needs_numpy_2_names
 def test_a_pickle_of_format_version_1_is_the_same_as_its_file(kind, tmp_path):
     pickled = pickle.loads((SAVED / f"version-1-{kind}.pickle").read_bytes())
     assert_same(pickled, kmrs.load(SAVED / f"version-1-{kind}.kmrs"))
@@ -103,6 +108,7 @@ def test_batches_of_format_version_1_have_what_came_later():
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@needs_numpy_2_names
 def test_an_estimator_that_was_pickled_at_format_version_1_predicts_and_fits():
     estimator = pickle.loads((SAVED / "version-1-estimator.pickle").read_bytes())
     X = [[0, 0], [0, 2], [9, 0], [9, 2]]
@@ -111,6 +117,7 @@ def test_an_estimator_that_was_pickled_at_format_version_1_predicts_and_fits():
     assert estimator.inertia_ == -estimator.score(X) == estimator.fit(X).inertia_ == 1
 
 
+@needs_numpy_2_names
 def test_the_other_objects_that_were_pickled_at_format_version_1_open():
     table, shipment, progress, difference = pickle.loads(
         (SAVED / "version-1-others.pickle").read_bytes()
@@ -127,7 +134,7 @@ def test_the_kinds_that_format_version_2_left_alone_open_in_it(kind):
     assert_same(*(kmrs.load(SAVED / f"version-{number}-{kind}.kmrs") for number in (1, 2)))
 
 
-@pytest.mark.parametrize("ending", ["kmrs", "pickle"])
+@pytest.mark.parametrize("ending", ["kmrs", pytest.param("pickle", marks=needs_numpy_2_names)])
 def test_batches_of_format_version_2_open(ending):
     path = SAVED / f"version-2-batches.{ending}"
     batches = kmrs.load(path) if ending == "kmrs" else pickle.loads(path.read_bytes())
@@ -190,7 +197,7 @@ def test_a_failed_save_leaves_the_old_file(saved, monkeypatch):
 
 
 def test_a_missing_folder_is_named_as_given(tmp_path):
-    with pytest.raises(FileNotFoundError, match=r"absent.model'"):
+    with pytest.raises(FileNotFoundError, match=r"absent.+model'"):
         kmrs.kmeans(FRAME, 2).save(tmp_path / "absent" / "model")
 
 

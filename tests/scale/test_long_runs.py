@@ -33,6 +33,7 @@ def saved_state(path):
     return archive.read(path, {"checkpoint": checkpoint._from_record})[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crossover", ["auto", "mix"])
 def test_every_kind_of_executor_gives_the_same_result(client, crossover):
     options = {"crossover": crossover, "generations": 13, "islands": 2, "threads": 1, "seed": 0}
@@ -102,6 +103,7 @@ def test_compare_spreads_its_runs(client):
             assert kmrs.compare(X, 10, executor=executor, **options).rows() == expected
 
 
+@pytest.mark.slow
 @on_posix
 def test_a_killed_dask_worker_costs_only_its_own_work(client, monkeypatch):
     monkeypatch.setattr("kmrs._scale.islands._LONGEST_ROUND_SECONDS", 0.4)
@@ -166,6 +168,7 @@ def test_a_cluster_that_scales_by_demand_is_given_a_reason_to_start():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", ["scheduler", "client"])
 def test_a_lost_cluster_leaves_the_rest_to_this_process(lost):
     with (
@@ -254,6 +257,7 @@ def test_a_checkpoint_for_something_else_is_refused_and_kept(change, tmp_path):
     assert options["checkpoint"].read_bytes() == content
 
 
+@pytest.mark.slow
 def test_a_checkpoint_outlasts_the_order_and_the_partitions_of_its_rows(client, tmp_path):
     rows = blobs(40_000, 2, groups=30, spread=0.4)
     weights = (np.arange(len(rows)) > 15_000) * 2.0
@@ -286,6 +290,7 @@ def test_a_checkpoint_of_each_format_version_is_taken_up(version, tmp_path):
     assert (result.seed, result.generations, result.objective) == (7, 5, 4)
 
 
+@pytest.mark.slow
 @on_posix
 def test_a_kill_at_any_moment_leaves_a_checkpoint_to_go_on_from(tmp_path):
     np.save(tmp_path / "X.npy", X)

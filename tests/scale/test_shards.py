@@ -33,6 +33,7 @@ def assert_exact(result, rows=X, metric="euclidean", weights=1.0):
     assert (np.diff(result.history["objective"]) <= 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["euclidean", "cosine", "matrix", "singular"])
 def test_sorted_uneven_partitions_do_as_well_as_one_array(client, name):
     metric = reference.metric_for(name, 3)
@@ -91,6 +92,7 @@ def test_a_summary_is_searched_even_if_it_came_late():
     assert deadlines == pytest.approx([11, 13, 920])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", [None, WEIGHTS, 1 + 1e4 * (np.arange(len(X)) == 77)])
 def test_a_summary_without_time_is_made_from_a_fair_sample(weights, monkeypatch):
     monkeypatch.setattr(summary, "_SURPLUS", 1)
@@ -105,6 +107,7 @@ def test_a_summary_without_time_is_made_from_a_fair_sample(weights, monkeypatch)
     assert (abs(np.average(hasty.points, 0, hasty.weights) - mean) < 0.05 * X.std(axis=0)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", [None, 1 + 1e15 * (np.arange(len(X)) == 77)])
 def test_a_sample_is_large_enough_if_one_partition_or_row_outweighs_all(weights):
     pieces = kinds.shards_of(da.from_array(X, ((len(X), *[0] * 150), 3)), weights)
@@ -139,6 +142,7 @@ def test_a_center_without_rows_moves_to_the_costliest_row():
     assert result.centers.tolist() == [[1], [9]]
 
 
+@pytest.mark.slow
 def test_a_dask_frame_brings_names_and_weights(client, tmp_path):
     frame = dd.from_pandas(
         pd.DataFrame(X[::5], columns=list("abc")).assign(w=WEIGHTS[::5]), npartitions=5
@@ -201,6 +205,7 @@ def test_blocks_of_a_plain_array_are_the_rows_of_its_table(dtype, columns, tmp_p
     assert_array_equal(blocks, np.concatenate([table.X for table in tables]), strict=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["npy", "parquet"])
 @pytest.mark.parametrize("is_remote", [False, True])
 def test_the_command_line_reads_a_large_file_in_chunks(

@@ -82,6 +82,7 @@ def test_a_callbacks_exception_propagates(search):
         search(X, 5, callback=lambda _: 1 / 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threads", [1, 2, 5])
 @pytest.mark.parametrize("table", [X, LARGE], ids=["small", "large"])
 def test_seed_and_threads_fix_the_result(search, table, threads):

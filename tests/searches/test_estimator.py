@@ -60,6 +60,7 @@ def test_transform_follows_the_metric(metric):
     assert_allclose(model.transform(X) ** power, expected, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_pipelines_grid_searches_and_pickles():
     frame = pd.DataFrame(X, columns=list("abc"))
     pipeline = make_pipeline(StandardScaler(), kmrs.GAKMeans(random_state=0))

@@ -35,6 +35,7 @@ def test_tight_clusters_far_apart(search, dtype, distance):
     assert result.objective == pytest.approx(scatter(X - means[groups], groups), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_millions_of_float32_rows_are_summed_exactly():
     groups = np.arange(3_000_000) % 2
     X = np.random.default_rng(0).random((len(groups), 8), dtype=np.float32)
@@ -45,6 +46,7 @@ def test_millions_of_float32_rows_are_summed_exactly():
     assert result.objective == pytest.approx(scatter(X, groups), rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
 @pytest.mark.parametrize(("metric", "copies"), [("euclidean", 0), ("cosine", 1)])
 def test_float32_rows_are_copied_only_for_a_metric_and_never_widened(metric, copies):

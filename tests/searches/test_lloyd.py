@@ -21,6 +21,7 @@ def test_converged_centers_are_in_the_users_coordinates(metric):
     np.testing.assert_allclose(result.centers, expected, rtol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize(
     ("rows", "columns", "k"), [(20_000, 2, 40), (3000, 19, 33), (900, 130, 17)]

@@ -65,6 +65,7 @@ def test_the_simple_ga_improves_on_its_founders_and_ends_at_a_k_means_optimum(me
     assert_allclose(reference.lloyd(X, bred.centers), bred.centers, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_only_a_mutation_brings_new_centers_into_the_simple_ga():
     def objective(mutation):
         options = {"crossover": "simple", "population": 2, "seed": 0, "threads": 1}

@@ -33,6 +33,7 @@ from places import TESTERS
 EXPECTED = json.loads((TESTERS / "expected.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPECTED)
 def test_each_sample_gives_its_batches(name, capsys):
     assert main(["batches", str(TESTERS / name), "--json", "--seed", "0"]) == 0
