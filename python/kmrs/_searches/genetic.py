@@ -38,7 +38,7 @@ def ga_kmeans(
 ) -> Result:
     """Cluster the rows of X with a genetic algorithm.
 
-    With neither `seconds` nor `generations`, the search stops when its gains dry up. With both,
+    With neither `seconds` nor `generations`, the search stops when it no longer gains. With both,
     it stops at whichever comes first.
 
     Parameters
