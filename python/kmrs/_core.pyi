@@ -1,14 +1,16 @@
 from collections.abc import Iterable
 from typing import Any, final
 
-from kmrs._base.arrays import Doubles, Integers, Rows
+from kmrs._base.arrays import Doubles, Integers, Rows, StoredRows
 from kmrs._data.problem import Problem
 from kmrs._engine.result import StopReason
 from kmrs._engine.run import Request
+from kmrs._metric.space import Space
 
 __all__ = [
     "VERSION",
     "Found",
+    "Predictor",
     "assign",
     "available_threads",
     "check",
@@ -40,6 +42,16 @@ class Found:
     def distinct_rows(self) -> int | None:
         """The number of distinct rows, if it is at most k."""
 
+@final
+class Predictor:
+    """Centers that are prepared once. Their space takes the place of a problem's."""
+
+    def __new__(cls, space: Space, centers: Doubles) -> Predictor: ...
+    def assign(self, problem: Problem) -> tuple[Integers, float, tuple[int, int] | None]:
+        """Like the function `assign`."""
+    def transform(self, problem: Problem, table: Rows) -> None:
+        """Write each row's distance to each center."""
+
 def search(problem: Problem, request: Request) -> tuple[Found | None, BaseException | None]:
     """Return what was found, and the exception of a callback or signal that ended the search."""
 
@@ -64,7 +76,7 @@ def check(problem: Problem) -> None:
 def digest(problem: Problem) -> int:
     """Return a hash of the rows with weight. Those of pieces add up to it, modulo 2 ** 64."""
 
-def means(rows: Rows, weights: Doubles | None, labels: Integers, k: int) -> Doubles:
+def means(rows: StoredRows, weights: Doubles | None, labels: Integers, k: int) -> Doubles:
     """Return the weighted mean of the rows with each label, or NaN where there is none."""
 
 def summarize(problem: Problem, size: int) -> tuple[Doubles, Doubles, float]:

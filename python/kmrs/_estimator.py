@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kmrs import _core
 from kmrs._base import checks, extras
-from kmrs._base.arrays import Doubles, Integers, as_doubles, as_weights
-from kmrs._data.problem import MetricLike, Problem
+from kmrs._base.arrays import COMPACT_TYPES, Integers, StoredRows, as_weights
+from kmrs._data.predictor import Predictor
+from kmrs._data.problem import MetricLike
 from kmrs._metric.metric import Metric
 from kmrs._searches.genetic import ga_kmeans
 
 if not TYPE_CHECKING:
     extras.require("sklearn", "GAKMeans")
 
+from scipy.sparse import issparse
 from sklearn.base import (
     BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
@@ -111,10 +112,13 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         if isinstance(metric, Metric):
             names = getattr(self, "feature_names_in_", None)
             metric = metric._aligned(None if names is None else tuple(names), rows.shape[1])
+        init, dtype = self.init, _result_type(rows)
+        if callable(init):
+            init = init(rows.astype(dtype, copy=False), k, random_state=random)
         self.result_ = ga_kmeans(
             rows,
             k,
-            init=self.init(rows, k, random_state=random) if callable(self.init) else self.init,
+            init=init,
             seconds=self.seconds,
             generations=self.generations,
             metric=metric,
@@ -123,9 +127,9 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             threads=self.threads,
             progress=bool(self.verbose),
         )
-        self.cluster_centers_ = self.result_.centers.astype(rows.dtype)
+        self.cluster_centers_ = self.result_.centers.astype(dtype)
         labels, self.inertia_ = self.result_.labels, self.result_.objective
-        if rows.dtype != np.float64:
+        if dtype != np.float64:
             labels, self.inertia_ = self._assign(rows, sample_weight)  # The centers were rounded.
         self.labels_ = labels.astype(np.int32)
         self.n_iter_ = max(1, self.result_.generations)
@@ -156,10 +160,8 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
 
     def transform(self, X: ArrayLike) -> Any:
         """Return each row's distance to each center. Squared metrics give their root."""
-        rows, space = self._validate(X), self.result_._space
-        cdist = extras.require("scipy.spatial.distance", "GAKMeans").cdist
-        name = {"manhattan": "cityblock", "cosine": "cosine"}.get(space.name, "euclidean")
-        return cdist(space.embed(rows), space.embed(self.cluster_centers_), name).astype(rows.dtype)
+        rows, threads = self._validate(X), checks.thread_count(self.threads)
+        return self._predictor().transform(rows, _result_type(rows), threads)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -170,10 +172,11 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
 
     def _validate(self, X: ArrayLike, *, reset: bool = False) -> Any:
         if not reset:
+            if self._is_plain(X):
+                return X
             check_is_fitted(self)
-        rows = validate_data(
-            self, X, reset=reset, accept_sparse="csr", dtype=[np.float64, np.float32], order="C"
-        )
+        types = [np.float64, np.float32, *(() if issparse(X) else COMPACT_TYPES)]
+        rows = validate_data(self, X, reset=reset, accept_sparse="csr", dtype=types, order="C")
         if isinstance(rows, np.ndarray):
             return rows
         if rows.shape[0] * rows.shape[1] > _MOST_DENSE:
@@ -183,11 +186,29 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             )
         return rows.toarray()
 
-    def _assign(self, rows: Doubles, sample_weight: ArrayLike | None) -> tuple[Integers, float]:
+    def _is_plain(self, X: object) -> bool:
+        """Whether the engine's own checks are enough. scikit-learn's are slow for few rows."""
+        return (
+            type(X) is np.ndarray
+            and X.dtype in (np.float64, np.float32)
+            and X.flags.c_contiguous
+            and X.flags.aligned
+            and X.shape[1:] == (getattr(self, "n_features_in_", None),)
+            and len(X) > 0
+            and hasattr(self, "result_")
+            and not hasattr(self, "feature_names_in_")
+        )
+
+    def _assign(self, rows: StoredRows, sample_weight: ArrayLike | None) -> tuple[Integers, float]:
         weights = as_weights(_per_row(sample_weight, len(rows)), len(rows))
-        problem = Problem(rows, weights, self.result_._space, checks.thread_count(self.threads))
-        centers = as_doubles(self.cluster_centers_, "cluster_centers_", rows.shape[1])
-        return _core.assign(problem, centers)[:2]
+        return self._predictor().assign(rows, weights, checks.thread_count(self.threads))
+
+    def _predictor(self) -> Predictor:
+        return Predictor.of(self, self.result_._space, self.cluster_centers_, "cluster_centers_")
+
+
+def _result_type(rows: StoredRows) -> type[np.floating]:
+    return np.float32 if rows.dtype == np.float32 else np.float64
 
 
 def _per_row(sample_weight: ArrayLike | None, rows: int) -> ArrayLike | None:

@@ -22,7 +22,7 @@ PYTHON_LAYERS = [
 ]
 RUST_LAYERS = {
     "core": ["base", "kernels", "data", "assign", "partition", "operators", "search"],
-    "bindings": ["arrays", "arguments", "supervisor", "datalog", "passes", "search"],
+    "bindings": ["arrays", "arguments", "supervisor", "datalog", "passes", "predictor", "search"],
 }
 
 

@@ -1,28 +1,40 @@
 """Users' tables as arrays that the engine can read. The engine checks the values of the rows."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Rows = NDArray[np.float32] | NDArray[np.float64]
+StoredRows = Rows | NDArray[np.float16] | NDArray[np.uint8] | NDArray[np.int8]
 Doubles = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+COMPACT_TYPES = np.float16, np.uint8, np.int8
+"""What the engine reads as it is, and widens block by block."""
 
 _LARGEST = 1e100
 
 
 def as_rows(table: ArrayLike, name: str = "X") -> Rows:
     """Return a 2-D array in C order, copying only if needed and never widening float32."""
+    rows = as_stored_rows(table, name)
+    if rows.dtype.type in COMPACT_TYPES:
+        return cast(Rows, rows.astype(np.float32 if rows.dtype == np.float16 else np.float64))
+    return cast(Rows, rows)
+
+
+def as_stored_rows(table: ArrayLike, name: str = "X") -> StoredRows:
+    """Like `as_rows`, but for the engine, so that a compact type is kept too."""
     array = _as_numbers(table, name)
     if array.size == 0:
         raise ValueError(f"{name} is empty: its shape is {array.shape}")
     if array.ndim != 2:
         advice = f"; use {name}.reshape(-1, 1) for a single column" if array.ndim == 1 else ""
         raise ValueError(f"{name} must be 2-D (rows x columns), but it is {array.ndim}-D{advice}")
-    is_single = array.dtype.kind == "f" and array.dtype.itemsize <= 4
-    rows: Rows = np.require(array, np.float32 if is_single else np.float64, ["C", "A"])
+    is_kept = array.dtype.type in (np.float32, *COMPACT_TYPES)
+    rows: StoredRows = np.require(array, array.dtype.type if is_kept else np.float64, ["C", "A"])
     return rows
 
 

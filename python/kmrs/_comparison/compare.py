@@ -106,18 +106,19 @@ def compare(
     baseline = _resolve_baseline(baseline, names)
     checkpoint = checks.optional_path("checkpoint", checkpoint)
     problem = Problem.from_arguments(X, metric, sample_weight, threads)
-    truth = None if labels is None else _resolve_sample(problem.rows, labels, "X")[1]
+    rows = as_rows(problem.rows)
+    truth = None if labels is None else _resolve_sample(rows, labels, "X")[1]
     training = _resolve_training(train, problem, truth, has_models)
 
-    data = problem.rows, problem.weights, problem.metric, truth, *(training or ())
+    data = rows, problem.weights, problem.metric, truth, *(training or ())
     identity = fingerprint(*data, k, seconds, generations)
     done, seed = _resume(checkpoint, identity, seed)
     metrics: dict[tuple[str, int | None], Any] = {(name, None): problem.metric for name in names}
     if has_models and truth is not None:
-        metrics = dict(_train_models(names, (problem.rows, truth), training, seed))
+        metrics = dict(_train_models(names, (rows, truth), training, seed))
     threads = 1 if executor is not None and threads is None else threads
     experiment = Experiment(
-        problem.rows, problem.weights, truth, k, metrics, seconds, generations, seed, threads
+        rows, problem.weights, truth, k, metrics, seconds, generations, seed, threads
     )
     jobs = [Job(*key, number) for key in metrics for number in range(runs)]
 

@@ -7,7 +7,15 @@ from numpy.typing import ArrayLike
 
 from kmrs import _core
 from kmrs._base import checks
-from kmrs._base.arrays import Doubles, Integers, Rows, as_doubles, as_rows, as_weights
+from kmrs._base.arrays import (
+    Doubles,
+    Integers,
+    StoredRows,
+    as_doubles,
+    as_rows,
+    as_stored_rows,
+    as_weights,
+)
 from kmrs._base.columns import Names, column_names, restrict_columns, select_columns
 from kmrs._metric.metric import Metric
 from kmrs._metric.space import Space, linear_space, resolve_space
@@ -17,7 +25,7 @@ MetricLike = str | Metric | ArrayLike
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    rows: Rows
+    rows: StoredRows
     weights: Doubles | None
     space: Space
     threads: int
@@ -36,7 +44,7 @@ class Problem:
         if isinstance(metric, Metric):
             X = restrict_columns(X, metric.columns, "the metric")
             return cls.from_arguments(X, "euclidean", sample_weight, threads).with_metric(metric)
-        rows = as_rows(X)
+        rows = as_stored_rows(X)
         weights = as_weights(sample_weight, len(rows))
         space = resolve_space(metric, rows, weights)
         given = metric if isinstance(metric, str) else np.array(metric, np.float64)
@@ -47,6 +55,10 @@ class Problem:
         factor, inverse = metric._whitening.factor, metric._whitening.inverse
         space = linear_space(self.rows, self.weights, factor, inverse)
         return replace(self, space=space, columns=self.columns or metric.columns, metric=metric)
+
+    def widened(self) -> "Problem":
+        """Return this problem with rows that Python can compute on."""
+        return replace(self, rows=as_rows(self.rows))
 
     def as_centers(self, table: ArrayLike, name: str) -> Doubles:
         return as_doubles(select_columns(table, self.columns, "X"), name, self.rows.shape[1])

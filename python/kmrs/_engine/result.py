@@ -7,12 +7,11 @@ from typing import Literal, cast, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kmrs import _core
 from kmrs._base import archive, checks
-from kmrs._base.arrays import Doubles, as_doubles, as_rows, is_dask
+from kmrs._base.arrays import Doubles, as_stored_rows, is_dask
 from kmrs._base.atomic import PathLike
 from kmrs._base.columns import Names, select_columns
-from kmrs._data.problem import Problem
+from kmrs._data.predictor import Predictor
 from kmrs._metric.metric import Metric
 from kmrs._metric.space import Space
 from kmrs._shards.kinds import shards_of
@@ -98,13 +97,9 @@ class Result:
         return labels
 
     def _assign(self, X: ArrayLike) -> tuple[NDArray[np.int64], float]:
-        rows = as_rows(select_columns(X, self.columns, "the result"))
-        columns = self.centers.shape[1]
-        if rows.shape[1] != columns:
-            raise ValueError(f"X has {rows.shape[1]} columns, but the centers have {columns}")
-        threads = min(self.threads, checks.thread_count(None))
-        problem = Problem(rows, None, self._space, threads)
-        return _core.assign(problem, as_doubles(self.centers, "centers", columns))[:2]
+        rows = as_stored_rows(select_columns(X, self.columns, "the result"))
+        predictor = Predictor.of(self, self._space, self.centers, "centers")
+        return predictor.assign(rows, None, min(self.threads, checks.thread_count(None)))
 
     def save(self, path: PathLike) -> None:
         """Write a file that `kmrs.load` reads. An earlier one is replaced in a single step.

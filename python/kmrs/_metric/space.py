@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kmrs._base import archive, checks
-from kmrs._base.arrays import Doubles, Rows, as_doubles
+from kmrs._base.arrays import Doubles, StoredRows, as_doubles
 from kmrs._metric.whitening import ROUNDING, factorize
 
 _NAMES = ("euclidean", "manhattan", "cosine", "p-median")
@@ -34,7 +34,7 @@ class Space:
     def is_identity(self) -> bool:
         return self.name not in ("cosine", "matrix")
 
-    def embed(self, points: Rows) -> Doubles:
+    def embed(self, points: StoredRows) -> Doubles:
         """Return points in the engine's coordinates."""
         images: Doubles = points.astype(np.float64, copy=False)
         if self.origin is not None and self.factor is not None:
@@ -73,7 +73,7 @@ class Space:
         return cls(name, record.array("origin", np.float64, columns), factor, inverse)
 
 
-def resolve_space(metric: str | ArrayLike, rows: Rows, weights: Doubles | None) -> Space:
+def resolve_space(metric: str | ArrayLike, rows: StoredRows, weights: Doubles | None) -> Space:
     if metric is None or isinstance(metric, str):
         checks.choice("metric", metric, _NAMES)
         return Space(str(metric))
@@ -85,14 +85,16 @@ def resolve_space(metric: str | ArrayLike, rows: Rows, weights: Doubles | None) 
     return linear_space(rows, weights, *factorize(matrix))
 
 
-def linear_space(rows: Rows, weights: Doubles | None, factor: Doubles, inverse: Doubles) -> Space:
+def linear_space(
+    rows: StoredRows, weights: Doubles | None, factor: Doubles, inverse: Doubles
+) -> Space:
     counted = range(len(rows)) if weights is None else np.flatnonzero(weights)
     sample = np.sort(rows[counted[:: -(-len(counted) // 31)]], axis=0)
     origin = sample[len(sample) // 2].astype(np.float64)
     return Space("matrix", origin, np.ascontiguousarray(factor), np.ascontiguousarray(inverse))
 
 
-def _clear_constant_columns(matrix: Doubles, rows: Rows, weights: Doubles | None) -> None:
+def _clear_constant_columns(matrix: Doubles, rows: StoredRows, weights: Doubles | None) -> None:
     """Zero the rounding noise that a pseudo-inverse has in the place of a constant column."""
     sizes = np.abs(matrix).max(axis=0)
     for column in np.flatnonzero((sizes > 0) & (sizes < ROUNDING * sizes.max())):

@@ -44,7 +44,8 @@ def ga_kmeans(
     Parameters
     ----------
     X : array-like of shape (rows, columns)
-        The data, which is never modified. A float32 or float64 array in C order is not copied.
+        The data, which is never modified. A float32 or float64 array in C order is not copied,
+        and one of float16, uint8 or int8 is never widened beyond float32.
         A Dask array or data frame, or a large memory-mapped array, is read in pieces.
     k : int
         The number of clusters.
@@ -52,17 +53,17 @@ def ga_kmeans(
         "cross" crosses each child with a fresh local optimum and keeps what is better. "uniform"
         shifts one child in a hundred at random, and belongs to the simple crossover.
     crossover : {"auto", "one", "full", "mix", "simple"}
-        "auto" exchanges centers region by region, and is the best choice. The others give GA-ONE,
-        GA-FULL, GA-MIX and the simple GA of Shkaberina, Kazakovtsev and Li (2020), with nothing
-        added.
+        "auto" is the best choice. It exchanges centers region by region, and among wide rows it
+        anneals each child. The others give GA-ONE, GA-FULL, GA-MIX and the simple GA of
+        Shkaberina, Kazakovtsev and Li (2020), with nothing added.
     local_search : bool, optional
         Whether children are improved by swaps of centers and moves of single rows. By default
         they are for "auto" only.
     population : int, optional
         The size that the population starts with, at least 2. It grows with the square root of the
-        generation, except in the simple GA.
+        generation, except in the simple GA and among wide rows.
     seconds : float, optional
-        The wall-clock budget. One seeding and one labeling always complete, however small it is.
+        The wall-clock budget. A quick start and one labeling always complete, however small it is.
     generations : int, optional
         The number of children to breed.
     metric : {"euclidean", "manhattan", "cosine", "p-median"}, Metric or square array-like

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from kmrs import _core
 from kmrs._base import checks
-from kmrs._base.arrays import Integers
+from kmrs._base.arrays import Integers, as_rows
 from kmrs._base.columns import listing
 from kmrs._base.interrupts import interruptible, on_interrupt
 from kmrs._base.progress import show_progress
@@ -83,7 +83,7 @@ def mahalanobis_kmeans(
     seconds, seed = checks.budget(seconds), checks.seed_or_fresh(seed)
     is_given = not (init is None or isinstance(init, str))
     starts = checks.start_count(restarts, seconds, is_given)
-    problem = Problem.from_arguments(X, "euclidean", sample_weight, threads)
+    problem = Problem.from_arguments(X, "euclidean", sample_weight, threads).widened()
     search = _Search(
         problem.without_weightless_rows(),
         checks.integer("max_iter", max_iter, 1),
@@ -176,7 +176,7 @@ class _Search:
         return None
 
     def _train(self, labels: Integers) -> Metric:
-        covariance = pooled_covariance(self.problem.rows, labels, self.problem.weights)
+        covariance = pooled_covariance(as_rows(self.problem.rows), labels, self.problem.weights)
         columns = self.problem.columns
         return Metric(covariance=covariance, model="pooled", shrinkage=0.0, columns=columns)
 

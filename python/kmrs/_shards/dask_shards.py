@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from kmrs._base import extras
-from kmrs._base.arrays import Integers, Rows, as_rows, is_dask
+from kmrs._base.arrays import Integers, StoredRows, as_stored_rows, is_dask
 from kmrs._base.columns import column_names
 from kmrs._shards.shards import (
     FAN_IN,
@@ -65,7 +65,7 @@ class DaskShards(_Reducing):
         results = (self._compute(self._visiting(visit, at)) for at in range(self.count))
         return next((result for result in results if result is not None), None)
 
-    def labels(self, predict: Callable[[Rows], Integers]) -> Any:
+    def labels(self, predict: Callable[[StoredRows], Integers]) -> Any:
         meta = np.empty(0, np.int64)
         return self._array.map_blocks(
             partial(_label, predict), drop_axis=1, dtype=np.int64, meta=meta
@@ -125,5 +125,5 @@ def _as_array(collection: Any) -> Any:
     return collection
 
 
-def _label(predict: Callable[[Rows], Integers], rows: Any) -> Integers:
-    return predict(as_rows(rows)) if len(rows) else np.empty(0, np.int64)
+def _label(predict: Callable[[StoredRows], Integers], rows: Any) -> Integers:
+    return predict(as_stored_rows(rows)) if len(rows) else np.empty(0, np.int64)

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from kmrs._base.arrays import Doubles, Integers, Rows, as_rows, as_weights
+from kmrs._base.arrays import Doubles, Integers, StoredRows, as_stored_rows, as_weights
 from kmrs._shards.passes import Passes, Tally, merge_tallies
 from kmrs._shards.shards import BLOCK_BYTES, Block, LocalShards, T, Visit, blaming, fold
 
@@ -29,7 +29,7 @@ class MappedShards(LocalShards):
             ]
         )
 
-    def labels(self, predict: Callable[[Rows], Integers]) -> Any:
+    def labels(self, predict: Callable[[StoredRows], Integers]) -> Any:
         with tempfile.TemporaryFile() as file:
             for labels in self._visit_all(lambda rows, _: predict(rows)):
                 file.write(labels.data)
@@ -39,7 +39,7 @@ class MappedShards(LocalShards):
         # Any pass may be the last, and writing its labels costs far less than another pass.
         with tempfile.TemporaryFile() as file:
 
-            def visit(rows: Rows, weights: Doubles | None) -> Tally:
+            def visit(rows: StoredRows, weights: Doubles | None) -> Tally:
                 tally, labels = passes.tally_with_labels(centers, rows, weights)
                 file.write(labels.data)
                 return tally
@@ -53,7 +53,9 @@ class MappedShards(LocalShards):
         for place, piece in self.pieces:
             for rows, weights in piece():
                 with blaming(place):
-                    result = visit(as_rows(rows), as_weights(weights, len(rows), may_be_zero=True))
+                    result = visit(
+                        as_stored_rows(rows), as_weights(weights, len(rows), may_be_zero=True)
+                    )
                 yield result
 
 

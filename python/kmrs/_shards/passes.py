@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kmrs import _core
-from kmrs._base.arrays import Doubles, Integers, Rows
+from kmrs._base.arrays import Doubles, Integers, StoredRows
 from kmrs._data.problem import Problem
 from kmrs._metric.space import Space
 
@@ -47,18 +47,18 @@ class Passes:
     space: Space
     threads: int
 
-    def tally(self, centers: Doubles, rows: Rows, weights: Doubles | None) -> Tally:
+    def tally(self, centers: Doubles, rows: StoredRows, weights: Doubles | None) -> Tally:
         return self.tally_with_labels(centers, rows, weights)[0]
 
     def tally_with_labels(
-        self, centers: Doubles, rows: Rows, weights: Doubles | None
+        self, centers: Doubles, rows: StoredRows, weights: Doubles | None
     ) -> tuple[Tally, Integers]:
         problem = Problem(rows, weights, self.space, self.threads)
         labels, objective, costliest, masses, pulls = _core.tally(problem, centers)
         row, cost = costliest or (0, 0.0)
         return Tally(objective, masses, pulls, cost, rows[row].astype(np.float64)), labels
 
-    def predict(self, centers: Doubles, rows: Rows) -> Integers:
+    def predict(self, centers: Doubles, rows: StoredRows) -> Integers:
         if rows.shape[1] != centers.shape[1]:
             raise ValueError(
                 f"X has {rows.shape[1]} columns, but the centers have {centers.shape[1]}"

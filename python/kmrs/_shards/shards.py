@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from kmrs._base.arrays import Doubles, Integers, Rows, as_rows, as_weights
+from kmrs._base.arrays import Doubles, Integers, StoredRows, as_stored_rows, as_weights
 from kmrs._base.columns import Names
 from kmrs._shards.passes import Passes, Tally, merge_tallies
 
@@ -17,7 +17,7 @@ T = TypeVar("T")
 Block = tuple[Any, Any]
 """Some rows, and their weights or None."""
 Piece = Callable[[], Iterable[Block]]
-Visit = Callable[[Rows, Doubles | None], T]
+Visit = Callable[[StoredRows, Doubles | None], T]
 Merge = Callable[[list[T]], T]
 
 BLOCK_BYTES = 1 << 25
@@ -45,7 +45,7 @@ class Shards(ABC):
         """Return how many threads work on the pieces, if this process may use `local` ones."""
         return local
 
-    def labels(self, predict: Callable[[Rows], Integers]) -> Any:
+    def labels(self, predict: Callable[[StoredRows], Integers]) -> Any:
         """Return the labels of all rows, without holding them in memory."""
         return np.empty(0, np.int64)
 
@@ -60,7 +60,7 @@ def visit_block(visit: Visit[T], place: str, rows: Any, weights: Any) -> T | Non
     if len(rows) == 0:
         return None
     with blaming(place):
-        rows, weights = as_rows(rows), as_weights(weights, len(rows), may_be_zero=True)
+        rows, weights = as_stored_rows(rows), as_weights(weights, len(rows), may_be_zero=True)
         return visit(rows, weights) if weights is None or weights.any() else None
 
 

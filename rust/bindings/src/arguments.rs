@@ -1,7 +1,7 @@
 //! Python's option objects as the engine's types. `kmrs` has checked the options.
 
 use kmrs_core::search::{Breeding, Descent, Genetic, Method, Multistart, Mutation, Neighborhoods};
-use kmrs_core::{Crossover, Removal, Space};
+use kmrs_core::{Crossover, LinearMap, Removal, Space};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -26,17 +26,16 @@ pub struct SpaceArgument<'py> {
 
 impl SpaceArgument<'_> {
     pub fn resolve(&self) -> PyResult<Space> {
-        let owned = |array| matrix(array).map(|rows| rows.select(0..rows.len()));
         Ok(match (self.name.as_str(), &self.origin, &self.factor, &self.inverse) {
             ("euclidean", ..) => Space::Euclidean,
             ("manhattan", ..) => Space::Manhattan,
             ("p-median", ..) => Space::PMedian,
             ("cosine", ..) => Space::Cosine,
-            (_, Some(origin), Some(factor), Some(inverse)) => Space::Linear {
-                origin: origin.as_slice()?.to_vec(),
-                factor: owned(factor)?,
-                inverse: owned(inverse)?,
-            },
+            (_, Some(origin), Some(factor), Some(inverse)) => Space::Linear(LinearMap::new(
+                origin.as_slice()?,
+                &matrix(factor)?,
+                &matrix(inverse)?,
+            )),
             (name, ..) => return Err(unknown(name)),
         })
     }

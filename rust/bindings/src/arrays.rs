@@ -2,10 +2,12 @@
 
 use std::ops::Deref;
 
-use kmrs_core::{Centers, Matrix, Real};
+use half::f16;
+use kmrs_core::{Centers, Matrix, Value};
 use numpy::ndarray::{Dimension, Ix1, Ix2};
 use numpy::{
-    Element, PyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray, PyUntypedArrayMethods,
+    Element, PyArray, PyArray1, PyArray2, PyArrayDescrMethods, PyArrayMethods, PyReadonlyArray,
+    PyUntypedArray, PyUntypedArrayMethods,
 };
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -40,30 +42,47 @@ impl<'py, T: Element, D: Dimension> Deref for Array<'py, T, D> {
     }
 }
 
-#[derive(FromPyObject)]
+/// Rows of any type that the engine reads without a copy.
 pub enum Rows<'py> {
-    Single(Array2<'py, f32>),
     Double(Array2<'py, f64>),
+    Single(Array2<'py, f32>),
+    Half(Array2<'py, f16>),
+    Unsigned(Array2<'py, u8>),
+    Signed(Array2<'py, i8>),
 }
 
-/// Evaluates an expression on rows, in whichever precision they are.
+// A derived one would make an exception for each type that the rows do not have, which is slow.
+impl<'py> FromPyObject<'_, 'py> for Rows<'py> {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        Ok(match object.cast::<PyUntypedArray>()?.dtype().char() {
+            b'f' => Self::Single(object.extract()?),
+            b'e' => Self::Half(object.extract()?),
+            b'B' => Self::Unsigned(object.extract()?),
+            b'b' => Self::Signed(object.extract()?),
+            _ => Self::Double(object.extract()?),
+        })
+    }
+}
+
+/// Evaluates an expression on rows, whichever type they have.
 macro_rules! on_rows {
     ($source:expr, $rows:ident => $body:expr) => {
+        on_rows!($source, $rows => $body; Double Single Half Unsigned Signed)
+    };
+    ($source:expr, $rows:ident => $body:expr; $($variant:ident)*) => {
         match &$source {
-            $crate::arrays::Rows::Single(array) => {
+            $($crate::arrays::Rows::$variant(array) => {
                 let $rows = $crate::arrays::matrix(array)?;
                 $body
-            }
-            $crate::arrays::Rows::Double(array) => {
-                let $rows = $crate::arrays::matrix(array)?;
-                $body
-            }
+            })*
         }
     };
 }
 pub(crate) use on_rows;
 
-pub fn matrix<'a, T: Real + Element>(array: &'a Array2<T>) -> PyResult<Matrix<'a, T>> {
+pub fn matrix<'a, T: Value + Element>(array: &'a Array2<T>) -> PyResult<Matrix<'a, T>> {
     if array.shape()[1] == 0 {
         return Err(PyValueError::new_err("expected an array with at least one column"));
     }

@@ -4,6 +4,7 @@ mod arguments;
 mod arrays;
 mod datalog;
 mod passes;
+mod predictor;
 mod search;
 mod supervisor;
 
@@ -22,6 +23,8 @@ mod _core {
     use super::datalog::read_datalog;
     #[pymodule_export]
     use super::passes::{assign, check, classify, digest, labeling_size, means, summarize, tally};
+    #[pymodule_export]
+    use super::predictor::Predictor;
     #[pymodule_export]
     use super::search::{Found, search};
 

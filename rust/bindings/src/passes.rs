@@ -1,6 +1,6 @@
 //! Single passes over the rows, which have no partial result.
 
-use kmrs_core::{Assignment, Classification, Matrix, Mixture, Pulls};
+use kmrs_core::{Assignment, Classification, Matrix, Mixture, Predictor, Pulls};
 use numpy::{IntoPyArray, PyArray1, PyArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
@@ -9,18 +9,23 @@ use crate::arguments::Problem;
 use crate::arrays::{Array1, Array2, Rows, matrix, on_rows, slice, to_array};
 use crate::supervisor::{guarded, run_pass};
 
-type Labeled<'py> = (Bound<'py, PyArray1<i64>>, f64, Option<(usize, usize)>);
-
 #[pyfunction]
 pub fn assign<'py>(problem: Problem<'py>, centers: Array2<'py, f64>) -> PyResult<Labeled<'py>> {
     let (py, centers) = (centers.py(), matrix(&centers)?);
     let (space, weights) = (problem.space.resolve()?, slice(problem.weights.as_ref())?);
-    let Assignment { labels, objective, costliest, unused } = on_rows!(problem.rows, rows => {
+    let assignment = on_rows!(problem.rows, rows => {
         run_pass(py, labeling_size(rows.values().len(), centers.len()), problem.threads, |control| {
-            space.assign(&rows, weights, &centers, control)
+            Predictor::new(space, &centers, rows.len())?.assign(&rows, weights, control)
         })
     })?;
-    Ok((labels.into_pyarray(py), objective, unused.zip(costliest.map(|(row, _)| row))))
+    Ok(labeled(py, assignment))
+}
+
+pub type Labeled<'py> = (Bound<'py, PyArray1<i64>>, f64, Option<(usize, usize)>);
+
+pub fn labeled(py: Python<'_>, assignment: Assignment) -> Labeled<'_> {
+    let Assignment { labels, objective, costliest, unused } = assignment;
+    (labels.into_pyarray(py), objective, unused.zip(costliest.map(|(row, _)| row)))
 }
 
 #[pyfunction]
@@ -32,7 +37,7 @@ pub fn tally<'py>(
     let (space, weights) = (problem.space.resolve()?, slice(problem.weights.as_ref())?);
     let (Assignment { labels, objective, costliest, .. }, Pulls { masses, sums }) = on_rows!(problem.rows, rows => {
         run_pass(py, labeling_size(rows.values().len(), centers.len()), problem.threads, |control| {
-            space.tally(&rows, weights, &centers, control)
+            Predictor::new(space, &centers, rows.len())?.tally(&rows, weights, control)
         })
     })?;
     let sums = to_array(py, &Matrix::new(sums, centers.columns()))?;
@@ -82,7 +87,7 @@ pub fn summarize<'py>(
     let (space, weights) = (problem.space.resolve()?, slice(problem.weights.as_ref())?);
     let (points, weights, residual) = on_rows!(problem.rows, rows => {
         run_pass(py, 256 * rows.values().len(), problem.threads, |control| {
-            kmrs_core::summarize(&space.prepare(rows, weights, control)?, size, control)
+            kmrs_core::summarize(&space.prepare(rows.into_real(), weights, control)?, size, control)
         })
     })?;
     (to_array(py, &points)?, weights.into_pyarray(py), residual).into_pyobject(py)

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use kmrs_core::search::{Method, Outcome, Settings, StopReason};
-use kmrs_core::{Control, Matrix, Real, Seeding};
+use kmrs_core::{Control, Matrix, Seeding, Value};
 use numpy::PyArray2;
 use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
@@ -41,7 +41,7 @@ pub fn search(py: Python<'_>, problem: Problem<'_>, request: Request<'_>) -> PyR
 }
 
 impl Problem<'_> {
-    fn search<T: Real>(
+    fn search<T: Value>(
         &self,
         py: Python<'_>,
         rows: Matrix<T>,
@@ -62,19 +62,16 @@ impl Problem<'_> {
 
         let (outcome, raised) =
             supervise(py, self.threads, &control, request.callback.as_ref(), |observer| {
-                let before = control.elapsed();
-                let data = space.prepare(rows, weights, &control.without_deadline())?;
-                // The final labeling will map the rows into the metric's space once more.
-                let mapping =
-                    if space.is_identity() { Duration::ZERO } else { control.elapsed() - before };
-                let start =
-                    start.map(|start| space.prepare_centers(start_name, &start)).transpose()?;
-                let elites = elites
-                    .iter()
-                    .map(|elite| space.prepare_centers("init", elite))
-                    .collect::<Result<_, _>>()?;
+                let prepare = |name, centers| {
+                    // Centers are often taken from the rows, whose fault is then the one to name.
+                    let blame = |error| space.check("X", &rows, weights).and(Err(error));
+                    space.prepare_centers(name, centers).or_else(blame)
+                };
+                let start = start.as_ref().map(|start| prepare(start_name, start)).transpose()?;
+                let elites =
+                    elites.iter().map(|elite| prepare("init", elite)).collect::<Result<_, _>>()?;
                 let settings = Settings { k, method, seeding, start, elites, seed, space: &space };
-                kmrs_core::search::run(&data, &settings, &control.reserving(mapping), observer)
+                kmrs_core::search::run(&rows, weights, settings, &control, observer)
             });
         let outcome = if raised.is_some() { outcome.ok() } else { Some(outcome?) };
         let found = outcome.map(|outcome| Found::new(py, outcome)).transpose()?;

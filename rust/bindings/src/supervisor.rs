@@ -17,7 +17,7 @@ use crate::arrays::to_array;
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(25);
 
 /// A pass with fewer multiplications than this is over before threads have started.
-const SMALL_PASS: usize = 1 << 21;
+const SMALL_PASS: usize = 1 << 23;
 
 /// A generation's record, the best centers, and where to send the callback's answer.
 type Question = (Record, Centers, SyncSender<bool>);

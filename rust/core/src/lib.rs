@@ -20,10 +20,10 @@ pub mod search;
 #[cfg(test)]
 mod testing;
 
-pub use assign::{Assignment, Classification, Labeler, Mixture, Pulls, means};
+pub use assign::{Assignment, Classification, Labeler, Mixture, Predictor, Pulls, means};
 pub use base::parallel::with_pool;
-pub use base::{Centers, Control, Error, Matrix, Real, Result};
-pub use data::{Data, Metric, Space, digest};
+pub use base::{Centers, Control, Error, Matrix, Real, Result, Value};
+pub use data::{Data, LinearMap, Metric, Space, digest};
 pub use operators::crossover::Crossover;
 pub use operators::greedy::Removal;
 pub use operators::seeding::Seeding;

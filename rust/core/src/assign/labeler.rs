@@ -4,41 +4,72 @@ use std::borrow::Cow;
 
 use fearless_simd::{Level, dispatch, prelude::*};
 
+use super::filter::ByteFilter;
 use super::pivots::{Orbit, Pivots};
 use crate::base::{Centers, Control, Matrix, Real, Result, parallel};
 use crate::data::Metric;
-use crate::kernels::{LANES, PackedPoints, Scaling, Tile, Tolerance, padded};
+use crate::kernels::{
+    Codes, LANES, PackedPoints, ROWS_PER_BATCH, Scaling, Tile, Tolerance, padded,
+};
 
 /// Gives each row the center of least [`Metric::cost`], and the lowest index among equals.
 pub struct Labeler<'c> {
-    centers: &'c Centers,
+    centers: Cow<'c, Centers>,
     metric: Metric,
     level: Level,
     scaling: Cow<'c, Scaling>,
     packed: PackedPoints,
     everyone: Vec<u32>,
-    pivots: Option<Pivots>,
+    shortcut: Option<Shortcut<'c>>,
+}
+
+/// A way to rule out most centers without measuring them.
+enum Shortcut<'c> {
+    Pivots(Pivots),
+    Bytes(ByteFilter<'c>),
 }
 
 impl<'c> Labeler<'c> {
     pub fn new(centers: &'c Centers, metric: Metric) -> Self {
-        Self::with_scaling(centers, metric, Cow::Owned(Scaling::around(centers)))
+        Self::with_scaling(Cow::Borrowed(centers), metric, Cow::Owned(Scaling::around(centers)))
+    }
+
+    pub(crate) fn owning(centers: Centers, metric: Metric) -> Self {
+        let scaling = Scaling::around(&centers);
+        Self::with_scaling(Cow::Owned(centers), metric, Cow::Owned(scaling))
     }
 
     /// For centers within the range of a known scaling. Finding one costs more than labeling a few rows.
     pub(crate) fn with_scaling(
-        centers: &'c Centers,
+        centers: Cow<'c, Centers>,
         metric: Metric,
         scaling: Cow<'c, Scaling>,
     ) -> Self {
         let packed = PackedPoints::new(&scaling, metric.norm(), centers.iter());
         let everyone = (0..centers.len() as u32).collect();
-        Self { centers, metric, level: Level::new(), scaling, packed, everyone, pivots: None }
+        Self { centers, metric, level: Level::new(), scaling, packed, everyone, shortcut: None }
     }
 
     /// Prepares for so many rows, if that will save time.
-    pub(crate) fn for_rows(self, count: usize) -> Self {
-        Self { pivots: Pivots::choose(self.centers, self.metric, &self.scaling, count), ..self }
+    pub fn for_rows(self, count: usize) -> Self {
+        let Self { ref centers, metric, ref scaling, level, .. } = self;
+        let shortcut = match ByteFilter::choose(centers, metric, scaling, level, count) {
+            Some(filter) => Some(Shortcut::Bytes(filter)),
+            None => Pivots::choose(centers, metric, scaling, count).map(Shortcut::Pivots),
+        };
+        Self { shortcut, ..self }
+    }
+
+    pub(crate) fn centers(&self) -> &Centers {
+        &self.centers
+    }
+
+    /// Prepares for rows that have these codes under its scaling, if that will save time.
+    pub(crate) fn for_codes(self, codes: &'c Codes) -> Option<Self> {
+        let Self { ref centers, metric, ref scaling, level, .. } = self;
+        let mut filter = ByteFilter::choose(centers, metric, scaling, level, codes.len())?;
+        filter.known_codes = Some(codes);
+        Some(Self { shortcut: Some(Shortcut::Bytes(filter)), ..self })
     }
 
     /// Uses the given instruction set instead of the best one.
@@ -48,11 +79,15 @@ impl<'c> Labeler<'c> {
 
     /// The rows in a piece of work that takes well under a millisecond, if k allows.
     pub(crate) fn block_size(&self) -> usize {
-        if let Some(pivots) = &self.pivots {
-            return 8 * LANES * pivots.centers.len(); // Enough to fill several tiles for each.
-        }
         let work_per_row = (self.centers.columns() + 4) * (self.centers.len() + 16);
-        ((1 << 22) / work_per_row).next_multiple_of(LANES).clamp(LANES, 1 << 13)
+        let rows =
+            |work: usize, unit| (work / work_per_row).clamp(1, 1 << 13).next_multiple_of(unit);
+        match &self.shortcut {
+            None => rows(1 << 22, LANES),
+            Some(Shortcut::Bytes(_)) => rows(1 << 23, ROWS_PER_BATCH),
+            // Enough to fill several tiles for each.
+            Some(Shortcut::Pivots(pivots)) => 8 * LANES * pivots.centers.len(),
+        }
     }
 
     /// The label of every row.
@@ -92,12 +127,26 @@ impl<'c> Labeler<'c> {
         let label = |entries: &mut [u32], orbit| {
             dispatch!(self.level, simd => self.label_tiles(simd, rows, entries, orbit));
         };
-        let Some(pivots) = &self.pivots else { return label(entries, None) };
-        let groups = dispatch!(self.level, simd => self.group(simd, rows, entries, pivots));
-        for (places, orbit) in groups.iter().zip(&pivots.orbits) {
+        let label_some = |entries: &mut [u32], places: &[usize], orbit| {
             let mut members: Vec<u32> = places.iter().map(|&place| entries[place]).collect();
-            label(&mut members, Some(orbit));
+            label(&mut members, orbit);
             places.iter().zip(members).for_each(|(&place, label)| entries[place] = label);
+        };
+        match &self.shortcut {
+            None => label(entries, None),
+            Some(Shortcut::Bytes(filter)) => {
+                let (centers, scaling) = (&*self.centers, &*self.scaling);
+                let undecided = dispatch!(self.level, simd => {
+                    filter.replace_with_labels(simd, centers, self.metric, scaling, rows, entries)
+                });
+                label_some(entries, &undecided, None);
+            }
+            Some(Shortcut::Pivots(pivots)) => {
+                let groups = dispatch!(self.level, simd => self.group(simd, rows, entries, pivots));
+                for (places, orbit) in groups.iter().zip(&pivots.orbits) {
+                    label_some(entries, places, Some(orbit));
+                }
+            }
         }
     }
 
@@ -165,13 +214,22 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     use super::*;
+    use crate::assign::encode_all;
     use crate::base::Random;
     use crate::data::Data;
+    use crate::kernels::{Norm, is_accelerated};
     use crate::testing::{Case, cases, levels, plain_labels, seeded};
 
     fn with_pivots(labeler: Labeler) -> Labeler {
-        let pivots = Pivots::new(labeler.centers, labeler.metric, &labeler.scaling);
-        Labeler { pivots: Some(pivots), ..labeler }
+        let pivots = Pivots::new(&labeler.centers, labeler.metric, &labeler.scaling);
+        Labeler { shortcut: Some(Shortcut::Pivots(pivots)), ..labeler }
+    }
+
+    fn with_bytes(labeler: Labeler) -> Labeler {
+        let codes =
+            encode_all(&labeler.centers, &labeler.scaling, labeler.level, &Control::unlimited());
+        let filter = ByteFilter::new(&codes.unwrap(), labeler.centers.columns());
+        Labeler { shortcut: Some(Shortcut::Bytes(filter)), ..labeler }
     }
 
     fn check<T: Real>(case: &Case) {
@@ -183,6 +241,10 @@ mod tests {
             assert_eq!(labeler.labels(&data.rows, &Control::unlimited()).unwrap(), expected);
             let labeler = with_pivots(labeler);
             assert_eq!(labeler.labels(&data.rows, &Control::unlimited()).unwrap(), expected);
+            if data.metric.norm() == Norm::L2 {
+                let labeler = with_bytes(labeler);
+                assert_eq!(labeler.labels(&data.rows, &Control::unlimited()).unwrap(), expected);
+            }
         }
     }
 
@@ -201,7 +263,7 @@ mod tests {
         let centers = Centers::new(vec![0.0, 1.0, 2.0], 1);
         let rows = Matrix::new(vec![1e15, -1e15, 1.2], 1);
         let plain = || Labeler::new(&centers, Metric::Euclidean);
-        for labeler in [plain(), with_pivots(plain())] {
+        for labeler in [plain(), with_pivots(plain()), with_bytes(plain())] {
             assert_eq!(labeler.labels(&rows, &Control::unlimited()).unwrap(), [2, 0, 1]);
         }
     }
@@ -218,7 +280,11 @@ mod tests {
             );
             let centers = data.rows.select(0..300);
             let labeler = Labeler::new(&centers, data.metric).for_rows(data.len());
-            assert_eq!(labeler.pivots.is_some(), do_prune);
+            assert_eq!(matches!(labeler.shortcut, Some(Shortcut::Pivots(_))), do_prune);
+            assert_eq!(
+                matches!(labeler.shortcut, Some(Shortcut::Bytes(_))),
+                !do_prune && is_accelerated(Level::new())
+            );
             let labels = labeler.labels(&data.rows, &Control::unlimited()).unwrap();
             assert_eq!(labels, plain_labels(&data, &centers));
         }

@@ -1,10 +1,15 @@
 //! The nearest, or the likeliest, of a fixed set of centers.
 
 mod assignment;
+mod distances;
+mod filter;
 mod labeler;
 mod mixture;
 mod pivots;
+mod predictor;
 
 pub use assignment::{Assignment, Pulls, means};
+pub(crate) use filter::encode_all;
 pub use labeler::Labeler;
 pub use mixture::{Classification, Mixture};
+pub use predictor::Predictor;

@@ -1,32 +1,16 @@
-//! Row-major tables of single- or double-precision values.
+//! Row-major tables.
 
 use std::borrow::Cow;
 use std::ops::Range;
 use std::slice::ChunksExact;
 
-use super::{Error, Result, parallel};
+use fearless_simd::{Level, dispatch};
 
-/// A type that rows are stored in. Sums and centers are always `f64`.
-pub trait Real: Copy + Into<f64> + PartialEq + Send + Sync + 'static {
-    /// The nearest value of this type.
-    fn narrow(value: f64) -> Self;
-}
-
-impl Real for f32 {
-    fn narrow(value: f64) -> Self {
-        value as f32
-    }
-}
-
-impl Real for f64 {
-    fn narrow(value: f64) -> Self {
-        value
-    }
-}
+use super::{Error, Real, Result, Value};
 
 /// A borrowed or owned table with at least one column.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Matrix<'a, T: Real> {
+pub struct Matrix<'a, T: Value> {
     values: Cow<'a, [T]>,
     columns: usize,
 }
@@ -34,7 +18,7 @@ pub struct Matrix<'a, T: Real> {
 /// One center a row.
 pub type Centers = Matrix<'static, f64>;
 
-impl<'a, T: Real> Matrix<'a, T> {
+impl<'a, T: Value> Matrix<'a, T> {
     /// Panics unless `values` holds whole rows.
     pub fn new(values: impl Into<Cow<'a, [T]>>, columns: usize) -> Self {
         let values = values.into();
@@ -84,15 +68,7 @@ impl<'a, T: Real> Matrix<'a, T> {
 
     #[inline(always)]
     fn prefetch_value(&self, index: usize) {
-        let address = self.values.as_ptr().wrapping_add(index);
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: SSE is part of x86-64, and a prefetch cannot fault, whatever its address.
-        unsafe {
-            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-            _mm_prefetch::<_MM_HINT_T0>(address.cast());
-        }
-        #[cfg(not(target_arch = "x86_64"))]
-        let _ = address;
+        prefetch(self.values.as_ptr().wrapping_add(index));
     }
 
     pub fn iter(&self) -> ChunksExact<'_, T> {
@@ -109,6 +85,27 @@ impl<'a, T: Real> Matrix<'a, T> {
         Matrix::new(&self.values[rows.start * self.columns..rows.end * self.columns], self.columns)
     }
 
+    /// A copy of the given rows.
+    pub(crate) fn gather(&self, rows: &[u32]) -> Matrix<'static, T> {
+        let mut values = Vec::with_capacity(rows.len() * self.columns);
+        for (index, &row) in rows.iter().enumerate() {
+            rows.get(index + 2).inspect(|&&later| self.prefetch_whole(later));
+            values.extend_from_slice(self.row(row as usize));
+        }
+        Matrix::new(values, self.columns)
+    }
+
+    pub(crate) fn into_owned(self) -> Matrix<'static, T> {
+        Matrix::new(self.values.into_owned(), self.columns)
+    }
+
+    /// These rows in a type that the engine computes on. They are copied only if they have none.
+    pub fn into_real(self) -> Matrix<'a, T::Real> {
+        Matrix::new(T::widen(self.values), self.columns)
+    }
+}
+
+impl<T: Real> Matrix<'_, T> {
     /// A double-precision copy of the given rows.
     pub fn select(&self, rows: impl IntoIterator<Item = usize>) -> Centers {
         Centers::from_rows(rows.into_iter().map(|row| self.row(row)), self.columns)
@@ -117,17 +114,12 @@ impl<'a, T: Real> Matrix<'a, T> {
     /// Reports the first value that is not finite or whose magnitude is above `limit`.
     pub(crate) fn check(&self, name: &'static str, limit: f64) -> Result<()> {
         let is_fine = |&value: &T| value.into().abs() <= limit;
-        let faults = parallel::map_ranges(self.values.len(), 1 << 16, |range| {
-            let block = &self.values[range.clone()];
-            // A fold has no early exit, which lets the usual case vectorize.
-            if block.iter().fold(true, |fine, value| fine & is_fine(value)) {
-                return None;
-            }
-            range.into_iter().find(|&index| !is_fine(&self.values[index]))
-        });
-        let Some(index) = faults.into_iter().flatten().next() else {
+        // A fold has no early exit, which lets the usual case vectorize.
+        if dispatch!(Level::new(), _ => self.values.iter().fold(true, |fine, at| fine & is_fine(at)))
+        {
             return Ok(());
-        };
+        }
+        let index = self.values.iter().take_while(|value| is_fine(value)).count();
         let (row, column) = (index / self.columns, index % self.columns);
         let value: f64 = self.values[index].into();
         Err(if value.is_finite() {
@@ -150,4 +142,17 @@ impl Centers {
         assert_eq!(row.len(), self.columns);
         self.values.to_mut().extend(row.iter().map(|&value| value.into()));
     }
+}
+
+/// Asks for a cache line, without waiting for it.
+#[inline(always)]
+pub(crate) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SSE is part of x86-64, and a prefetch cannot fault, whatever its address.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
 }

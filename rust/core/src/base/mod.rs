@@ -5,9 +5,12 @@ mod error;
 mod matrix;
 pub(crate) mod parallel;
 mod random;
+mod value;
 pub(crate) mod work;
 
 pub use control::Control;
 pub use error::{Error, Result};
-pub use matrix::{Centers, Matrix, Real};
+pub(crate) use matrix::prefetch;
+pub use matrix::{Centers, Matrix};
 pub(crate) use random::{Random, index_at_share};
+pub use value::{Real, Value};

@@ -45,6 +45,14 @@ pub(crate) fn threads() -> usize {
     }
 }
 
+/// Runs `work` on this thread alone.
+pub(crate) fn confined<R>(work: impl FnOnce() -> R) -> R {
+    let before = CONFINED.replace(true);
+    let result = work();
+    CONFINED.set(before);
+    result
+}
+
 /// Maps `items`, keeping their order.
 pub(crate) fn map<I: Send, R: Send>(items: Vec<I>, apply: impl Fn(I) -> R + Sync) -> Vec<R> {
     if items.len() > 1 && threads() > 1 {
@@ -151,9 +159,7 @@ fn advance<'s, C: Coordinator>(
             let number = queue.issued;
             queue.issued += 1;
             scope.spawn_fifo(move |scope| {
-                CONFINED.set(true);
-                advance(scope, shared, run, Some((number, run(task))));
-                CONFINED.set(false);
+                confined(|| advance(scope, shared, run, Some((number, run(task)))));
             });
         }
         let Some(output) = queue.waiting.remove(&queue.absorbed) else { return };

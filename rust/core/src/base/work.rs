@@ -18,6 +18,31 @@ pub fn labeling(rows: usize, columns: usize, k: usize) -> u64 {
     (rows * (columns + 3) * (k + 48) / 16) as u64
 }
 
+/// [`labeling`] where products of bytes rule out nearly all centers.
+pub fn filtered_labeling(rows: usize, columns: usize, k: usize) -> u64 {
+    shortlisting(rows, columns, k) + exact_distances(rows, columns)
+}
+
+/// Reading one of the user's rows, and multiplying it by a matrix with `mapped_columns`.
+pub fn reading(columns: usize, mapped_columns: usize) -> u64 {
+    (200 + 4 * columns + columns * mapped_columns / 5) as u64
+}
+
+/// Finding the nearest few of `k` centers for quantized rows.
+pub fn shortlisting(rows: usize, columns: usize, k: usize) -> u64 {
+    (rows * (300 + (k + 8) * (columns + 32) / 48)) as u64
+}
+
+/// Measuring quantized rows against their shortlists.
+pub fn sweeping(rows: usize, columns: usize) -> u64 {
+    (rows * (100 + columns / 2)) as u64
+}
+
+/// Quantizing the centers of some clusters, after so many rows have joined or left them.
+pub fn requantizing(clusters: usize, changes: usize, columns: usize) -> u64 {
+    (clusters * (200 + 2 * columns) + changes * (60 + columns / 2)) as u64
+}
+
 /// So many distances in double precision.
 #[inline(always)]
 pub fn exact_distances(count: usize, columns: usize) -> u64 {

@@ -78,14 +78,17 @@ impl Metric {
 }
 
 /// Scales `vector` to unit length. A zero vector is left alone, and the answer is `false`.
+#[inline(always)]
 pub(crate) fn normalize(vector: &mut [f64]) -> bool {
-    let largest = vector.iter().fold(0.0_f64, |largest, value| largest.max(value.abs()));
+    // Magnitudes are in the order of their bits, and the maximum of integers vectorizes.
+    let largest = vector.iter().fold(0, |largest, value| largest.max(value.abs().to_bits() as i64));
+    let largest = f64::from_bits(largest as u64);
     if largest == 0.0 {
         return false;
     }
     // Dividing by the largest entry first keeps the squares in range.
     vector.iter_mut().for_each(|value| *value /= largest);
-    let inverse_length = vector.iter().map(|value| value * value).sum::<f64>().sqrt().recip();
+    let inverse_length = exact::sum_of(vector, vector, |a, b| a * b).sqrt().recip();
     vector.iter_mut().for_each(|value| *value *= inverse_length);
     true
 }

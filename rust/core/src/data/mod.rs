@@ -1,7 +1,10 @@
 //! The rows to be clustered, with everything that is fixed during a search.
 
+mod coded;
 mod digest;
 pub(crate) mod geometric;
+mod images;
+mod linear_map;
 mod locality;
 mod metric;
 mod moments;
@@ -10,7 +13,10 @@ mod space;
 use std::borrow::Cow;
 use std::collections::HashSet;
 
+pub(crate) use self::coded::{CodedRows, bounded};
 pub use self::digest::digest;
+pub(crate) use self::images::Images;
+pub use self::linear_map::LinearMap;
 pub use self::metric::Metric;
 pub(crate) use self::metric::normalize;
 pub(crate) use self::moments::Moments;
@@ -34,6 +40,12 @@ impl<'a, T: Real> Data<'a, T> {
         assert!(weights.as_ref().is_none_or(|weights| weights.len() == rows.len()));
         let scaling = Scaling::around(&rows);
         Self { rows, weights, metric, scaling }
+    }
+
+    pub(crate) fn into_owned(self) -> Data<'static, T> {
+        let Self { rows, weights, metric, scaling } = self;
+        let weights = weights.map(|weights| Cow::Owned(weights.into_owned()));
+        Data { rows: rows.into_owned(), weights, metric, scaling }
     }
 
     pub(crate) fn len(&self) -> usize {

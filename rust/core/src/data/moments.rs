@@ -93,6 +93,13 @@ impl Moments {
         self.squares - self.weight * shift
     }
 
+    /// The weighted sum of squared distances to `center`, unless the anchor is too far to tell.
+    pub fn error_about(&self, center: &[f64]) -> Option<f64> {
+        let (scatter, share) = (self.scatter(), self.weight.recip());
+        let offset = exact::squared_distance_to_mean(center, &self.anchor, &self.sum, share);
+        (!self.is_worn(scatter)).then_some(scatter + self.weight * offset)
+    }
+
     /// Writes the mean of `members` and returns their scatter, first repairing worn sums.
     ///
     /// Sums wear when an outlier or a heavy row leaves, or when the cluster walks away from its

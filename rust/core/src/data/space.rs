@@ -3,11 +3,10 @@
 use fearless_simd::{Level, dispatch};
 
 use super::locality::localize;
-use super::{Data, Metric, normalize};
-use crate::base::{Centers, Control, Error, Matrix, Real, Result, parallel};
+use super::{Data, LinearMap, Metric, normalize};
+use crate::base::{Centers, Control, Error, Matrix, Real, Result, Value, parallel};
 
-/// Differences below this have squares that come close to underflow.
-const LEAST_SPREAD: f64 = 1e-150;
+const VALUES_PER_CHECK: usize = 1 << 15;
 
 /// A metric as the user names it.
 #[derive(Debug, Clone)]
@@ -18,20 +17,14 @@ pub enum Space {
     PMedian,
     /// 1 - cos, which is half the squared distance between unit vectors.
     Cosine,
-    /// The squared length of `(x - c) factor`. Rows are shifted by `origin` before the product,
-    /// so that a common offset costs no digits.
-    Linear {
-        origin: Vec<f64>,
-        factor: Matrix<'static, f64>,
-        /// Leads back: its product with `factor` is the identity.
-        inverse: Matrix<'static, f64>,
-    },
+    /// The squared distance between images.
+    Linear(LinearMap),
 }
 
 impl Space {
     pub(crate) fn metric(&self) -> Metric {
         match self {
-            Self::Euclidean | Self::Linear { .. } => Metric::Euclidean,
+            Self::Euclidean | Self::Linear(_) => Metric::Euclidean,
             Self::Manhattan => Metric::Manhattan,
             Self::PMedian => Metric::Geometric,
             Self::Cosine => Metric::Spherical,
@@ -70,9 +63,10 @@ impl Space {
         };
         let (rows, weights) = localize(rows, weights);
         let data = Data::new(rows, weights, self.metric());
-        match data.scaling.extent() {
-            spread if 0.0 < spread && spread < LEAST_SPREAD => Err(Error::Underflow(spread)),
-            _ => Ok(data),
+        if data.scaling.underflows() {
+            Err(Error::Underflow(data.scaling.extent()))
+        } else {
+            Ok(data)
         }
     }
 
@@ -83,17 +77,35 @@ impl Space {
     }
 
     /// Refuses rows whose costs would not be finite numbers. Weights may be zero.
-    pub fn check<T: Real>(
+    pub fn check<T: Value>(
         &self,
         name: &'static str,
         rows: &Matrix<T>,
         weights: Option<&[f64]>,
     ) -> Result<()> {
-        self.check_values(name, rows, Self::largest_value(rows, weights)?)
+        self.check_within(name, rows, Self::largest_value(rows, weights)?)
+    }
+
+    /// [`Self::check_values`] for rows of any type and number.
+    pub(crate) fn check_within<T: Value>(
+        &self,
+        name: &'static str,
+        rows: &Matrix<T>,
+        limit: f64,
+    ) -> Result<()> {
+        let size = VALUES_PER_CHECK.div_ceil(rows.columns());
+        let outcomes = parallel::map_ranges(rows.len(), size, |range| {
+            let block = rows.slice(range.clone()).into_real();
+            self.check_values(name, &block, limit).map_err(|error| error.below(range.start))
+        });
+        outcomes.into_iter().collect()
     }
 
     /// The magnitude up to which values are sure to give these rows a finite objective.
-    pub(crate) fn largest_value<T: Real>(rows: &Matrix<T>, weights: Option<&[f64]>) -> Result<f64> {
+    pub(crate) fn largest_value<T: Value>(
+        rows: &Matrix<T>,
+        weights: Option<&[f64]>,
+    ) -> Result<f64> {
         if u32::try_from(rows.len()).is_err() {
             return Err(Error::TooManyRows(rows.len()));
         }
@@ -118,48 +130,42 @@ impl Space {
         Ok(())
     }
 
-    fn columns<T: Real>(&self, rows: &Matrix<T>) -> usize {
+    /// The magnitude up to which values need no check once they are in the engine's space.
+    pub(crate) fn largest_safe_value(&self, limit: f64) -> f64 {
         match self {
-            Self::Linear { factor, .. } => factor.columns(),
+            Self::Linear(map) => map.largest_value(limit).min(limit),
+            _ => limit,
+        }
+    }
+
+    /// The columns that these rows have in the engine's space.
+    pub(crate) fn columns<T: Value>(&self, rows: &Matrix<T>) -> usize {
+        match self {
+            Self::Linear(map) => map.rank(),
             _ => rows.columns(),
         }
     }
 
     /// Points in the user's coordinates that have these images.
     pub(crate) fn lift(&self, images: &Centers) -> Centers {
-        let Self::Linear { origin, inverse, .. } = self else { return images.clone() };
-        let mut values = origin.repeat(images.len());
-        for (point, image) in values.chunks_exact_mut(origin.len()).zip(images.iter()) {
-            for (amount, direction) in image.iter().zip(inverse.iter()) {
-                point.iter_mut().zip(direction).for_each(|(sum, entry)| *sum += amount * entry);
-            }
+        match self {
+            Self::Linear(map) => map.lift(images),
+            _ => images.clone(),
         }
-        Centers::new(values, origin.len())
     }
 
     pub(crate) fn embed<T: Real>(&self, rows: &Matrix<T>) -> Centers {
-        let columns = self.columns(rows);
-        let mut values = vec![0.0; rows.len() * columns];
+        if let Self::Linear(map) = self {
+            return map.embed(rows);
+        }
         dispatch!(Level::new(), _ => {
-            for (row, image) in rows.iter().zip(values.chunks_exact_mut(columns)) {
-                self.embed_row(row, image);
+            let mut values: Vec<f64> = rows.values().iter().map(|&value| value.into()).collect();
+            if matches!(self, Self::Cosine) {
+                for row in values.chunks_exact_mut(rows.columns()) {
+                    normalize(row);
+                }
             }
-        });
-        Centers::new(values, columns)
-    }
-
-    #[inline(always)]
-    fn embed_row<T: Real>(&self, row: &[T], image: &mut [f64]) {
-        if let Self::Linear { origin, factor, .. } = self {
-            for ((&value, origin), direction) in row.iter().zip(origin).zip(factor.iter()) {
-                let offset = value.into() - origin;
-                image.iter_mut().zip(direction).for_each(|(sum, entry)| *sum += offset * entry);
-            }
-            return;
-        }
-        image.iter_mut().zip(row).for_each(|(to, &from)| *to = from.into());
-        if matches!(self, Self::Cosine) {
-            normalize(image);
-        }
+            Centers::new(values, rows.columns())
+        })
     }
 }

@@ -7,13 +7,23 @@
 //! Kernels are generic over the SIMD level and always inlined, so a caller dispatches once around
 //! its whole loop.
 
+mod byte_products;
+mod codebook;
+mod codes;
+mod double_panel;
 pub(crate) mod exact;
 mod gemm_panel;
 pub(crate) mod median;
 mod packed_points;
 mod scaling;
+#[cfg(test)]
+mod tests;
 mod tile;
 
+pub use byte_products::{BytePanel, FEW, bias, dots, is_accelerated};
+pub use codebook::{Codebook, Codeword, ROWS_PER_BATCH, Scores};
+pub use codes::{Code, CodeMut, Codes};
+pub use double_panel::{DoublePanels, Rounding};
 pub use gemm_panel::{GemmPanel, ROWS_AT_ONCE, product_error, reduced_square, squared_distance};
 pub use packed_points::{Neighbors, PackedPoints};
 pub use scaling::{Scaling, Tolerance, shift_error, upper};

@@ -2,12 +2,16 @@
 
 use fearless_simd::{f32x4, f32x16, f64x4, prelude::*};
 
+use super::exact;
 use super::median::median;
 use crate::base::{Matrix, Real, parallel};
 
 /// The largest coordinate is scaled to about 2^40, so that sums of squares cannot overflow `f32`
 /// and underflow only starts 30 orders of magnitude further down.
 const TOP_EXPONENT: i32 = 40;
+
+/// Differences below this have squares that come close to underflow.
+const LEAST_SPREAD: f64 = 1e-150;
 
 /// A bound on what underflow can take from a distance.
 const UNDERFLOW: f32 = 1e-15;
@@ -33,6 +37,22 @@ impl Scaling {
                 median(&mut sample.collect::<Vec<_>>())
             })
             .collect();
+        Self::from_origin(rows, origin)
+    }
+
+    /// About the mean of the rows, less the farthest eighth. Quantizing wants them short.
+    pub fn around_mean(rows: &Matrix<f64>) -> Self {
+        let middle = Self::around(rows).origin;
+        let square = |row: &[f64]| exact::sum_of(row, &middle, |a, b| (a - b).powi(2));
+        let mut nearest: Vec<_> = rows.iter().map(|row| (square(row), row)).collect();
+        nearest.sort_by(|a, b| a.0.total_cmp(&b.0));
+        nearest.truncate(rows.len() - rows.len() / 8);
+        let (mut origin, share) = (middle.clone(), (nearest.len() as f64).recip());
+        nearest.iter().for_each(|(_, row)| exact::add_difference(&mut origin, row, &middle, share));
+        Self::from_origin(rows, origin)
+    }
+
+    fn from_origin<T: Real>(rows: &Matrix<T>, origin: Vec<f64>) -> Self {
         // Repeating the origin gives the loop a length that vectorizes, even with two columns.
         let repeated = origin.repeat(64_usize.div_ceil(origin.len()));
         let extents = parallel::map_ranges(rows.len(), 1 << 13, |range| {
@@ -60,6 +80,11 @@ impl Scaling {
         self.extent
     }
 
+    /// Whether the rows differ, but by too little for their squares.
+    pub fn underflows(&self) -> bool {
+        0.0 < self.extent && self.extent < LEAST_SPREAD
+    }
+
     /// A distance in scaled units, rounded up.
     #[inline(always)]
     pub fn distance_into(&self, distance: f64) -> f32 {
@@ -77,6 +102,13 @@ impl Scaling {
     pub fn coordinates<T: Real>(&self, point: &[T]) -> impl Iterator<Item = f32> {
         let convert = |(&value, origin): (&T, &f64)| ((value.into() - origin) * self.scale) as f32;
         point.iter().zip(&self.origin).map(convert)
+    }
+
+    /// The point with these scaled coordinates.
+    #[inline(always)]
+    pub fn restore(&self, coordinates: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> {
+        let unit = self.scale.recip();
+        coordinates.zip(&self.origin).map(move |(value, origin)| value * unit + origin)
     }
 
     #[inline(always)]

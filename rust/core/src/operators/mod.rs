@@ -1,6 +1,8 @@
 //! The ways in which a search makes and changes solutions.
 
+pub(crate) mod annealing;
 pub(crate) mod breathing;
+pub(crate) mod coded_seeding;
 pub(crate) mod crossover;
 pub(crate) mod descent;
 pub(crate) mod greedy;
@@ -8,6 +10,7 @@ pub(crate) mod jump;
 mod jump_prices;
 pub(crate) mod move_pairing;
 pub(crate) mod regional_crossover;
+pub(crate) mod relocation;
 pub(crate) mod seeding;
 pub(crate) mod simple;
 pub(crate) mod summary;

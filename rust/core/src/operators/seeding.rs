@@ -1,5 +1,7 @@
 //! Starting centers.
 
+use std::collections::HashSet;
+
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use rand::RngExt;
 use rand::seq::index;
@@ -32,46 +34,64 @@ impl Seeding {
         random: &mut Random,
         control: &Control,
     ) -> Result<Centers> {
-        match self {
+        let centers = self.draw_in_time(data, k, random, control);
+        control.check().map(|()| centers)
+    }
+
+    /// Like [`Self::draw`], but if it is told to stop it fills up with random rows.
+    pub(crate) fn draw_in_time<T: Real>(
+        self,
+        data: &Data<T>,
+        k: usize,
+        random: &mut Random,
+        control: &Control,
+    ) -> Centers {
+        let mut chosen = match self {
             Self::PlusPlus => plus_plus(data, k, random, control),
-            Self::RandomRows => Ok(random_rows(data, k, random)),
+            Self::RandomRows => Vec::new(),
+        };
+        if chosen.len() < k {
+            let taken: HashSet<usize> = chosen.iter().copied().collect();
+            let others =
+                random_rows(data, k, random).into_iter().filter(|row| !taken.contains(row));
+            chosen.extend(others.take(k - chosen.len()));
         }
+        data.rows.select(chosen)
     }
 }
 
-fn random_rows<T: Real>(data: &Data<T>, k: usize, random: &mut Random) -> Centers {
+fn random_rows<T: Real>(data: &Data<T>, k: usize, random: &mut Random) -> Vec<usize> {
     let Some(weights) = &data.weights else {
-        return data.rows.select(index::sample(random, data.len(), k));
+        return index::sample(random, data.len(), k).into_vec();
     };
     // The first k to finish an exponential race are a weighted draw without replacement.
     let time = |weight: &f64| -(1.0 - random.random::<f64>()).ln() / weight;
     let mut race: Vec<(f64, usize)> = weights.iter().map(time).zip(0..).collect();
     race.select_nth_unstable_by(k - 1, |a, b| a.0.total_cmp(&b.0));
-    data.rows.select(race[..k].iter().map(|&(_, row)| row))
+    race[..k].iter().map(|&(_, row)| row).collect()
 }
 
 /// Greedy k-means++ in about log k passes over the data instead of k.
 ///
 /// Each pass updates the rows' costs and draws a pool of rows in proportion to them. Centers are
-/// then chosen within the pool, for as long as it remains a fair sample.
+/// then chosen within the pool, for as long as it remains a fair sample. Returns the rows, which
+/// are fewer than k if it is told to stop.
 fn plus_plus<T: Real>(
     data: &Data<T>,
     k: usize,
     random: &mut Random,
     control: &Control,
-) -> Result<Centers> {
+) -> Vec<usize> {
     let weights = || (0..data.len() as u32).map(|row| data.weight(row));
     let mut chosen = vec![index_at_share(weights(), weights().sum(), random.random())];
     let mut costs = vec![f64::INFINITY; data.len()];
     let mut counted = 0;
     let tries = 2 + (k as f64).ln() as usize;
     while chosen.len() < k {
-        lower_costs(
-            data,
-            &data.rows.select(chosen[counted..].iter().copied()),
-            &mut costs,
-            control,
-        )?;
+        let newest = data.rows.select(chosen[counted..].iter().copied());
+        if lower_costs(data, &newest, &mut costs, control).is_err() {
+            break;
+        }
         counted = chosen.len();
         let mut pool = Pool::draw(data, &costs, random);
         let (most, floor) = if data.len() <= POOL_SIZE {
@@ -81,12 +101,12 @@ fn plus_plus<T: Real>(
         };
         loop {
             chosen.push(dispatch!(Level::new(), simd => pool.choose(simd, tries, random)));
-            if chosen.len() == most || pool.total <= floor {
+            if chosen.len() == most || pool.total <= floor || control.should_stop() {
                 break;
             }
         }
     }
-    Ok(data.rows.select(chosen))
+    chosen
 }
 
 fn lower_costs<T: Real>(
@@ -95,7 +115,7 @@ fn lower_costs<T: Real>(
     costs: &mut [f64],
     control: &Control,
 ) -> Result<()> {
-    let labeler = Labeler::new(centers, data.metric);
+    let labeler = Labeler::new(centers, data.metric).for_rows(data.len());
     let outcomes = parallel::map_blocks(costs, labeler.block_size(), |range, costs| {
         control.check()?;
         let to_new = labeler.label_with_costs(&data.rows.slice(range), &mut vec![0; costs.len()]);

@@ -122,7 +122,11 @@ impl Cell {
 
     fn cut<T: Real>(self, data: &Data<T>, parts: usize, random: &mut Random) -> Vec<Self> {
         let centers = dispatch!(Level::new(), _ => self.cut_centers(data, parts, random));
-        let labeler = Labeler::with_scaling(&centers, data.metric, Cow::Borrowed(&data.scaling));
+        let labeler = Labeler::with_scaling(
+            Cow::Borrowed(&centers),
+            data.metric,
+            Cow::Borrowed(&data.scaling),
+        );
         let mut labels = self.rows.clone();
         parallel::map_blocks(&mut labels, 1 << 13, |_, block| {
             labeler.replace_with_labels(&data.rows, block)

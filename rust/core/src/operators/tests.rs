@@ -12,7 +12,7 @@ use super::seeding::Seeding;
 use super::simple::{cross_at_one_point, mutate_uniformly};
 use super::swap::swap_while_it_pays;
 use crate::base::{Centers, Control, Matrix, Random};
-use crate::data::{Data, Metric, Space};
+use crate::data::{Data, LinearMap, Metric, Space};
 use crate::partition::Partition;
 use crate::testing::{Case, Shape, cases, plain_objective, rounding, seeded};
 
@@ -153,11 +153,8 @@ fn a_one_point_crossover_joins_a_head_and_a_tail() {
 #[test]
 fn a_uniform_mutation_is_rare_and_scales_the_users_coordinates() {
     let diagonal = |a: f64, b: f64| Matrix::new(vec![a, 0.0, 0.0, b], 2);
-    let space = Space::Linear {
-        origin: vec![3.0, 5.0],
-        factor: diagonal(2.0, 4.0),
-        inverse: diagonal(0.5, 0.25),
-    };
+    let space =
+        Space::Linear(LinearMap::new(&[3.0, 5.0], &diagonal(2.0, 4.0), &diagonal(0.5, 0.25)));
     let images = space.embed(&Centers::new(vec![10.0, 0.0], 2));
     let random = &mut Random::seed_from_u64(0);
     let mutants: Vec<_> = (0..20_000)

@@ -12,6 +12,7 @@ mod lloyd;
 mod refill;
 mod removal;
 mod scan;
+pub(crate) mod shortlists;
 mod slots;
 mod step;
 #[cfg(test)]
@@ -114,7 +115,7 @@ impl<'d, T: Real> Partition<'d, T> {
         control: &Control,
         level: Level,
     ) -> Result<Self> {
-        let labeler = Labeler::new(centers, data.metric).for_rows(data.len()).at_level(level);
+        let labeler = Labeler::new(centers, data.metric).at_level(level).for_rows(data.len());
         let labels = labeler.labels(&data.rows, control)?;
         let work = work::labeling(data.len(), data.columns(), centers.len());
         let mut partition = Self {
@@ -207,6 +208,15 @@ impl<'d, T: Real> Partition<'d, T> {
 
     pub fn members(&self, slot: usize) -> &[u32] {
         &self.slots[slot].cluster.members
+    }
+
+    /// Each row's slot.
+    fn labels(&self) -> Vec<u32> {
+        let mut labels = vec![0; self.data.len()];
+        for slot in self.occupied() {
+            self.members(slot).iter().for_each(|&row| labels[row as usize] = slot as u32);
+        }
+        labels
     }
 
     pub fn weight(&self, slot: usize) -> f64 {

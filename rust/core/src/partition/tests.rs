@@ -123,7 +123,7 @@ proptest! {
         let case = if case.seed % 32 == 0 { Case { rows: 1500, k: 1100, ..case } } else { case };
         let data = case.data::<f64>();
         let mut lloyd = Lloyd::new(start(&case, &data, level));
-        lloyd.use_yinyang();
+        lloyd.skip_to_yinyang();
         for _ in 0..12 {
             let expected = plain_labels(&data, &lloyd.partition().solution().centers);
             lloyd.step();
@@ -194,8 +194,8 @@ fn large_clusters_on_several_threads_are_plain_lloyd() {
 }
 
 #[test]
-fn lloyd_changes_to_yinyang_only_where_that_pays() {
-    let uses_yinyang = |metric, columns, k, group_distance: f64| {
+fn lloyd_leaves_hamerlys_bounds_only_where_that_pays_and_stays_exact() {
+    let stages = |metric, columns, k, group_distance: f64| {
         let random = &mut Random::seed_from_u64(0);
         let value = |at: usize| {
             let is_shifted = at % columns == at / columns % k;
@@ -205,14 +205,21 @@ fn lloyd_changes_to_yinyang_only_where_that_pays() {
         let data = Data::new(Matrix::new(values, columns), None, metric);
         let centers = data.rows.select(0..k);
         let mut lloyd = Lloyd::new(Partition::new(&data, &centers, &Control::unlimited()).unwrap());
-        (0..3).for_each(|_| lloyd.step());
-        lloyd.uses_yinyang()
+        let mut stages = Vec::new();
+        for _ in 0..40 {
+            let expected = plain_labels(&data, &lloyd.partition().solution().centers);
+            lloyd.step();
+            assert_eq!(labels(lloyd.partition()), expected);
+            stages.push(lloyd.stage_name());
+        }
+        stages.dedup();
+        stages
     };
-    assert!(uses_yinyang(Metric::Euclidean, 64, 48, 0.0));
-    assert!(!uses_yinyang(Metric::Euclidean, 64, 48, 100.0), "Hamerly's bounds prune");
-    assert!(!uses_yinyang(Metric::Euclidean, 16, 48, 0.0), "few columns");
-    assert!(!uses_yinyang(Metric::Euclidean, 64, 16, 0.0), "few centers");
-    assert!(!uses_yinyang(Metric::Manhattan, 64, 48, 0.0), "no products");
+    assert_eq!(stages(Metric::Euclidean, 64, 48, 0.0), ["bytes", "Yinyang"]);
+    assert_eq!(stages(Metric::Euclidean, 64, 48, 100.0), ["Hamerly"], "the bounds prune");
+    assert_eq!(stages(Metric::Euclidean, 16, 48, 0.0), ["Hamerly"], "few columns");
+    assert_eq!(stages(Metric::Euclidean, 64, 16, 0.0), ["Hamerly"], "few centers");
+    assert_eq!(stages(Metric::Manhattan, 64, 48, 0.0), ["Hamerly"], "no products");
 }
 
 #[test]

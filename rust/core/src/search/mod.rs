@@ -6,10 +6,12 @@ mod history;
 mod monitor;
 mod multistart;
 mod paper;
+mod preparation;
 mod settings;
 mod stall;
+mod wide;
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 pub use history::Record;
 pub use monitor::{Observer, Outcome, StopReason};
@@ -19,25 +21,55 @@ pub use settings::{
 };
 
 use self::monitor::Monitor;
-use crate::assign::Labeler;
-use crate::base::{Control, Random, Real, Result, parallel};
+use self::preparation::{Prepared, labeling_time, mapping_time, most_urgent_rows, prepare};
+use self::wide::Ending;
+use crate::base::{Control, Matrix, Random, Real, Result, Value};
 use crate::data::Data;
-use crate::partition::Solution;
+use crate::partition::{Partition, Solution};
 
-/// Runs a search on the threads of the current pool. The `observer` hears of each generation.
+/// Searches the user's rows on the threads of the current pool, and leaves the caller the time to
+/// label them. The `observer` hears of each generation.
 ///
-/// Panics if k is zero, or if the start has the wrong shape.
-pub fn run<T: Real>(
-    data: &Data<T>,
-    settings: &Settings,
+/// Panics if k is zero, if a weight is not positive, or if the start has the wrong shape.
+pub fn run<T: Value>(
+    rows: &Matrix<T>,
+    weights: Option<&[f64]>,
+    mut settings: Settings,
     control: &Control,
     observer: Option<&Observer>,
 ) -> Result<Outcome> {
-    let k = settings.k;
-    assert!(k > 0);
-    let labeling_time = labeling_time(data, k, control);
-    let control = &control.reserving(labeling_time);
-    let mut monitor = Monitor::new(control, observer, data.metric.objective_scale());
+    assert!(settings.k > 0);
+    let mut monitor = Monitor::new(control, observer, settings.space.metric().objective_scale());
+    match wide::run(rows, weights, &settings, &mut monitor)? {
+        Ending::Stopped(reason) => return monitor.finish(reason),
+        Ending::HandedOver(winners) => (settings.start, settings.elites) = (None, winners),
+        Ending::Unsuited => {}
+    }
+    run_exactly(rows.slice(0..rows.len()).into_real(), weights, &settings, monitor)
+}
+
+/// Every search but that of quantized rows.
+fn run_exactly<T: Real>(
+    rows: Matrix<T>,
+    weights: Option<&[f64]>,
+    settings: &Settings,
+    mut monitor: Monitor,
+) -> Result<Outcome> {
+    let (k, count, control) = (settings.k, rows.len(), monitor.control());
+    // The final labeling maps the rows once more, and mapping them here gets half of what is left.
+    let mapping = mapping_time(&rows, settings, control);
+    let control = &control.reserving(mapping);
+    let mut share =
+        control.remaining().map_or(1.0, |left| left.div_duration_f64(2 * mapping).min(1.0));
+    if let Some(given) = settings.start.iter().chain(&settings.elites).next() {
+        // A sample could lead away from given centers, and the result must be no worse than those.
+        if share < 0.5 && given.len() == k {
+            monitor.offer(&Solution::unscored(given.clone()));
+            return monitor.finish(StopReason::Seconds);
+        }
+        share = 1.0;
+    }
+    let Prepared { data, is_sample } = prepare(rows, weights, share, settings, control)?;
     if let Some(mut centers) = data.distinct_rows(k) {
         let distinct = centers.len();
         for _ in distinct..k {
@@ -49,50 +81,55 @@ pub fn run<T: Real>(
             ..monitor.finish(StopReason::Converged)?
         });
     }
-    let random = &mut Random::seed_from_u64(settings.seed);
-    let reason = match settings.method {
-        Method::Multistart(multistart) => {
-            multistart::run(data, settings, multistart, random, &mut monitor)
-        }
-        Method::Agglomeration(removal) => {
-            paper::agglomeration::run(data, settings, removal, random, &mut monitor)
-        }
-        // One cluster has one optimum, and nothing to cross or swap.
-        _ if k == 1 => {
-            let once = Multistart { descent: Descent::KMeans, iterations: 2, starts: Some(1) };
-            multistart::run(data, settings, once, random, &mut monitor)
-        }
-        Method::Genetic(genetic @ Genetic { breeding: Breeding::Regional, .. }) => {
-            auto::run(data, settings, genetic, labeling_time, random, &mut monitor)
-        }
-        Method::Genetic(genetic) => {
-            paper::genetic::run(data, settings, genetic, random, &mut monitor)
-        }
-        Method::Neighborhoods(plan) => {
-            paper::neighborhoods::run(data, settings, plan, random, &mut monitor)
-        }
-    };
-    monitor.finish(reason?)
+    let labeling_time = labeling_time(&data, count, k, control);
+    let urgent_rows = most_urgent_rows(count, k, labeling_time, control);
+    let control = &control.reserving(labeling_time);
+    let mut monitor = monitor.under(control);
+    let reason = run_method(&data, settings, labeling_time, &mut monitor)?;
+    if settings.start.is_none() && settings.elites.is_empty() {
+        improve_raw_start(&data, urgent_rows, &mut monitor);
+    }
+    monitor.finish(if is_sample { StopReason::Seconds } else { reason })
 }
 
-/// How long the caller will need to label all rows, forecast from a small sample.
-fn labeling_time<T: Real>(data: &Data<T>, k: usize, control: &Control) -> Duration {
-    if control.remaining().is_none() {
-        return Duration::ZERO;
+fn run_method<T: Real>(
+    data: &Data<T>,
+    settings: &Settings,
+    labeling_time: Duration,
+    monitor: &mut Monitor,
+) -> Result<StopReason> {
+    let random = &mut Random::seed_from_u64(settings.seed);
+    match settings.method {
+        Method::Multistart(multistart) => {
+            multistart::run(data, settings, multistart, random, monitor)
+        }
+        Method::Agglomeration(removal) => {
+            paper::agglomeration::run(data, settings, removal, random, monitor)
+        }
+        // One cluster has one optimum, and nothing to cross or swap.
+        _ if settings.k == 1 => {
+            let once = Multistart { descent: Descent::KMeans, iterations: 2, starts: Some(1) };
+            multistart::run(data, settings, once, random, monitor)
+        }
+        Method::Genetic(genetic @ Genetic { breeding: Breeding::Regional, .. }) => {
+            auto::run(data, settings, genetic, labeling_time, random, monitor)
+        }
+        Method::Genetic(genetic) => paper::genetic::run(data, settings, genetic, random, monitor),
+        Method::Neighborhoods(plan) => {
+            paper::neighborhoods::run(data, settings, plan, random, monitor)
+        }
     }
-    let spread =
-        |count: usize| data.rows.select((0..data.len()).step_by(data.len().div_ceil(count)));
-    let (rows, centers) = (spread(512), spread(k.min(256)));
-    let labeler = Labeler::new(&centers, data.metric);
-    let time_once = |_| {
-        let started = Instant::now();
-        labeler.label_with_costs(&rows, &mut vec![0; rows.len()]);
-        started.elapsed()
+}
+
+/// If time ran out before the first iteration, makes one on a sample: rows are poor centers.
+fn improve_raw_start<T: Real>(data: &Data<T>, most_rows: usize, monitor: &mut Monitor) {
+    let Some(start) = monitor.unscored_centers() else { return };
+    let control = monitor.control().without_deadline();
+    let stepped = match data.sample((30 * start.len()).min(data.len().div_ceil(5)).min(most_rows)) {
+        Some(sample) => Partition::new(&sample, start, &control).map(|step| step.solution()),
+        None => return,
     };
-    let factor = data.len() as f64 / rows.len() as f64 * (k as f64 / centers.len() as f64).max(1.0);
-    (0..2)
-        .map(time_once)
-        .min()
-        .unwrap_or_default()
-        .mul_f64(1.5 * factor / parallel::threads() as f64)
+    if let Ok(stepped) = stepped {
+        monitor.adopt(Solution::unscored(stepped.centers));
+    }
 }

@@ -55,6 +55,16 @@ impl<'m> Monitor<'m> {
         self.control
     }
 
+    /// Goes on under another deadline.
+    pub fn under(self, control: &'m Control) -> Self {
+        Self { control, ..self }
+    }
+
+    /// The centers that stand as the result, if there has been no time to learn their objective.
+    pub fn unscored_centers(&self) -> Option<&Centers> {
+        self.best.as_ref().filter(|best| best.objective.is_infinite()).map(|best| &best.centers)
+    }
+
     pub fn generations(&self) -> u64 {
         self.generations
     }

@@ -103,9 +103,10 @@ impl Settings<'_> {
         random: &mut Random,
         control: &Control,
     ) -> Result<Centers> {
-        match &self.start {
-            Some(centers) => Ok(centers.clone()),
-            None => self.seeding.draw(data, self.k, random, &control.without_deadline()),
+        if let Some(centers) = &self.start {
+            return Ok(centers.clone());
         }
+        let drawn = self.seeding.draw_in_time(data, self.k, random, control);
+        control.without_deadline().check().map(|()| drawn)
     }
 }

@@ -37,10 +37,6 @@ pub struct YinyangBounds {
 impl YinyangBounds {
     pub fn new<T: Real>(partition: &Partition<T>) -> Self {
         let rows = partition.data.len();
-        let mut labels = vec![0; rows];
-        for slot in partition.occupied() {
-            partition.members(slot).iter().for_each(|&row| labels[row as usize] = slot as u32);
-        }
         let panels = partition.len.div_ceil(LANES);
         let affordable = (ALLOWANCE_BYTES / size_of::<f32>() / rows).saturating_sub(1);
         let panels_per_group = panels.div_ceil(affordable.clamp(LEAST_GROUPS, MOST_GROUPS));
@@ -52,7 +48,7 @@ impl YinyangBounds {
         slots.iter().enumerate().for_each(|(place, &slot)| places[slot] = place);
         // A lower bound of zero never holds, so the first step measures everything.
         Self {
-            labels,
+            labels: partition.labels(),
             bounds: vec![0.0; rows * (1 + groups)],
             slots,
             places,

@@ -1,0 +1,53 @@
+"""Labels and distances of new rows, from centers that are prepared only once."""
+
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from kmrs import _core
+from kmrs._base.arrays import Doubles, Integers, StoredRows, as_doubles, as_rows
+from kmrs._data.problem import Problem
+from kmrs._metric.space import Space
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    space: Space
+    shape: tuple[int, ...]
+    snapshot: bytearray
+    """The centers as they were, since users may change them in place."""
+    engine: _core.Predictor
+
+    @classmethod
+    def of(cls, owner: object, space: Space, centers: ArrayLike, name: str) -> "Predictor":
+        """Return the predictor for the `owner`'s centers, which is kept until those change."""
+        table, kept = as_rows(centers, name), _KEPT.get(owner)
+        is_current = kept and kept.space is space and kept.shape == table.shape
+        if not (kept and is_current and kept.snapshot == table.data):
+            engine = _core.Predictor(space, as_doubles(table, name, table.shape[1]))
+            kept = _KEPT[owner] = cls(space, table.shape, bytearray(table.data), engine)
+        return kept
+
+    def assign(
+        self, rows: StoredRows, weights: Doubles | None, threads: int
+    ) -> tuple[Integers, float]:
+        """Return the labels and the objective."""
+        return self.engine.assign(self._problem(rows, weights, threads))[:2]
+
+    def transform(self, rows: StoredRows, dtype: DTypeLike, threads: int) -> Any:
+        """Return each row's distance to each center."""
+        table = np.empty((len(rows), self.shape[0]), dtype)
+        self.engine.transform(self._problem(rows, None, threads), table)
+        return table
+
+    def _problem(self, rows: StoredRows, weights: Doubles | None, threads: int) -> Problem:
+        if rows.shape[1] != self.shape[1]:
+            raise ValueError(f"X has {rows.shape[1]} columns, but the centers have {self.shape[1]}")
+        return Problem(rows, weights, self.space, threads)
+
+
+# Outside its owner, so that it is never pickled and predicting changes no attribute.
+_KEPT: WeakKeyDictionary[object, Predictor] = WeakKeyDictionary()

@@ -1,0 +1,172 @@
+//! Centers that are prepared once, and the passes over the user's own rows that use them.
+
+use std::sync::OnceLock;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use fearless_simd::Level;
+
+use super::assignment::Costs;
+use super::distances::Distances;
+use super::{Assignment, Labeler, Pulls};
+use crate::base::{Centers, Control, Matrix, Real, Result, Value, parallel};
+use crate::data::Space;
+
+/// A piece of work has so many rows for each sum that it keeps, which makes merging them cheap.
+const ROWS_PER_SUM: usize = 16;
+
+/// A piece of a table of distances has about so many cells, but at least so many rows.
+const CELLS_PER_BLOCK: usize = 1 << 14;
+const LEAST_ROWS_PER_BLOCK: usize = 48;
+
+pub struct Predictor {
+    space: Space,
+    /// In the user's coordinates, if a matrix maps them to others.
+    originals: Option<Centers>,
+    labeler: Labeler<'static>,
+    distances: OnceLock<Distances>,
+}
+
+impl Predictor {
+    /// Checks the centers, and prepares them as far as it pays for so many rows.
+    pub fn new(space: Space, centers: &Matrix<f64>, rows: usize) -> Result<Self> {
+        let images = space.prepare_centers("centers", centers)?;
+        let is_linear = matches!(space, Space::Linear(_));
+        Ok(Self {
+            originals: is_linear.then(|| centers.select(0..centers.len())),
+            labeler: Labeler::owning(images, space.metric()).for_rows(rows),
+            distances: OnceLock::new(),
+            space,
+        })
+    }
+
+    pub fn k(&self) -> usize {
+        self.labeler.centers().len()
+    }
+
+    /// Checks the rows and gives each its nearest center, as double precision finds it.
+    pub fn assign<T: Value>(
+        &self,
+        rows: &Matrix<T>,
+        weights: Option<&[f64]>,
+        control: &Control,
+    ) -> Result<Assignment> {
+        Ok(self.pass(rows, weights, false, control)?.0)
+    }
+
+    /// [`Self::assign`], with what a Lloyd step needs from the same pass over the rows.
+    pub fn tally<T: Value>(
+        &self,
+        rows: &Matrix<T>,
+        weights: Option<&[f64]>,
+        control: &Control,
+    ) -> Result<(Assignment, Pulls)> {
+        self.pass(rows, weights, true, control)
+    }
+
+    /// Checks the rows, and fills `table` with a line of distances to the centers for each.
+    pub fn transform<T: Value, O: Real>(
+        &self,
+        rows: &Matrix<T>,
+        table: &mut [O],
+        control: &Control,
+    ) -> Result<()> {
+        let (k, centers, limit) =
+            (self.k(), self.labeler.centers(), Space::largest_value(rows, None)?);
+        assert_eq!(table.len(), rows.len() * k);
+        let distances = self.distances.get_or_init(|| Distances::new(centers));
+        let size =
+            (CELLS_PER_BLOCK / k.max(rows.columns())).max(1).next_multiple_of(LEAST_ROWS_PER_BLOCK);
+        let outcomes = parallel::map_blocks(table, size * k, |cells, table| {
+            control.check()?;
+            let (start, end) = (cells.start / k, cells.end / k);
+            let block = rows.slice(start..end).into_real();
+            self.space.check_values("X", &block, limit).map_err(|error| error.below(start))?;
+            let images = self.space.embed(&block);
+            distances.write(Level::new(), self.space.metric(), &images, centers, table);
+            Ok(())
+        });
+        outcomes.into_iter().collect()
+    }
+
+    fn pass<T: Value>(
+        &self,
+        rows: &Matrix<T>,
+        weights: Option<&[f64]>,
+        wants_pulls: bool,
+        control: &Control,
+    ) -> Result<(Assignment, Pulls)> {
+        let limit = Space::largest_value(rows, weights)?;
+        let sums = if wants_pulls { self.k() } else { 0 };
+        let block_size = self.labeler.block_size();
+        let piece_size = (ROWS_PER_SUM * sums).max(1).next_multiple_of(block_size);
+        let is_used: Vec<AtomicBool> = (0..self.k()).map(|_| AtomicBool::new(false)).collect();
+        let weight = |row: usize| weights.map_or(1.0, |weights| weights[row]);
+
+        let mut labels = vec![0; rows.len()];
+        let pieces = parallel::map_blocks(&mut labels, piece_size, |range, labels| {
+            let (mut costs, mut pulls) = (Costs::default(), Pulls::new(sums, rows.columns()));
+            for (start, labels) in range.step_by(block_size).zip(labels.chunks_mut(block_size)) {
+                control.check()?;
+                // Each block comes from memory once, and stays in the cache for all that follows.
+                let block = rows.slice(start..start + labels.len()).into_real();
+                self.space.check_values("X", &block, limit).map_err(|error| error.below(start))?;
+                let pulls = wants_pulls.then_some(&mut pulls);
+                let (nearest, block_costs) = self.label(&block, pulls, &|at| weight(start + at));
+                labels.iter_mut().zip(&nearest).for_each(|(to, &from)| *to = from.into());
+                for ((row, cost), &label) in (start..).zip(block_costs).zip(&nearest) {
+                    if weight(row) > 0.0 {
+                        costs.add(Costs {
+                            total: weight(row) * cost,
+                            highest: cost,
+                            costliest: row,
+                        });
+                        // Reading first spares the threads a fight over the cache line.
+                        if !is_used[label as usize].load(Relaxed) {
+                            is_used[label as usize].store(true, Relaxed);
+                        }
+                    }
+                }
+            }
+            Ok((costs, pulls))
+        });
+
+        let (mut costs, mut pulls) = (Costs::default(), Pulls::new(sums, rows.columns()));
+        for piece in pieces {
+            let (piece_costs, piece_pulls) = piece?;
+            costs.add(piece_costs);
+            pulls.add(&piece_pulls);
+        }
+        let assignment = Assignment {
+            labels,
+            objective: costs.total * self.space.metric().objective_scale(),
+            costliest: (costs.highest > 0.0).then_some((costs.costliest, costs.highest)),
+            unused: is_used.iter().position(|is_used| !is_used.load(Relaxed)),
+        };
+        Ok((assignment, pulls))
+    }
+
+    /// The labels and costs of a block of checked rows.
+    fn label<T: Real>(
+        &self,
+        block: &Matrix<T>,
+        pulls: Option<&mut Pulls>,
+        weight: &dyn Fn(usize) -> f64,
+    ) -> (Vec<u32>, Vec<f64>) {
+        let images = (!self.space.is_identity()).then(|| self.space.embed(block));
+        let mut labels = vec![0; block.len()];
+        let costs = match &images {
+            Some(images) => self.labeler.label_with_costs(images, &mut labels),
+            None => self.labeler.label_with_costs(block, &mut labels),
+        };
+        let centers = self.originals.as_ref().unwrap_or(self.labeler.centers());
+        match (pulls, &self.space, &images) {
+            (None, ..) => {}
+            (Some(pulls), Space::Cosine, Some(units)) => {
+                pulls.add_rows(units, &labels, centers, weight)
+            }
+            (Some(pulls), ..) => pulls.add_rows(block, &labels, centers, weight),
+        }
+        (labels, costs)
+    }
+}

@@ -1,0 +1,108 @@
+//! Exact dot products of quantized points, in a form for each instruction set.
+//!
+//! AVX2 multiplies 32 bytes at once and adds them in pairs, but only into 16 bits. Widening each
+//! result would halve the speed. So points are quantized such that 16 bits are enough: each
+//! *stretch* of 128 columns has two *runs*, its even and its odd pairs of columns, and no run is
+//! longer than 181. By the Cauchy-Schwarz inequality the product of two runs is then below 2^15.
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "aarch64")]
+mod neon;
+mod portable;
+
+use fearless_simd::prelude::*;
+
+use super::{LANES, ROWS_AT_ONCE};
+
+pub const BLOCK: usize = 32;
+pub const STRETCH: usize = 128;
+pub const LONGEST_RUN: f32 = 181.0;
+
+/// The most that the magnitudes in a pair of columns add up to. AVX2 would saturate beyond it.
+pub const LARGEST_PAIR: f32 = 128.0;
+
+/// The centers that one row meets at once in [`dots`].
+pub const FEW: usize = 8;
+
+pub type Block = [i8; BLOCK];
+pub type Products = [[i32; LANES]; ROWS_AT_ONCE];
+
+/// Four columns of sixteen centers, on a cache line of their own.
+#[derive(Debug, Clone, Copy)]
+#[repr(align(64))]
+struct Quad([[i8; 4]; LANES]);
+
+/// Up to sixteen centers, four columns at a time.
+#[derive(Debug, Clone)]
+pub struct BytePanel {
+    quads: Vec<Quad>,
+    /// For each stretch, center and run, what takes back the [`bias`] of the rows, modulo 2^16.
+    #[cfg(target_arch = "x86_64")]
+    corrections: Vec<[i16; 2 * LANES]>,
+}
+
+impl BytePanel {
+    pub fn new<'c>(columns: usize, centers: impl Iterator<Item = &'c [i8]>) -> Self {
+        let mut quads = vec![Quad([[0; 4]; LANES]); columns.div_ceil(4)];
+        for (lane, center) in centers.enumerate() {
+            quads.iter_mut().zip(center.as_chunks().0).for_each(|(to, from)| to.0[lane] = *from);
+        }
+        Self {
+            #[cfg(target_arch = "x86_64")]
+            corrections: quads.chunks(STRETCH / 4).map(avx2::correction).collect(),
+            quads,
+        }
+    }
+
+    /// The product of each row with each center. The rows' integers must have the [`bias`] added.
+    #[inline(always)]
+    pub fn products<S: Simd>(&self, simd: S, rows: [&[i8]; ROWS_AT_ONCE]) -> Products {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(avx2) = simd.level().as_avx2() {
+            return avx2::products(avx2, self, rows);
+        }
+        #[cfg(target_arch = "aarch64")]
+        if let Some(neon) = neon::DotProduct::detect(simd.level()) {
+            return neon.products(self, rows);
+        }
+        let _ = simd;
+        portable::products(self, rows)
+    }
+}
+
+/// What must be added to the integers of rows, with wrapping: AVX2 wants them unsigned.
+#[inline(always)]
+pub fn bias<S: Simd>(simd: S) -> i8 {
+    #[cfg(target_arch = "x86_64")]
+    if simd.level().as_avx2().is_some() {
+        return i8::MIN;
+    }
+    let _ = simd;
+    0
+}
+
+/// The products of one row, without bias, with a few centers.
+#[inline(always)]
+pub fn dots<S: Simd>(simd: S, row: &[Block], centers: [&[Block]; FEW]) -> [i32; FEW] {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx2) = simd.level().as_avx2() {
+        return avx2::dots(avx2, row, centers);
+    }
+    #[cfg(target_arch = "aarch64")]
+    if let Some(neon) = neon::DotProduct::detect(simd.level()) {
+        return neon.dots(row, centers);
+    }
+    let _ = simd;
+    centers.map(|center| portable::dot(row.as_flattened(), center.as_flattened()))
+}
+
+/// Whether products of bytes have instructions of their own here.
+pub fn is_accelerated(level: fearless_simd::Level) -> bool {
+    #[cfg(target_arch = "x86_64")]
+    return level.as_avx2().is_some();
+    #[cfg(target_arch = "aarch64")]
+    return neon::DotProduct::detect(level).is_some();
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+    false
+}

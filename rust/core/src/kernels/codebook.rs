@@ -1,0 +1,181 @@
+//! The nearest few of many centers, by blocked products of quantized points.
+
+use fearless_simd::{f32x16, i32x16, prelude::*};
+
+use super::byte_products::{BytePanel, FEW, bias};
+use super::tile::Column;
+use super::{Code, LANES, ROWS_AT_ONCE, set_bits};
+
+/// The rows that meet a panel while it is in the first cache.
+pub const ROWS_PER_BATCH: usize = 4 * ROWS_AT_ONCE;
+
+/// A center, with the terms of its scores.
+///
+/// A row's *score* is `offset - 2 row.center - slack * reach`, where the slack is the row's. With
+/// the center's squared length as the offset and no slack, it is their squared distance less the
+/// row's squared length.
+pub struct Codeword<'c> {
+    pub code: Code<'c>,
+    pub offset: f32,
+    pub reach: f32,
+}
+
+#[derive(Debug, Clone)]
+struct Panel {
+    bytes: BytePanel,
+    steps: Column,
+    /// Infinite in an unused lane.
+    offsets: Column,
+    reaches: Column,
+}
+
+/// Quantized centers, laid out to meet many rows.
+#[derive(Debug, Clone)]
+pub struct Codebook {
+    panels: Vec<Panel>,
+}
+
+/// The scores of a batch of rows, and the memory that it takes to compute them.
+#[derive(Default)]
+pub struct Scores {
+    panels: usize,
+    /// Row by row, and in each row panel by panel.
+    values: Vec<Column>,
+    /// For each row, the least score in each lane.
+    minima: Vec<Column>,
+    biased: Vec<i8>,
+    hits: Vec<(f32, u32)>,
+}
+
+impl Codebook {
+    pub fn new(columns: usize, centers: &[Codeword]) -> Self {
+        let panel = |centers: &[Codeword]| {
+            let lanes = |field: fn(&Codeword) -> f32, unused| {
+                Column(std::array::from_fn(|lane| centers.get(lane).map_or(unused, field)))
+            };
+            Panel {
+                bytes: BytePanel::new(columns, centers.iter().map(|center| center.code.integers())),
+                steps: lanes(|center| center.code.scale.step, 0.0),
+                offsets: lanes(|center| center.offset, f32::INFINITY),
+                reaches: lanes(|center| center.reach, 0.0),
+            }
+        };
+        Self { panels: centers.chunks(LANES).map(panel).collect() }
+    }
+
+    /// Scores one to [`ROWS_PER_BATCH`] rows, each with its slack, against all centers.
+    #[inline(always)]
+    pub fn score<S: Simd>(&self, simd: S, rows: &[(Code, f32)], scores: &mut Scores) {
+        let (width, far) = (rows[0].0.integers().len(), Column([f32::INFINITY; LANES]));
+        let Scores { panels, values, minima, biased, .. } = scores;
+        *panels = self.panels.len();
+        values.resize(rows.len() * *panels, far);
+        minima.clear();
+        minima.resize(rows.len(), far);
+        biased.resize(rows.len().next_multiple_of(ROWS_AT_ONCE) * width, 0);
+        for (biased, (code, _)) in biased.chunks_exact_mut(width).zip(rows) {
+            for (to, from) in biased.iter_mut().zip(code.integers()) {
+                *to = from.wrapping_add(bias(simd));
+            }
+        }
+        for (index, panel) in self.panels.iter().enumerate() {
+            for (first, biased) in
+                (0..).step_by(ROWS_AT_ONCE).zip(biased.chunks_exact(ROWS_AT_ONCE * width))
+            {
+                let six = std::array::from_fn(|row| &biased[row * width..][..width]);
+                let products = panel.bytes.products(simd, six);
+                let load = |Column(lanes): &Column| f32x16::load_array_ref(simd, lanes);
+                for (row, (products, (code, slack))) in
+                    (first..).zip(products.iter().zip(&rows[first..]))
+                {
+                    let products: f32x16<S> = i32x16::load_array_ref(simd, products).to_float();
+                    let base = load(&panel.reaches).mul_add(-slack, load(&panel.offsets));
+                    let score =
+                        (products * load(&panel.steps)).mul_add(-2.0 * code.scale.step, base);
+                    score.store_array(&mut values[row * *panels + index].0);
+                    score.min(load(&minima[row])).store_array(&mut minima[row].0);
+                }
+            }
+        }
+    }
+}
+
+impl Scores {
+    #[inline(always)]
+    pub fn least<S: Simd>(&self, simd: S, row: usize) -> f32 {
+        f32x16::load_array_ref(simd, &self.minima[row].0).reduce_min()
+    }
+
+    /// The center with the least score for a row of the batch, unless its scores are no numbers.
+    #[inline(always)]
+    pub fn best<S: Simd>(&self, simd: S, row: usize) -> Option<usize> {
+        let minima = f32x16::load_array_ref(simd, &self.minima[row].0);
+        let least = minima.reduce_min();
+        let lane = minima.simd_eq(least).to_bitmask().trailing_zeros() as usize % LANES;
+        let panels = &self.values[row * self.panels..][..self.panels];
+        let panel = panels.iter().position(|panel| panel.0[lane] == least && least < f32::MAX)?;
+        Some(panel * LANES + lane)
+    }
+
+    #[inline(always)]
+    pub fn of(&self, row: usize, center: usize) -> f32 {
+        self.values[row * self.panels + center / LANES].0[center % LANES]
+    }
+
+    /// The centers with a score of at most `limit`, in their own order, each after its score.
+    #[inline(always)]
+    pub fn within<S: Simd>(&mut self, simd: S, row: usize, limit: f32) -> &mut [(f32, u32)] {
+        // A finite limit leaves out the unused lanes.
+        let limit = limit.min(f32::MAX);
+        self.hits.clear();
+        // One mask for four panels, because the end of each mask is a mispredicted branch.
+        for (group, panels) in self.values[row * self.panels..][..self.panels].chunks(4).enumerate()
+        {
+            let mut mask = 0;
+            for (panel, Column(lanes)) in panels.iter().enumerate() {
+                mask |= f32x16::load_array_ref(simd, lanes).simd_le(limit).to_bitmask()
+                    << (panel * LANES);
+            }
+            for position in set_bits(mask) {
+                let score = panels[position / LANES].0[position % LANES];
+                self.hits.push((score, (group * 4 * LANES + position) as u32));
+            }
+        }
+        &mut self.hits
+    }
+
+    /// The centers with the least scores, best first. If there are too few, the best is repeated.
+    #[inline(always)]
+    pub fn nearest_few<S: Simd>(&mut self, simd: S, row: usize) -> [u32; FEW] {
+        // So many lanes have a score within this limit, and not many more centers do.
+        let minima = f32x16::load_array_ref(simd, &self.minima[row].0);
+        let is_early = ranks(simd, minima).simd_lt(FEW as i32);
+        let limit = is_early.select(minima, f32x16::splat(simd, f32::NEG_INFINITY)).reduce_max();
+        if self.within(simd, row, limit).len() > LANES {
+            self.hits.select_nth_unstable_by(LANES, |a, b| a.0.total_cmp(&b.0));
+            self.hits.truncate(LANES);
+        }
+        let (mut scores, mut centers) = ([f32::INFINITY; LANES], [0; LANES]);
+        for (lane, &hit) in self.hits.iter().enumerate() {
+            (scores[lane], centers[lane]) = hit;
+        }
+        let mut sorted = [0; LANES];
+        let ranks = ranks(simd, f32x16::load_array(simd, scores)).to_array();
+        ranks.into_iter().zip(centers).for_each(|(rank, to)| sorted[rank as usize % LANES] = to);
+        std::array::from_fn(|rank| sorted[if rank < self.hits.len() { rank } else { 0 }])
+    }
+}
+
+/// Each lane's place in ascending order, without a branch. The lower lane wins a tie.
+#[inline(always)]
+fn ranks<S: Simd>(simd: S, values: f32x16<S>) -> i32x16<S> {
+    // As integers with the lane in their last bits, all differ, and are in the same order.
+    let bits: i32x16<S> = values.bitcast();
+    let ordered = bits ^ ((bits >> 31) & i32::MAX);
+    let keys = (ordered & !(LANES as i32 - 1)) | i32x16::from_fn(simd, |lane| lane as i32);
+    let mut ranks = i32x16::splat(simd, 0);
+    for key in keys.to_array() {
+        ranks -= keys.simd_gt(key).to_vector();
+    }
+    ranks
+}

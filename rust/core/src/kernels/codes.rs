@@ -1,0 +1,168 @@
+//! Points as one byte a column, whose products cost a quarter of those in single precision.
+
+use fearless_simd::{f32x16, i32x16, prelude::*};
+
+use super::byte_products::{BLOCK, Block, LARGEST_PAIR, LONGEST_RUN, STRETCH};
+use super::{LANES, shift_error};
+use crate::base::prefetch;
+
+/// A finer step than this would let squares underflow.
+const LEAST_STEP: f32 = 1e-12;
+
+/// What turns a point's integers back into the point.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Scale {
+    /// The size of one unit.
+    pub step: f32,
+    /// The squared length of the decoded point.
+    pub square: f32,
+    /// The squared length of the original.
+    pub original_square: f32,
+    /// The decoded point is no farther than this from the original.
+    pub error: f32,
+}
+
+/// One quantized point.
+#[derive(Debug, Clone, Copy)]
+pub struct Code<'c> {
+    pub blocks: &'c [Block],
+    pub scale: Scale,
+}
+
+impl<'c> Code<'c> {
+    /// The integers, with zeros in the columns that fill the last block.
+    #[inline(always)]
+    pub fn integers(self) -> &'c [i8] {
+        self.blocks.as_flattened()
+    }
+}
+
+/// The place of one point in [`Codes`].
+pub struct CodeMut<'c> {
+    blocks: &'c mut [Block],
+    scale: &'c mut Scale,
+}
+
+impl CodeMut<'_> {
+    /// Quantizes a point of [`Codes::width`] columns as finely as the products allow.
+    #[inline(always)]
+    pub fn set<S: Simd>(&mut self, simd: S, point: &[f32]) -> Scale {
+        let step = finest_step(simd, point);
+        let [mut originals, mut squares, mut errors] = [f32x16::splat(simd, 0.0); 3];
+        let targets = self.blocks.as_flattened_mut().as_chunks_mut::<LANES>().0;
+        for (target, values) in targets.iter_mut().zip(point.as_chunks::<LANES>().0) {
+            let values = f32x16::load_array_ref(simd, values);
+            let whole = (values * step.recip()).round_ties_even();
+            let (decoded, integers) = (whole * step, whole.to_int::<i32x16<S>>().to_array());
+            target.iter_mut().zip(integers).for_each(|(to, from)| *to = from as i8);
+            originals = values.mul_add(values, originals);
+            squares = decoded.mul_add(decoded, squares);
+            errors = (values - decoded).mul_add(values - decoded, errors);
+        }
+        let square = squares.reduce_sum();
+        let error = errors.reduce_sum().sqrt() + shift_error(square.sqrt());
+        *self.scale = Scale { step, square, original_square: originals.reduce_sum(), error };
+        *self.scale
+    }
+}
+
+/// The least step at which no pair or run of the integers is too large.
+#[inline(always)]
+fn finest_step<S: Simd>(simd: S, point: &[f32]) -> f32 {
+    let (mut pairs, mut longest) = (f32x16::splat(simd, 0.0), 0.0_f32);
+    for stretch in point.chunks(STRETCH) {
+        let mut squares = f32x16::splat(simd, 0.0);
+        for block in stretch.as_chunks::<BLOCK>().0 {
+            let (low, high) = block.split_at(LANES);
+            let (even, odd) =
+                f32x16::from_slice(simd, low).deinterleave(f32x16::from_slice(simd, high));
+            pairs = pairs.max(even.abs() + odd.abs());
+            squares = even.mul_add(even, odd.mul_add(odd, squares));
+        }
+        let (first, second) = squares.deinterleave(f32x16::splat(simd, 0.0));
+        longest = longest.max(first.reduce_sum()).max(second.reduce_sum());
+    }
+    // Rounding adds at most a half to each of a pair's 2 and a run's 64 columns.
+    let for_pairs = pairs.reduce_max() / (LARGEST_PAIR - 1.0);
+    for_pairs.max(longest.sqrt() / (LONGEST_RUN - 4.0)).max(LEAST_STEP)
+}
+
+/// A list of quantized points.
+#[derive(Debug, Clone)]
+pub struct Codes {
+    blocks_each: usize,
+    blocks: Vec<Block>,
+    scales: Vec<Scale>,
+}
+
+impl Codes {
+    /// An empty list with room for `capacity` points.
+    pub fn new(columns: usize, capacity: usize) -> Self {
+        let blocks_each = columns.div_ceil(BLOCK);
+        let blocks = Vec::with_capacity(capacity * blocks_each);
+        Self { blocks_each, blocks, scales: Vec::with_capacity(capacity) }
+    }
+
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.scales.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.scales.is_empty()
+    }
+
+    /// The number of columns, rounded up to whole blocks.
+    #[inline(always)]
+    pub fn width(&self) -> usize {
+        self.blocks_each * BLOCK
+    }
+
+    /// New points are at the origin.
+    pub fn resize(&mut self, len: usize) {
+        self.blocks.resize(len * self.blocks_each, [0; BLOCK]);
+        self.scales.resize(len, Scale::default());
+    }
+
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> Code<'_> {
+        let blocks = &self.blocks[index * self.blocks_each..][..self.blocks_each];
+        Code { blocks, scale: self.scales[index] }
+    }
+
+    /// Asks for a point to be brought into the cache, without waiting for it.
+    #[inline(always)]
+    pub fn prefetch(&self, index: usize) {
+        prefetch(self.scales.as_ptr().wrapping_add(index));
+        for block in (0..self.blocks_each).step_by(2) {
+            prefetch(self.blocks.as_ptr().wrapping_add(index * self.blocks_each + block));
+        }
+    }
+
+    pub fn places(&mut self) -> impl Iterator<Item = CodeMut<'_>> {
+        places(&mut self.blocks, &mut self.scales, self.blocks_each)
+    }
+
+    /// The places from `start` on, in groups of `size`.
+    pub fn chunks_mut(
+        &mut self,
+        start: usize,
+        size: usize,
+    ) -> impl Iterator<Item = impl Iterator<Item = CodeMut<'_>> + Send> {
+        let each = self.blocks_each;
+        let blocks = self.blocks[start * each..].chunks_mut(size * each);
+        let chunks = blocks.zip(self.scales[start..].chunks_mut(size));
+        chunks.map(move |(blocks, scales)| places(blocks, scales, each))
+    }
+}
+
+fn places<'c>(
+    blocks: &'c mut [Block],
+    scales: &'c mut [Scale],
+    blocks_each: usize,
+) -> impl Iterator<Item = CodeMut<'c>> {
+    blocks
+        .chunks_exact_mut(blocks_each)
+        .zip(scales)
+        .map(|(blocks, scale)| CodeMut { blocks, scale })
+}

@@ -1,0 +1,130 @@
+//! Hartigan's moves over the shortlists, with noise.
+
+use fearless_simd::{dispatch, f32x8, i32x8, prelude::*, u32x8};
+use rand::RngExt;
+
+use super::clusters::Clusters;
+use super::{Entry, Move, ShortlistPartition};
+use crate::base::{Random, Result, parallel, work};
+use crate::data::{CodedRows, Metric};
+use crate::kernels::{FEW, dots};
+
+/// The centers follow their rows so many times in a sweep. In between, rows are independent.
+const BATCHES: usize = 4;
+
+const ROWS_PER_TASK: usize = 256;
+
+const DRAWS: usize = 4096;
+
+/// Draws from Gumbel's law. The choice whose cost is least after `temperature` times a draw has
+/// been taken off is a draw from Boltzmann's law at that temperature.
+pub(crate) struct Noise(Vec<f32>);
+
+impl Noise {
+    pub fn new(random: &mut Random) -> Self {
+        let draw = |_| -(-random.random_range(1e-6..1.0 - 1e-6_f32).ln()).ln();
+        Self((0..DRAWS + FEW).map(draw).collect())
+    }
+
+    #[inline(always)]
+    fn for_row(&self, row: u32, salt: u32) -> &[f32] {
+        let hash = (row ^ salt).wrapping_mul(0x9E37_79B9);
+        &self.0[((hash ^ hash >> 15).wrapping_mul(0x85EB_CA6B) >> 16) as usize % DRAWS..][..FEW]
+    }
+}
+
+impl ShortlistPartition<'_, '_> {
+    /// Offers each row the centers on its shortlist, and returns how many rows moved.
+    ///
+    /// At a `temperature` of zero, a row moves if that lowers the objective once both centers have
+    /// followed it. Above zero, it may also take a center that costs about that share more.
+    pub fn sweep(&mut self, temperature: f32, noise: &Noise, random: &mut Random) -> Result<usize> {
+        let (count, salt) = (self.entries.len(), random.random());
+        // A unit center cannot follow a row in the radial direction, which lessens the row's pull.
+        let curvature = match self.rows.images.metric {
+            Metric::Spherical => (self.rows.scaling.distance_from(1.0).powi(2) / 4.0) as f32,
+            _ => 0.0,
+        };
+        let mut moved = 0;
+        let batch_size = count.div_ceil(BATCHES).max(1);
+        for start in (0..count).step_by(batch_size) {
+            let Self { rows, clusters, control, level, .. } = self;
+            let chooser = Chooser { rows, clusters, noise, temperature, salt, curvature };
+            let batch = &mut self.entries[start..count.min(start + batch_size)];
+            self.work += work::sweeping(batch.len(), rows.width());
+            let moves = parallel::map_blocks(batch, ROWS_PER_TASK, |range, entries| {
+                control.check()?;
+                let mut moves = Vec::new();
+                dispatch!(*level, simd => {
+                    for (row, entry) in ((start + range.start) as u32..).zip(entries) {
+                        moves.extend(chooser.choose(simd, row, entry));
+                    }
+                });
+                Ok(moves)
+            });
+            moved += self.apply(&moves.into_iter().collect::<Result<Vec<_>>>()?.concat());
+        }
+        Ok(moved)
+    }
+}
+
+struct Chooser<'c> {
+    rows: &'c CodedRows<'c>,
+    clusters: &'c Clusters,
+    noise: &'c Noise,
+    temperature: f32,
+    salt: u32,
+    curvature: f32,
+}
+
+impl Chooser<'_> {
+    #[inline(always)]
+    fn choose<S: Simd>(&self, simd: S, row: u32, entry: &mut Entry) -> Option<Move> {
+        let (code, weight) = (self.rows.code(row), self.rows.weight(row));
+        let mut blocks = [code.blocks; FEW];
+        let (mut steps, mut squares, mut inertias) = ([0.0; FEW], [0.0; FEW], [0.0; FEW]);
+        for (lane, &center) in entry.shortlist.iter().enumerate() {
+            let (center, terms) = self.clusters.center(center);
+            (blocks[lane], steps[lane]) = (center.blocks, center.scale.step);
+            (squares[lane], inertias[lane]) = (terms.square, terms.inertia);
+        }
+        let [steps, squares, inertias] = [
+            f32x8::load_array(simd, steps),
+            f32x8::load_array(simd, squares),
+            f32x8::load_array(simd, inertias),
+        ];
+        let products: f32x8<S> =
+            i32x8::load_array(simd, dots(simd, code.blocks, blocks)).to_float();
+        let far = f32x8::splat(simd, f32::MAX / 1e7);
+        let distances = (products * steps)
+            .mul_add(-2.0 * code.scale.step, squares + code.scale.square)
+            .max(0.0)
+            .min(far);
+
+        // What the row adds to each cluster, counting its own as it would be without the row.
+        let is_first = u32x8::from_fn(simd, |lane| lane as u32).simd_eq(0);
+        let pull = distances.mul_add(-self.curvature, 1.0).max(0.0) * weight;
+        let after = (inertias + is_first.select(-pull, pull)).max(inertias * 1e-6).max(1e-30);
+        let costs = distances * (inertias / after);
+        let shortlist = u32x8::load_array(simd, entry.shortlist);
+        let is_own = shortlist.simd_eq(entry.label());
+        let offers = (is_own & !is_first).select(far, costs);
+        let draws = f32x8::from_slice(simd, self.noise.for_row(row, self.salt));
+        let (lowest, choice) =
+            least(draws.mul_add(-self.temperature * distances.reduce_min(), offers));
+        let choice = if lowest < 0.1 * far[0] { choice } else { 0 };
+
+        let target = entry.shortlist[choice];
+        let (second, runner_up) = least(shortlist.simd_eq(target).select(far, costs));
+        entry.cost = distances[choice];
+        (entry.runner_up, entry.runner_up_cost) = (entry.shortlist[runner_up], second);
+        (target != entry.label()).then_some(Move { row, target })
+    }
+}
+
+/// The least value, and the first lane that has it.
+#[inline(always)]
+fn least<S: Simd>(values: f32x8<S>) -> (f32, usize) {
+    let lowest = values.reduce_min();
+    (lowest, values.simd_eq(lowest).to_bitmask().trailing_zeros() as usize % FEW)
+}
