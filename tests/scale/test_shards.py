@@ -88,7 +88,8 @@ def test_a_fault_deep_in_a_table_is_given_its_own_row():
 
 
 def test_a_summary_is_searched_even_if_it_came_late():
-    deadlines = [sharded._search_deadline(budget, 10, False) for budget in (1, 18, 1000)]
+    whole = summary.Summary(X, WEIGHTS, 0.0)
+    deadlines = [sharded._search_deadline(budget, 10, whole) for budget in (1, 18, 1000)]
     assert deadlines == pytest.approx([11, 13, 920])
 
 
@@ -115,6 +116,25 @@ def test_a_sample_is_large_enough_if_one_partition_or_row_outweighs_all(weights)
     hasty = summary.summarize(pieces, problem, 10, 0, needs_digest=False)
     assert hasty.is_sampled
     assert len(np.unique(hasty.points, axis=0)) > 2500
+
+
+@pytest.mark.parametrize("chunks", [500, ((10, 0, 7980, 10), 64)])
+@pytest.mark.parametrize("budget", [{}, {"seconds": 1e-3}])
+def test_wide_rows_are_sampled_in_their_own_type(chunks, budget, monkeypatch):
+    monkeypatch.setattr(summary, "_MOST_SAMPLED_VALUES", 64 * 2000)
+    random = np.random.default_rng(0)
+    truth = np.sort(random.integers(10, size=8000))
+    rows = (20 * random.normal(size=(10, 64))[truth] + random.normal(size=(8000, 64))).astype("i1")
+    lazy = da.from_array(rows, chunks)
+    shards = sharded.open_shards(lazy, "euclidean", None, None)
+    problem = sharded.stand_in(shards, "euclidean", 1)
+    sample = summary.summarize(shards, problem, 10, budget.get("seconds"), needs_digest=False)
+    assert (sample.points.dtype, sample.is_sampled) == (np.int8, True)
+    assert 1000 <= len(sample.points) <= 2000
+    assert sample.weights.sum() == pytest.approx(8000)
+    result = kmrs.ga_kmeans(lazy, 10, seed=0, **budget)
+    assert_exact(result, rows.astype("f8"))
+    assert budget or kmrs.adjusted_rand_index(np.asarray(result.labels), truth) == 1
 
 
 def test_a_result_from_a_sample_is_exact_too(client):

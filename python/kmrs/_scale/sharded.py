@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kmrs._base.arrays import Doubles, Rows
+from kmrs._base.arrays import Doubles, StoredRows
 from kmrs._base.columns import restrict_columns
 from kmrs._base.interrupts import DeferredKeyboardInterrupt, until_interrupted
 from kmrs._base.progress import show_progress
@@ -17,7 +17,7 @@ from kmrs._engine.task import Task
 from kmrs._metric.metric import Metric
 from kmrs._scale.execution import Execution
 from kmrs._scale.lloyd import OutOfCoreLloyd
-from kmrs._scale.summary import summarize
+from kmrs._scale.summary import Summary, summarize
 from kmrs._shards.kinds import shards_of
 from kmrs._shards.passes import Passes
 from kmrs._shards.shards import Shards
@@ -31,6 +31,9 @@ _RESERVE = 8
 
 # However late the summary is, the search gets this share of the time, or all would be wasted.
 _LEAST_SEARCH_SHARE = 0.1
+
+# On a sample of wide rows, annealing gains more than further passes would.
+_WIDE_SEARCH_SHARE = 0.4
 
 
 def open_shards(
@@ -72,7 +75,7 @@ def search_shards(shards: Shards, problem: Problem, task: Task, execution: Execu
             shards, problem, task.k, allowed, needs_digest=execution.checkpoint is not None
         )
     spent = time.perf_counter() - task.started
-    seconds = _search_deadline(task.seconds, spent, summary.is_sampled)
+    seconds = _search_deadline(task.seconds, spent, summary)
     condensed = replace(problem, rows=summary.points, weights=summary.weights)
     inner = replace(task, seconds=seconds, residual=summary.residual)
     found, is_interrupted = until_interrupted(
@@ -89,18 +92,20 @@ def search_shards(shards: Shards, problem: Problem, task: Task, execution: Execu
     return lloyd.run(found.centers, found)
 
 
-def _search_deadline(budget: float | None, spent: float, is_sampled: bool) -> float | None:
+def _search_deadline(budget: float | None, spent: float, summary: Summary) -> float | None:
     """Return when the search must end, if the summary has taken `spent` seconds."""
     if budget is None:
         return None
     earliest = spent + _LEAST_SEARCH_SHARE * max(budget, spent)
-    if is_sampled:
+    if summary.is_wide and summary.is_sampled:
+        return spent + _WIDE_SEARCH_SHARE * max(budget - spent, budget / 2, spent / 2)
+    if summary.is_sampled:
         return earliest  # A pass costs far more than the sample did, and gains more than a search.
     # The one pass that cannot be left out takes about half as long as the summary.
     return max(earliest, budget - min(_RESERVE * spent, max(budget - spent, spent) / 2))
 
 
-def _middle(rows: Rows, _: Doubles | None) -> Doubles:
+def _middle(rows: StoredRows, _: Doubles | None) -> Doubles:
     sample = np.sort(rows[:: -(-len(rows) // 31)], axis=0)
     middle: Doubles = sample[len(sample) // 2].astype(np.float64)
     return np.where(np.isfinite(middle), middle, 0)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kmrs import _core
-from kmrs._base.arrays import Doubles, Rows
+from kmrs._base.arrays import Doubles, StoredRows
 from kmrs._data.problem import Problem
 from kmrs._metric.space import Space
 from kmrs._shards.shards import Shards
@@ -17,6 +17,14 @@ _POINTS_PER_CENTER = 300
 _LEAST_POINTS_PER_CENTER = 30
 _LEAST_POINTS = 5000
 _MOST_VALUES = 1 << 20
+
+# Cells blur wide rows, so those are sampled: from so many columns on always, and from so many if
+# time is too short for all rows anyway. Such a sample is larger than a summary of cells.
+_ALWAYS_WIDE = 48
+_WIDE = 16
+_ROWS_PER_CENTER = 1000
+_LEAST_ROWS = 100_000
+_MOST_SAMPLED_VALUES = 1 << 25
 
 # The pieces together give at least so many times the points of the merged summary.
 _SURPLUS = 4
@@ -29,7 +37,7 @@ _ROWS_PER_POINT = 10
 
 
 class Summary(NamedTuple):
-    points: Doubles
+    points: StoredRows
     """In the user's coordinates."""
     weights: Doubles
     residual: float
@@ -38,6 +46,8 @@ class Summary(NamedTuple):
     """Whether rows were left out to save time, which makes that bound an estimate."""
     digest: int = 0
     """That of all rows, if it was asked for."""
+    is_wide: bool = False
+    """Whether it is a large sample of wide rows, which needs a longer search than cells do."""
 
 
 def summarize(
@@ -49,9 +59,14 @@ def summarize(
     share = -(-_SURPLUS * size // shards.count)
     # Sorted rows need a share of the whole in each piece, and shuffled ones enough for k centers.
     each, most_rows = min(size, max(least, share)), None
-    if seconds is not None:
+    if seconds is not None and columns < _ALWAYS_WIDE:
         seconds_each = seconds * shards.total_threads(problem.threads) / shards.count
         most_rows = max(share, _affordable_rows(seconds_each, columns, each))
+    is_short = (
+        columns >= _WIDE and most_rows is not None and (shards.first(_count) or 0) > most_rows
+    )
+    if columns >= _ALWAYS_WIDE or is_short:
+        return _sample_wide_rows(shards, problem, k, needs_digest=needs_digest)
     merger = _Summarizer(problem.space, shards.threads_each or problem.threads, size)
     visitor = replace(merger, size=each, most_rows=most_rows, needs_digest=needs_digest)
     summary: Summary | None = shards.reduce(visitor.visit, merger.merge)
@@ -63,6 +78,26 @@ def summarize(
     return summary
 
 
+def _count(rows: StoredRows, _: Doubles | None) -> int:
+    return len(rows)
+
+
+def _sample_wide_rows(shards: Shards, problem: Problem, k: int, *, needs_digest: bool) -> Summary:
+    wanted = max(_LEAST_ROWS, _ROWS_PER_CENTER * k)
+    size = max(
+        _LEAST_POINTS_PER_CENTER * k, min(wanted, _MOST_SAMPLED_VALUES // problem.rows.shape[1])
+    )
+    merger = _Sampler(
+        problem.space, shards.threads_each or problem.threads, size, needs_digest=needs_digest
+    )
+    visitor = replace(merger, size=max(1, size // shards.count))
+    summary: Summary | None = shards.reduce(visitor.visit, merger.merge)
+    if summary and summary.is_sampled and 2 * len(summary.points) < size:
+        summary = shards.reduce(merger.visit, merger.merge)  # A few pieces hold nearly all rows.
+    assert summary is not None
+    return summary._replace(is_wide=True)
+
+
 @dataclass(frozen=True, eq=False)
 class _Summarizer:
     space: Space
@@ -71,20 +106,21 @@ class _Summarizer:
     most_rows: int | None = None
     needs_digest: bool = False
 
-    def visit(self, rows: Rows, weights: Doubles | None) -> Summary:
+    def visit(self, rows: StoredRows, weights: Doubles | None) -> Summary:
         block = Problem(rows, weights, self.space, self.threads).without_weightless_rows()
         kept = block if self.most_rows is None else _sample(block, self.most_rows)
         digest = _core.digest(block) if self.needs_digest else 0
-        return self._condense(kept)._replace(is_sampled=kept is not block, digest=digest)
+        summary = self._condense(kept)
+        return summary._replace(is_sampled=summary.is_sampled or kept is not block, digest=digest)
 
     def merge(self, parts: list[Summary]) -> Summary:
-        points, weights, residuals, are_sampled, digests = zip(*parts, strict=True)
+        points, weights, residuals, are_sampled, digests, _ = zip(*parts, strict=True)
         merged = self._condense(
             Problem(np.concatenate(points), np.concatenate(weights), self.space, self.threads)
         )
         return merged._replace(
             residual=merged.residual + sum(residuals),
-            is_sampled=any(are_sampled),
+            is_sampled=merged.is_sampled or any(are_sampled),
             digest=sum(digests) % 2**64,
         )
 
@@ -100,6 +136,15 @@ class _Summarizer:
         acting = masses * np.linalg.norm(points, axis=1)
         hidden = max(0.0, float((masses - acting).sum()))
         return Summary(points[acting > 0], acting[acting > 0], hidden)
+
+
+class _Sampler(_Summarizer):
+    def _condense(self, block: Problem) -> Summary:
+        if len(block.rows) <= self.size:
+            _core.check(block)
+        kept = _sample(block, self.size)
+        masses = np.ones(len(kept.rows)) if kept.weights is None else kept.weights
+        return Summary(kept.rows.copy(), masses, 0.0, is_sampled=kept is not block)
 
 
 def _sample(block: Problem, count: int) -> Problem:
