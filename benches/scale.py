@@ -153,6 +153,36 @@ def large(_):
                 print_row(name, runs, f"{median(seconds):.1f}", f"{objective:.6g}", peak)
 
 
+def epoch(_):
+    """kmrs in half the time of one epoch of `partial_fit`, which reads the same source."""
+    from sklearn.cluster import MiniBatchKMeans
+    from wide import objective
+
+    def train(rows, k):
+        model = MiniBatchKMeans(k, random_state=0)
+        for start in range(0, len(rows), BLOCK_ROWS):
+            for batch in np.split(np.asarray(rows[start : start + BLOCK_ROWS]), 10):
+                model.partial_fit(batch)
+        return model.cluster_centers_
+
+    print_row("rows x columns", "k", "source", "one epoch", "kmrs", "% above the epoch")
+    for count, columns, k in (4_000_000, 32, 50), (2_000_000, 128, 256), (500_000, 384, 1000):
+        with tempfile.TemporaryDirectory() as folder, local_client() as client:
+            path, shape = Path(folder, "rows.npy"), (BLOCK_ROWS, columns)
+            np.save(path, mixture(count, columns, 4 * k, 0.5, np.float32))
+            mapped = np.load(path, "r")
+            blocks = (dask.delayed(read_block)(path, index) for index in range(count // BLOCK_ROWS))
+            lazy = da.concatenate([da.from_delayed(block, shape, "f4") for block in blocks])
+            kmrs.ga_kmeans([[0], [1], [2]], 2, executor=client)  # The workers import kmrs.
+            for source, rows in ("mapped", mapped), ("Dask", lazy):
+                unit, centers = timed(train, rows, k)
+                seconds, result = timed(kmrs.ga_kmeans, rows, k, seconds=unit / 2, seed=0)
+                gap = f"{100 * (result.objective / objective(mapped, centers) - 1):+.2f}"
+                print_row(
+                    f"{count:,} x {columns}", k, source, f"{unit:.1f} s", f"{seconds:.1f} s", gap
+                )
+
+
 def islands(arguments):
     """Mean seconds and percentage above the lowest objective, for twenty seeds of two seconds."""
     print_row("data", "k", "one thread", "seconds", "two islands", "seconds")
@@ -184,6 +214,8 @@ def reading(_):
 
 
 if __name__ == "__main__":
-    parts = {"sorted": sorted_rows, "large": large, "islands": islands, "reading": reading}
+    parts = {"sorted": sorted_rows} | {
+        part.__name__: part for part in (large, epoch, islands, reading)
+    }
     arguments = parse_arguments(__doc__, parts)
     parts[arguments.part](arguments)

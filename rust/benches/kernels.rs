@@ -7,7 +7,10 @@ use std::hint::black_box;
 
 use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
-use kmrs_core::kernels::{GemmPanel, LANES, Norm, PackedPoints, ROWS_AT_ONCE, Scaling};
+use kmrs_core::kernels::{
+    Codebook, Codes, Codeword, GemmPanel, LANES, Norm, PackedPoints, ROWS_AT_ONCE, ROWS_PER_BATCH,
+    Scaling, Scores,
+};
 use kmrs_core::{Centers, Control, Labeler, Matrix, Metric};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
@@ -66,6 +69,40 @@ fn products(criterion: &mut Criterion) {
     }
 }
 
+/// Scoring quantized rows against 1,024 centers, without and with picking the nearest few.
+fn bytes(criterion: &mut Criterion) {
+    const K: usize = 1024;
+    let mut group = criterion.benchmark_group("bytes");
+    for columns in [32, 128, 768] {
+        let (rows, mut codes) = (table(columns).0, Codes::new(columns, ROWS));
+        codes.resize(ROWS);
+        for (mut place, row) in codes.places().zip(rows.iter()) {
+            let centered: Vec<f32> = row.iter().map(|value| value - 0.5).collect();
+            dispatch!(Level::new(), simd => place.set(simd, &centered));
+        }
+        let codeword =
+            |at| Codeword { code: codes.get(at), offset: codes.get(at).scale.square, reach: 0.0 };
+        let codebook = Codebook::new(columns, &(0..K).map(codeword).collect::<Vec<_>>());
+        let (rows, mut scores): (Vec<_>, _) =
+            ((K..ROWS).map(|at| (codes.get(at), 0.0)).collect(), Scores::default());
+        group.throughput(Throughput::Elements((rows.len() * K * columns) as u64));
+        for (name, picks) in [("scores", false), ("shortlists", true)] {
+            group.bench_function(BenchmarkId::new(name, columns), |bencher| {
+                bencher.iter(|| {
+                    dispatch!(Level::new(), simd => {
+                        for batch in rows.chunks(ROWS_PER_BATCH) {
+                            codebook.score(simd, batch, black_box(&mut scores));
+                            for row in 0..if picks { batch.len() } else { 0 } {
+                                black_box(scores.nearest_few(simd, row));
+                            }
+                        }
+                    });
+                });
+            });
+        }
+    }
+}
+
 /// A whole labeling by direct differences: loading, ranking and settling near-ties.
 fn labeling(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("labeling");
@@ -82,5 +119,5 @@ fn labeling(criterion: &mut Criterion) {
     }
 }
 
-criterion_group!(kernels, peak, products, labeling);
+criterion_group!(kernels, peak, products, bytes, labeling);
 criterion_main!(kernels);

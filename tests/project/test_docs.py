@@ -1,6 +1,7 @@
 """The examples in the manual run."""
 
 import doctest
+import importlib.util
 import re
 import runpy
 import shlex
@@ -8,6 +9,7 @@ import subprocess
 import sys
 
 import kmrs
+import numpy as np
 import pytest
 from kmrs._cli.main import main
 from places import ROOT
@@ -57,3 +59,16 @@ def test_the_commands_in_the_manual_run(page, tmp_path, monkeypatch, capsys):
     ):
         assert main(shlex.split(line)) == 0
     assert "holds 4 batches" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_the_faiss_example_finds_most_neighbors_with_both_quantizers(tmp_path):
+    if not importlib.util.find_spec("faiss"):
+        pytest.skip("faiss is not installed")
+    np.save(tmp_path / "vectors.npy", np.random.default_rng(0).normal(size=(6000, 16)))
+    command = [sys.executable, ROOT / "examples/faiss_index.py", "vectors.npy", "--lists", "32"]
+    output = subprocess.run(
+        command, cwd=tmp_path, capture_output=True, text=True, check=True
+    ).stdout
+    recalls = re.findall(r"^(faiss|kmrs) .* (\S+) of \d+ *$", output, re.MULTILINE)
+    assert [name for name, recall in recalls if float(recall) > 0.9] == ["faiss", "kmrs"]
