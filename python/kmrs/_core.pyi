@@ -17,6 +17,7 @@ __all__ = [
     "classify",
     "digest",
     "labeling_size",
+    "match_centers",
     "means",
     "read_datalog",
     "search",
@@ -78,6 +79,9 @@ def digest(problem: Problem) -> int:
 
 def means(rows: StoredRows, weights: Doubles | None, labels: Integers, k: int) -> Doubles:
     """Return the weighted mean of the rows with each label, or NaN where there is none."""
+
+def match_centers(centers: Doubles, ancestors: Doubles, threads: int) -> list[int]:
+    """Return a different one of the ancestors for each center, as near to it as may be."""
 
 def summarize(problem: Problem, size: int) -> tuple[Doubles, Doubles, float]:
     """Return about `size` points in the engine's coordinates, their weights and the residual."""

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kmrs._base import checks, extras
-from kmrs._base.arrays import COMPACT_TYPES, Integers, StoredRows, as_weights
+from kmrs._base.arrays import COMPACT_TYPES, Integers, StoredRows, as_rows, as_weights
+from kmrs._base.columns import NamedRows
+from kmrs._base.threads import thread_count
 from kmrs._data.predictor import Predictor
-from kmrs._data.problem import MetricLike
+from kmrs._data.problem import MetricLike, Problem
 from kmrs._metric.metric import Metric
 from kmrs._searches.genetic import ga_kmeans
 
@@ -108,15 +110,14 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         if len(rows) < k:
             raise ValueError(f"n_samples={len(rows)} is less than n_clusters={k}")
         random = check_random_state(self.random_state)
-        metric = self.metric
+        named, metric = self._named(rows), self.metric
         if isinstance(metric, Metric):
-            names = getattr(self, "feature_names_in_", None)
-            metric = metric._aligned(None if names is None else tuple(names), rows.shape[1])
+            metric = metric._aligned(named.columns, rows.shape[1])  # No column may be left out.
         init, dtype = self.init, _result_type(rows)
         if callable(init):
             init = init(rows.astype(dtype, copy=False), k, random_state=random)
         self.result_ = ga_kmeans(
-            rows,
+            named,
             k,
             init=init,
             seconds=self.seconds,
@@ -160,7 +161,7 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
 
     def transform(self, X: ArrayLike) -> Any:
         """Return each row's distance to each center. Squared metrics give their root."""
-        rows, threads = self._validate(X), checks.thread_count(self.threads)
+        rows, threads = self._validate(X), thread_count(self.threads)
         return self._predictor().transform(rows, _result_type(rows), threads)
 
     def __sklearn_tags__(self) -> Any:
@@ -174,7 +175,7 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         if not reset:
             if self._is_plain(X):
                 return X
-            check_is_fitted(self)
+            check_is_fitted(self, "cluster_centers_")
         types = [np.float64, np.float32, *(() if issparse(X) else COMPACT_TYPES)]
         rows = validate_data(self, X, reset=reset, accept_sparse="csr", dtype=types, order="C")
         if isinstance(rows, np.ndarray):
@@ -201,10 +202,20 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
 
     def _assign(self, rows: StoredRows, sample_weight: ArrayLike | None) -> tuple[Integers, float]:
         weights = as_weights(_per_row(sample_weight, len(rows)), len(rows))
-        return self._predictor().assign(rows, weights, checks.thread_count(self.threads))
+        return self._predictor().assign(rows, weights, thread_count(self.threads))
+
+    def _named(self, rows: StoredRows) -> NamedRows:
+        names = getattr(self, "feature_names_in_", None)
+        return NamedRows(rows, None if names is None else tuple(names))
 
     def _predictor(self) -> Predictor:
-        return Predictor.of(self, self.result_._space, self.cluster_centers_, "cluster_centers_")
+        name = "cluster_centers_"
+        if hasattr(self, "result_"):
+            return Predictor.of(self, self.result_._space, self.cluster_centers_, name)
+        # The user has assigned centers in place of a fit.
+        centers = self._named(as_rows(self.cluster_centers_, name))
+        space = Problem.from_arguments(centers, self.metric, None, self.threads).space
+        return Predictor.of(self, space, centers, name)
 
 
 def _result_type(rows: StoredRows) -> type[np.floating]:

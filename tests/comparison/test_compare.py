@@ -1,6 +1,7 @@
 """kmrs.compare."""
 
 import io
+from itertools import combinations
 
 import kmrs
 import numpy as np
@@ -148,3 +149,14 @@ def test_progress_goes_to_standard_error(capsys):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         kmrs.compare(X, 3, **options)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_mann_whitney_equals_a_test_of_all_permutations(seed):
+    random = np.random.default_rng(seed)
+    levels = random.choice([3, 1000])  # With ties and without.
+    first, second = (random.integers(1, levels + 1, random.integers(3, 8)) for _ in range(2))
+    splits = list(combinations(stats.rankdata([*first, *second]), len(first)))
+    sums = np.sum(splits, axis=1)
+    expected = min(1, 2 * min((sums <= sums[0]).mean(), (sums >= sums[0]).mean()))
+    assert statistics.test(1.0 * first, 1.0 * second).mann_whitney == pytest.approx(expected)

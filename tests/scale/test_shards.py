@@ -219,8 +219,11 @@ def test_blocks_of_a_plain_array_are_the_rows_of_its_table(dtype, columns, tmp_p
     if rows.dtype.kind == "f":
         rows[[5, 300, 1049], [0, 1, 2]] = np.nan, np.inf, np.nan
     np.save(path := str(tmp_path / "rows.npy"), rows)
-    file, options = chunks.ChunkedFile.open(path), Options(columns=columns)
-    tables = list(file.tables(options))
+    options = Options(columns=columns)
+    file, _ = chunks.ChunkedTable.of(
+        chunks.ChunkedFile.open(path, options), options, lambda *_: options
+    )
+    tables = list(file.tables())
     blocks = file.shards(tables[0]).reduce(lambda block, _: block, np.concatenate)
     assert_array_equal(blocks, np.concatenate([table.X for table in tables]), strict=True)
 

@@ -8,11 +8,13 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import kmrs
 import numpy as np
 import pytest
 from reference import assert_sound, blobs
+from threadpoolctl import threadpool_limits
 
 X = blobs(3000, 2, groups=50, spread=0.3)
 LARGE = blobs(60_000, 4, groups=50)
@@ -83,14 +85,81 @@ def test_a_callbacks_exception_propagates(search):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("threads", [1, 2, 5])
 @pytest.mark.parametrize("table", [X, LARGE], ids=["small", "large"])
-def test_seed_and_threads_fix_the_result(search, table, threads):
+def test_the_seed_fixes_the_result_on_any_number_of_threads(search, table):
     if search.func is kmrs.jmeans:
         table = table[:4000]  # Its time grows with the square of the rows.
-    first, second = (search(table, 12, threads=threads) for _ in range(2))
-    np.testing.assert_array_equal(first.centers, second.centers)
-    assert (first.objective, first.threads) == (second.objective, threads)
+    assert_same_on_any_threads(partial(search, table, 12))
+
+
+def assert_same_on_any_threads(call):
+    first = call(threads=1)
+    for threads in 2, 3, 9:
+        other = call(threads=threads)
+        np.testing.assert_array_equal(first.centers, other.centers)
+        assert (other.generations, other.threads) == (first.generations, threads)
+        assert other.objective == first.objective
+
+
+def test_threads_change_nothing_under_any_metric_and_weights(metric):
+    random = np.random.default_rng(1)
+    rows, weights = random.normal(size=(6000, 3)), random.integers(0, 4, 6000)
+    options = {"metric": metric, "sample_weight": weights, "seed": 3}
+    assert_same_on_any_threads(partial(kmrs.ga_kmeans, rows, 7, **options))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("shape", "k", "options"),
+    [
+        ((100_000, 2), 30, {}),
+        ((2000, 4), 20, {"generations": 150}),
+        ((2000, 4), 20, {"population": 40, "generations": 60}),
+        ((2000, 4), 20, {"islands": 3, "generations": 12}),
+        ((2000, 4), 20, {"callback": lambda now: now.generation == 7}),
+        ((500, 2), 5, {"crossover": "mix"}),
+        ((8000, 40), 40, {"generations": 12}),
+    ],
+    ids=["summaries", "rounds", "population", "islands", "callback", "stall", "wide"],
+)
+def test_threads_change_nothing_in_any_course_of_a_search(shape, k, options):
+    rows = np.random.default_rng(2).normal(size=shape)
+    assert_same_on_any_threads(partial(kmrs.ga_kmeans, rows, k, seed=4, **options))
+
+
+@pytest.mark.slow
+def test_threads_change_nothing_in_batches():
+    parts = kmrs.simulate_shipment([150, 100], columns=6, separation=1, seed=0).X
+    one, five = (kmrs.find_batches(parts, 4, seed=0, threads=threads) for threads in (1, 5))
+    np.testing.assert_array_equal(one.distances, five.distances)
+
+
+@pytest.mark.parametrize("user_api", [None, "openmp"])
+def test_threadpool_limits_are_obeyed_and_lifted(user_api):
+    unlimited = kmrs.kmeans(X, 2).threads
+    with threadpool_limits(1, user_api):
+        assert kmrs.ga_kmeans(X, 2).threads == kmrs.GAKMeans(2).fit(X).result_.threads == 1
+        assert kmrs.kmeans(X, 2, threads=3).threads == 3
+    assert kmrs.kmeans(X, 2).threads == unlimited
+    with threadpool_limits(1, "blas"):
+        assert kmrs.kmeans(X, 2).threads == unlimited
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, 1e300, 0.0])
+@pytest.mark.parametrize("changed", ["rows", "weights"])
+def test_data_that_a_callback_changes_is_an_ordinary_error(search, changed, value):
+    data = {"rows": X.copy(), "weights": np.full(len(X), 2.0)}
+    run = partial(search, data["rows"], 12, sample_weight=data["weights"])
+    with pytest.raises(ValueError, match="read-only"):
+        run(callback=lambda _: data[changed].fill(value))
+    view = data[changed][:]
+    with pytest.raises(RuntimeError, match="changed during the search"):
+        run(callback=lambda _: view.fill(value))
+
+
+@pytest.mark.parametrize("search", [kmrs.kmeans, kmrs.jmeans, kmrs.mahalanobis_kmeans])
+def test_one_center_needs_one_start_whatever_the_budget(search):
+    assert search(X, 1, seconds=30).stopped_by == "converged"
 
 
 @pytest.mark.parametrize("table", [X, LARGE], ids=["small", "large"])

@@ -69,6 +69,7 @@ def test_the_simple_ga_improves_on_its_founders_and_ends_at_a_k_means_optimum(me
 def test_only_a_mutation_brings_new_centers_into_the_simple_ga():
     def objective(mutation):
         options = {"crossover": "simple", "population": 2, "seed": 0, "threads": 1}
+        options["seconds"] = 600  # With a deadline, one thread breeds one child at a time.
         runs = (
             kmrs.ga_kmeans(X, 25, mutation=mutation, generations=n, **options) for n in (50, 3000)
         )

@@ -211,7 +211,7 @@ def test_options_override_each_guess(read):
         (saved(np.save, np.zeros((2, 2, 2))), r"shape \(2, 2, 2\)"),
         (np.random.default_rng(0).bytes(2000), "not a table"),
         ("1.5," * 20_001, "limit is 20,000"),
-        (workbook(One={0: [1.5], 1_000_000: [None] * 16_000 + [1]}), "limit is 100,000,000 cells"),
+        (workbook(One={0: [1.5], 1_000_000: [None] * 16_000 + [1]}), "limit is 10,000,000 cells"),
         (gzip.compress(b"1,2\n" * (1 << 22)) * 17, "unpacks to more than the limit"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",

@@ -5,7 +5,9 @@ docs/files.md describes the format. A change to it needs a new version and a mig
 
 import io
 import json
+import lzma
 import math
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
@@ -22,16 +24,20 @@ from kmrs._base.columns import Names, checked_names
 
 FORMAT_VERSION = 2
 _HEADER = "kmrs.json"
+_MOST_HEADER_BYTES = 1 << 27
 
 # What the zip, JSON and NumPy readers raise on damaged bytes, and `Record` on wrong content.
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
+    lzma.LZMAError,
     EOFError,
     KeyError,
     OSError,
     OverflowError,
     RuntimeError,
+    SyntaxError,
+    tokenize.TokenError,
     TypeError,
     ValueError,
 )
@@ -65,6 +71,8 @@ def read(path: PathLike, readers: Mapping[str, Callable[["Record"], T]]) -> T:
             with zipfile.ZipFile(file) as zipped:
                 if _HEADER not in zipped.namelist():
                     raise ValueError(f"it has no {_HEADER}")
+                if zipped.getinfo(_HEADER).file_size > _MOST_HEADER_BYTES:
+                    raise ValueError(f"its {_HEADER} is beyond the limit of 128 MB")
                 header = Record(json.loads(zipped.read(_HEADER)), zipped)
                 version, kind = header.value("version", int), header.value("kind", str)
                 if version < 1:
@@ -116,21 +124,35 @@ class Record:
 
     def array(self, name: str, dtype: DTypeLike, *shape: int | None) -> NDArray[Any]:
         """Return an array of this type and shape, in which None stands for any length."""
-        # Reading the whole member has its checksum tested before anything is parsed.
-        content = self.archive.read(self.value(name, str))
-        stream = io.BytesIO(content)
-        np.lib.format.read_magic(stream)
-        found, _, found_type = np.lib.format.read_array_header_1_0(stream)
+        member = self.archive.getinfo(self.value(name, str))
+        with self.archive.open(member) as stream:
+            np.lib.format.read_magic(stream)
+            found, _, found_type = np.lib.format.read_array_header_1_0(stream)
+            size = member.file_size - stream.tell()
         if (
             not np.can_cast(found_type, dtype, "equiv")
             or len(found) != len(shape)
             or any(
                 length not in (None, actual) for length, actual in zip(shape, found, strict=True)
             )
-            or math.prod(found) * found_type.itemsize != len(content) - stream.tell()
+            or math.prod(found) * found_type.itemsize != size
         ):
             raise ValueError(f"{name} has the wrong type or shape: {found_type} {found}")
-        return np.require(np.load(io.BytesIO(content), allow_pickle=False), dtype, "C")
+        # Reading the whole member has its checksum tested.
+        content = io.BytesIO(self.archive.read(member))
+        return np.require(np.load(content, allow_pickle=False), dtype, "C")
+
+    def centers(self) -> NDArray[np.float64]:
+        centers = self.array("centers", np.float64, None, None)
+        if not (centers.size and np.isfinite(centers).all()):
+            raise ValueError("the centers are empty or not finite")
+        return centers
+
+    def labels(self, name: str, k: int, count: int | None = None) -> NDArray[np.int64]:
+        labels = self.array(name, np.int64, count)
+        if not 0 <= labels.min(initial=0) <= labels.max(initial=0) < k:
+            raise ValueError(f"{name} names a center that does not exist")
+        return labels
 
     def _field(self, name: str) -> Any:
         if name not in self.fields:

@@ -1,5 +1,6 @@
 """Users' tables as arrays that the engine can read. The engine checks the values of the rows."""
 
+from collections.abc import Iterable
 from typing import Any, cast
 
 import numpy as np
@@ -107,7 +108,16 @@ def as_weights(
 
 
 def is_dask(table: object) -> bool:
-    return hasattr(type(table), "__dask_graph__")
+    # An xarray has the method too, and has chunks only if it wraps a Dask array.
+    return hasattr(type(table), "__dask_graph__") and getattr(table, "chunks", ()) is not None
+
+
+def precision_of(table: object) -> float:
+    """Return the relative step between the values that a table's coarsest float type can hold."""
+    types = getattr(table, "dtypes", None)
+    kinds = [getattr(table, "dtype", None)] if not isinstance(types, Iterable) else set(types)
+    names = {str(kind).lower() for kind in kinds}
+    return float(np.finfo(min(names & {"float16", "float32"}, default="float64")).eps)
 
 
 def _as_numbers(table: ArrayLike, name: str) -> NDArray[Any]:

@@ -8,10 +8,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kmrs import _core
-
-_THREAD_VARIABLES = ("RAYON_NUM_THREADS", "OMP_NUM_THREADS")
-_MOST_THREADS = 1024
 _LARGEST_INTEGER = 2**64 - 1
 
 
@@ -71,26 +67,14 @@ def budget(seconds: object) -> float | None:
     return None if seconds is None else not_negative("seconds", seconds)
 
 
-def start_count(restarts: object, seconds: float | None, has_centers: bool) -> int | None:
+def start_count(restarts: object, seconds: float | None, k: int, has_centers: bool) -> int | None:
     """Return the number of starts, or None for as many as fit into the budget."""
     starts = optional_integer("restarts", restarts, 1)
     if has_centers and starts not in (None, 1):
         raise ValueError(f"restarts={starts} would repeat the same run, since init gives centers")
-    return 1 if starts is None and (has_centers or seconds is None) else starts
+    return 1 if starts is None and (has_centers or seconds is None or k == 1) else starts
 
 
 def seed_or_fresh(seed: object) -> int:
     # 32 bits are short enough to copy by hand, and fit every other library's seed.
     return secrets.randbits(32) if seed is None else integer("seed", seed, 0)
-
-
-def thread_count(threads: object) -> int:
-    if threads is not None:
-        return integer("threads", threads, 1, _MOST_THREADS)
-    limits = [_core.available_threads()]
-    for variable in _THREAD_VARIABLES:
-        # OpenMP lists a count for each level of nesting, outermost first.
-        text = os.environ.get(variable, "").split(",")[0].strip()
-        if text.isdecimal() and int(text) > 0:
-            limits.append(int(text))
-    return min(limits)

@@ -2,11 +2,30 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from kmrs._base.warn import warn
 
 Names = tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class NamedRows:
+    """An array with column names, which passes for a data frame."""
+
+    rows: NDArray[Any]
+    columns: Names | None
+
+    def select(self, names: Iterable[str]) -> "NamedRows":
+        wanted, places = tuple(names), {name: at for at, name in enumerate(self.columns or ())}
+        return NamedRows(self.rows[:, [places[name] for name in wanted]], wanted)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.rows, dtype) if copy else np.asarray(self.rows, dtype)
 
 
 def column_names(table: object) -> Names | None:
@@ -29,15 +48,15 @@ def checked_names(names: Iterable[str] | None, count: int) -> Names | None:
     return tuple(map(str, listed))
 
 
-def select_columns(table: Any, wanted: Names | None, owner: str) -> Any:
+def select_columns(table: Any, wanted: Names | None, owner: str, name: str = "the data") -> Any:
     """Return the `wanted` columns of `table` in that order, if both sides have names."""
     present = column_names(table)
     if wanted is None or present is None or present == wanted:
         return table
     counts = Counter(present)
-    if missing := [name for name in wanted if name not in counts]:
-        raise ValueError(f"the data lacks columns that {owner} has: {listing(missing)}")
-    if repeated := [name for name, count in Counter(wanted).items() if count * counts[name] > 1]:
+    if missing := [each for each in wanted if each not in counts]:
+        raise ValueError(f"{name} lacks columns that {owner} has: {listing(missing)}")
+    if repeated := [each for each, count in Counter(wanted).items() if count * counts[each] > 1]:
         raise ValueError(f"columns cannot be matched, since names repeat: {listing(repeated)}")
     return table.select(list(wanted)) if hasattr(type(table), "select") else table[list(wanted)]
 
@@ -52,6 +71,19 @@ def restrict_columns(table: Any, known: Names | None, owner: str) -> Any:
         message = f"columns that {owner} does not have are left out: {listing(unknown)}"
         warn(message)
     return select_columns(selected, tuple(filter(is_known, present)), owner)
+
+
+def aligned_matrix(matrix: Any, names: Names | None, name: str) -> Any:
+    """Return a square table with its rows and its columns in the order of `names`, or its own."""
+    own = column_names(matrix)
+    if own is None or np.shape(matrix) != (len(own), len(own)):
+        return matrix
+    if extra := [each for each in own if each not in set(names or own)]:
+        raise ValueError(f"X lacks columns that {name} has: {listing(extra)}")
+    index = tuple(getattr(matrix, "index", ()))
+    rows = NamedRows(np.asarray(matrix).T, index if set(index) == set(own) else own)
+    columns = NamedRows(np.asarray(select_columns(rows, names or own, "X", name)).T, own)
+    return np.asarray(select_columns(columns, names, "X", name))
 
 
 def listing(items: Sequence[object], most: int = 8) -> str:

@@ -12,6 +12,7 @@ from kmrs._base.columns import column_names, restrict_columns
 from kmrs._base.interrupts import interruptible, on_interrupt
 from kmrs._base.labels import Labels
 from kmrs._base.progress import Status, show_progress
+from kmrs._base.threads import thread_count
 from kmrs._base.warn import warn
 from kmrs._batches.consensus import consensus_model
 from kmrs._batches.evidence.contrast import SMALL
@@ -96,7 +97,7 @@ def find_batches(
     """
     started = time.perf_counter()
     k, max_k = checks.optional_integer("k", k, 1), checks.integer("max_k", max_k, 1)
-    seed, threads = checks.seed_or_fresh(seed), checks.thread_count(threads)
+    seed, threads = checks.seed_or_fresh(seed), thread_count(threads)
     metric = _resolve_training(train, threads)
     X = restrict_columns(X, metric.columns if metric else None, "the training data")
     parts, columns = Parts.of(X, site, position, passed), column_names(X)

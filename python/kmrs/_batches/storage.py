@@ -61,12 +61,13 @@ def to_fields(attributes: Mapping[str, Any]) -> Fields:
 
 
 def from_record(record: Record) -> Attributes:
-    rule, labels = _rule(record.part("rule")), record.array("labels", np.int64, None)
+    rule = _rule(record.part("rule"))
+    labels = record.labels("labels", len(rule.centers))
     parts, columns = len(labels), rule.centers.shape[1]
     attributes = {
         "labels": labels,
         "distances": record.array("distances", np.float64, parts),
-        "runners_up": record.array("runners_up", np.int64, parts),
+        "runners_up": record.labels("runners_up", len(rule.centers), parts),
         "confidence": record.array("confidence", np.float64, parts),
         "outlier_distance": record.value("outlier_distance", float),
         "evidence": record.array("evidence", EVIDENCE_TYPE, None),
@@ -104,12 +105,13 @@ def upgraded(attributes: Attributes) -> Attributes:
 
 
 def _rule(record: Record) -> Rule:
-    centers = record.array("centers", np.float64, None, None)
+    centers = record.centers()
     k, columns = centers.shape
     factor = record.array("factor", np.float64, columns, None)
-    return Rule(
-        centers, factor, record.array("shares", np.float64, k), record.value("tails", float)
-    )
+    shares, tails = record.array("shares", np.float64, k), record.value("tails", float)
+    if not ((shares > 0).all() and tails > 0 and np.isfinite(factor).all()):
+        raise ValueError("its shares, tails or scatter are impossible")
+    return Rule(centers, factor, shares, tails)
 
 
 def _model(record: Record, rule: Rule) -> Model:

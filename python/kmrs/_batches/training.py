@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kmrs._base import checks
-from kmrs._base.arrays import Integers
+from kmrs._base.arrays import Integers, precision_of
 from kmrs._base.columns import column_names
 from kmrs._base.labels import Labels, encode
+from kmrs._base.threads import thread_count
 from kmrs._batches.calibration import Training
 from kmrs._batches.model.parts import Parts
-from kmrs._metric.covariance import likeliest_shrinkage, pooled_covariance, shrink
+from kmrs._metric.covariance import likeliest_shrinkage, pooled_covariance, resolved, shrink
 from kmrs._metric.metric import Metric
 from kmrs._metric.whitening import correlation_of
 from kmrs._searches.lloyd import kmeans
@@ -71,7 +72,7 @@ def train_metric(
     """
     checks.choice("model", model, ("pooled", "total", "correlation"))
     amount = None if shrinkage == "auto" else checks.share("shrinkage", shrinkage)
-    threads, parts = checks.thread_count(threads), Parts.of(X, site, position, passed)
+    threads, parts = thread_count(threads), Parts.of(X, site, position, passed)
     is_used = parts.informative()
     used = parts if is_used.all() else parts[is_used]
     codes: Integers = np.zeros(len(used), np.int64)
@@ -93,7 +94,7 @@ def train_metric(
     if model != "pooled":
         codes = np.zeros_like(codes)
 
-    covariance = pooled_covariance(rows, codes)
+    covariance = resolved(pooled_covariance(rows, codes), rows, precision_of(X))
     if not np.diag(covariance).any():
         where = "within any batch" if model == "pooled" else "in the sample"
         raise ValueError(f"no column varies {where}, so there is no scatter to learn from")

@@ -1,5 +1,6 @@
 """kmrs cluster."""
 
+import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,6 +17,8 @@ from kmrs._engine.result import Result
 from kmrs._metric.metric import Metric
 from kmrs._report.verdict import clustering_verdict, verdict
 from kmrs._searches.genetic import ga_kmeans
+from kmrs._shards.mapped import map_labels
+from kmrs._tables.table import Table
 
 _DOMINANT_SHARE = 0.9
 
@@ -61,15 +64,25 @@ def _run_in_chunks(
             raise ValueError(f"--{flag} needs the table in memory; leave it out, or use a sample")
     columns = needed or large.first.columns
     result, status = _search(arguments, large.shards(client), metric, columns, client)
-    notes, fields = large.label(arguments.output, arguments.k, partial(new_columns, result))
+    with tempfile.TemporaryFile() as kept:
+
+        def label(table: Table) -> tuple[dict[str, Any], float]:
+            columns, objective = new_columns(result, table)
+            if arguments.save:
+                kept.write(columns["cluster"].data)
+            return columns, objective
+
+        notes, fields = large.label(arguments.output, arguments.k, label)
+        if arguments.save:  # Again, now that the labels are known.
+            replace(result, labels=map_labels(kept)).save(arguments.save)
     if isinstance(metric, str) and len(large.first):
         notes += _dominance(_variances(large.first.X), large.first.columns)
     _summarize(arguments, result, notes, fields)
     return status
 
 
-def new_columns(result: Result, rows: Doubles) -> tuple[dict[str, Any], float]:
-    labels, objective = result._assign(rows)
+def new_columns(result: Result, table: Table) -> tuple[dict[str, Any], float]:
+    labels, objective = result._assign(table.X) if len(table) else (np.empty(0, np.int64), 0.0)
     return {"cluster": labels}, objective
 
 

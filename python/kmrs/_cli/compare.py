@@ -3,7 +3,8 @@
 import os
 from argparse import Namespace
 
-from kmrs._base import checks
+from kmrs._base.atomic import is_stream
+from kmrs._base.threads import thread_count
 from kmrs._cli import inputs, output
 from kmrs._cli.large import connected
 from kmrs._cli.training import read_known
@@ -15,7 +16,11 @@ from kmrs._tables.read import blaming
 
 def run(arguments: Namespace) -> int:
     output.check_paths(arguments, [arguments.file, arguments.train, arguments.metric])
-    if arguments.output and not arguments.output.lower().endswith((".csv", ".md")):
+    is_markdown = bool(arguments.output) and arguments.output.lower().endswith(".md")
+    is_csv = arguments.output and (
+        arguments.output.lower().endswith(".csv") or is_stream(arguments.output)
+    )
+    if arguments.output and not (is_markdown or is_csv):
         raise ValueError(f"{arguments.output}: the output must end in .csv or .md")
     label, options = arguments.batch_column, inputs.reading_options(arguments)
     if arguments.train and not label:
@@ -55,11 +60,9 @@ def run(arguments: Namespace) -> int:
     if not result.runs:
         return status
     if arguments.output:
-        (result.to_csv if arguments.output.lower().endswith(".csv") else result.to_markdown)(
-            arguments.output
-        )
+        (result.to_markdown if is_markdown else result.to_csv)(arguments.output)
     if arguments.report:
-        facts = output.settings(arguments, result.seed, checks.thread_count(arguments.threads))
+        facts = output.settings(arguments, result.seed, thread_count(arguments.threads))
         title = f"Methods compared on {os.path.basename(arguments.file)}"
         output.write_text(arguments.report, comparison_page(title, result, notes, facts))
     fields = {

@@ -28,10 +28,7 @@ def reading_options(arguments: Namespace, *, datalog: bool = False) -> Options:
     }
     given.pop("batch_column", None)
     if not datalog and (flags := [name for name in ONLY_FOR_DATALOGS if name in given]):
-        raise ValueError(
-            f"--{flags[0].replace('_', '-')} needs a model of batches, and a file that is not read "
-            "in chunks"
-        )
+        raise ValueError(f"--{flags[0].replace('_', '-')} needs a model of batches")
     return make_options(**given, datalog=datalog)
 
 

@@ -4,56 +4,56 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from kmrs._base import extras
-from kmrs._base.arrays import Doubles
 from kmrs._base.columns import Names, listing
 from kmrs._base.warn import warn
 from kmrs._cli import inputs, output
 from kmrs._shards.shards import Shards
-from kmrs._tables.options import Options
 from kmrs._tables.read import blaming
 from kmrs._tables.table import Table
 
 if TYPE_CHECKING:
-    from kmrs._tables.chunks import ChunkedFile
+    from kmrs._tables.chunks import ChunkedTable
 
-_MOST_LISTED = 1000
-
-Labeler = Callable[[Doubles], tuple[Mapping[str, Any], float]]
-"""Returns the new columns for some rows, their labels first, and their objective."""
+Labeler = Callable[[Table], tuple[Mapping[str, Any], float]]
+"""Returns the new columns for the rows of X, their labels first, and their objective."""
 
 
 @dataclass(frozen=True, eq=False)
 class LargeTable:
     name: str
-    file: "ChunkedFile"
+    chunks: "ChunkedTable"
     first: Table
     """The first block, from which the columns were chosen."""
+    needed: Names | None
 
     @classmethod
-    def open(cls, arguments: Namespace, needed: Names | None) -> "LargeTable | None":
+    def open(
+        cls, arguments: Namespace, needed: Names | None, *, datalog: bool = False
+    ) -> "LargeTable | None":
         """Return None for a file that is to be loaded."""
-        from kmrs._tables.assembly import assemble
-        from kmrs._tables.chunks import ChunkedFile
+        from kmrs._tables.chunks import ChunkedFile, ChunkedTable
 
+        options = inputs.reading_options(arguments, datalog=datalog)
         with blaming(arguments.file):
-            file = ChunkedFile.open(arguments.file)
+            file = ChunkedFile.open(arguments.file, options)
             if file is None and arguments.chunked:
                 raise ValueError("only npy and Parquet files can be read in chunks; convert it")
             if file is None or not file.rows or not (arguments.chunked or file.is_too_large):
                 return None
-            sheet = next(file.sheets())
-            options = inputs.adapt(inputs.reading_options(arguments), sheet, needed, None)
-            first = inputs.name_columns(assemble(sheet, options, may_be_empty=True), needed)
-        output.check_rows_fit(arguments, file.rows, file.width)
-        return cls(arguments.file, file, first)
+            adapt = partial(inputs.adapt, needed=needed, label=None)
+            chunks, first = ChunkedTable.of(file, options, adapt)
+            first = inputs.name_columns(first, needed, may_lack=datalog)
+        output.check_rows_fit(arguments, len(file.rows), file.width)
+        return cls(arguments.file, chunks, first, needed)
 
     def shards(self, client: Any) -> Shards:
-        local = self.file.shards(self.first)
+        local = self.chunks.shards(self.first)
         if client is None:
             return local
         from kmrs._shards.dask_shards import RemotePieces
@@ -64,21 +64,15 @@ class LargeTable:
         """Label all rows, write them if there is a path, and return notes and the JSON fields."""
         from kmrs._tables.write import write
 
-        sizes, objectives = np.zeros(k, np.int64), []
-        incomplete: list[int] = []
+        sizes, objectives, gaps = np.zeros(k, np.int64), [], []
 
         def parts() -> Iterator[tuple[Table, Mapping[str, Any]]]:
-            for table in self.file.tables(Options(columns=self.first.columns)):
-                # A block without a complete row still needs its new columns.
-                columns, objective = labeler(
-                    table.X if len(table) else np.ones((1, table.X.shape[1]))
-                )
-                columns = {name: values[: len(table)] for name, values in columns.items()}
+            for table in self._tables():
+                columns, objective = labeler(table)
                 sizes[:] += np.bincount(next(iter(columns.values())), minlength=k)
-                objectives.append(objective if len(table) else 0)
-                incomplete.extend(
-                    table.row_numbers[~table.is_complete][: _MOST_LISTED - len(incomplete)].tolist()
-                )
+                objectives.append(objective)
+                gaps.append(table.row_numbers[~table.is_complete])
+                # A column that is empty in this block may not be so in the next.
                 yield replace(table, carried=dict.fromkeys(table._names, "")), columns
 
         if path is None:
@@ -86,15 +80,21 @@ class LargeTable:
                 pass
         else:
             write(path, parts())
-        found = f"{self.file.rows:,} rows, with measurements in {listing(self.first.columns, 6)}"
+        rows, incomplete = len(self.chunks.file.rows), np.concatenate(gaps).tolist()
+        found = f"{rows:,} rows, with measurements in {listing(self.first.columns, 6)}"
         notes = [f"Read {self.name} in chunks: {found}."]
-        notes += [note for note in self.first.notes if note.startswith("Not clustered")]
-        if missing := self.file.rows - int(sizes.sum()):
-            notes.append(
-                f"{missing:,} rows lack a value and have no cluster: {listing(incomplete[:5])}."
-            )
+        kept = "Not clustered", "Converted", "Sites", "Positions", "Tests that"
+        notes += [note for note in self.first.notes if note.startswith(kept)]
+        if incomplete:
+            listed = listing(incomplete, 5)
+            notes.append(f"{len(incomplete):,} rows lack a value and have no cluster: {listed}.")
         fields = output.basic_fields(self.first, sizes, sum(objectives))
         return notes, fields | {"incomplete_rows": incomplete}
+
+    def _tables(self) -> Iterator[Table]:
+        with blaming(self.name):
+            for table in self.chunks.tables():
+                yield inputs.name_columns(table, self.needed, may_lack=self.chunks.options.datalog)
 
 
 @contextmanager

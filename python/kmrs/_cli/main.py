@@ -4,8 +4,10 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
+from kmrs._base.threads import limit_threads, thread_count
 from kmrs._cli import batches, cluster, compare, predict
 from kmrs._cli.output import INTERRUPTED, complain
 from kmrs._cli.parser import build_parser
@@ -18,6 +20,16 @@ _COMMANDS = {
 }
 
 
+@contextmanager
+def _reading_threads(threads: int | None) -> Iterator[None]:
+    """Make --threads hold for reading too."""
+    before = limit_threads(thread_count(threads))
+    try:
+        yield
+    finally:
+        limit_threads(before)
+
+
 def main(words: Sequence[str] | None = None) -> int:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
@@ -26,7 +38,7 @@ def main(words: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(words)
     arguments.words = list(words)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _reading_threads(getattr(arguments, "threads", None)):
             warnings.showwarning = lambda message, *_: complain(f"warning: {message}")
             status = _COMMANDS[arguments.command](arguments)
         sys.stdout.flush()

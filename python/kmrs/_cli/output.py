@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from kmrs import _core
 from kmrs._base import extras, interrupts
-from kmrs._base.atomic import replacing
+from kmrs._base.atomic import check_writable, is_standard_output, replacing
 from kmrs._base.columns import listing
 from kmrs._batches.result import Batches
 from kmrs._cli import inputs
@@ -39,18 +39,20 @@ def check_paths(arguments: Namespace, inputs: Iterable[str | None]) -> None:
     for flag in _OUTPUT_FLAGS:
         if (path := getattr(arguments, flag, None)) is None:
             continue
-        folder = os.path.dirname(os.path.realpath(path))
         for other, use in taken.items():
-            if _is_same(path, other):
+            if _is_same(path, other) and path != os.devnull:
                 raise ValueError(
                     f"{path} is also {use}; give --{flag.replace('_', '-')} another name"
                 )
         if os.path.isdir(path) or not path:
             raise ValueError(f"{path!r} is a folder; name a file")
-        if not os.path.isdir(folder) or not os.access(
-            path if os.path.exists(path) else folder, os.W_OK
-        ):
-            raise ValueError(f"{path} cannot be written; make its folder, or choose another place")
+        try:
+            check_writable(path)
+        except OSError as error:
+            advice = "make its folder, or " * isinstance(error, FileNotFoundError)
+            raise ValueError(
+                f"{path} cannot be written ({error.strerror}); {advice}choose another place"
+            ) from None
         taken[path] = "another output"
     if getattr(arguments, "report", None):
         extras.require("matplotlib", "a report")
@@ -86,8 +88,7 @@ def write_text(path: str, text: str) -> None:
 def settings(arguments: Namespace, seed: int, threads: int) -> dict[str, object]:
     """Return what it takes to repeat a run."""
     words = ["kmrs", *arguments.words]
-    for flag, value in ("seed", seed), ("threads", threads):
-        words += [f"--{flag}", str(value)] if getattr(arguments, flag) is None else []
+    words += ["--seed", str(seed)] if arguments.seed is None else []
     return {"command": shlex.join(words), "kmrs": _core.VERSION, "seed": seed, "threads": threads}
 
 
@@ -127,14 +128,16 @@ def basic_fields(table: Table, sizes: Iterable[int], objective: float) -> dict[s
 def summarize(
     arguments: Namespace, notes: Sequence[str], lines: Sequence[str], fields: dict[str, Any]
 ) -> None:
+    written = [path for flag in _OUTPUT_FLAGS if (path := getattr(arguments, flag, None))]
+    stream = sys.stderr if any(map(is_standard_output, written)) else sys.stdout
     if arguments.json:
-        print(json.dumps(fields | {"notes": notes}, default=_as_list, allow_nan=False))
+        print(json.dumps(fields | {"notes": notes}, default=_as_list, allow_nan=False), file=stream)
         return
     if "sizes" in fields and fields["k"] > 1:
         lines = [*lines, f"Sizes: {listing(fields['sizes'], 20)}."]
-    if written := [path for flag in _OUTPUT_FLAGS if (path := getattr(arguments, flag, None))]:
+    if written:
         lines = [*lines, f"Wrote {', '.join(written)}."]
-    print(*map(_printable, [*notes, *lines]), sep="\n")
+    print(*map(_printable, [*notes, *lines]), sep="\n", file=stream)
 
 
 def _as_list(array: NDArray[Any]) -> Any:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from kmrs._base.arrays import Doubles
 from kmrs._batches.result import Batches
 from kmrs._cli import batches, cluster, inputs, output
 from kmrs._cli.large import LargeTable
 from kmrs._engine.result import Result
 from kmrs._load import load
 from kmrs._report.verdict import counted
+from kmrs._tables.table import Table
 
 
 def run(arguments: Namespace) -> int:
@@ -22,36 +22,32 @@ def run(arguments: Namespace) -> int:
     model = load(arguments.model)
     if not isinstance(model, Result | Batches):
         raise ValueError(f"{arguments.model} holds no clusters; use a file that --save wrote")
-    k, outliers = len(model.centers), []
+    k, is_batches = len(model.centers), isinstance(model, Batches)
+    flagged: dict[str, list[int]] = {"outliers": [], "unsure": []}
 
-    def label(rows: Doubles, **facts: Any) -> tuple[dict[str, Any], float]:
+    def label(table: Table) -> tuple[dict[str, Any], float]:
         if isinstance(model, Result):
-            return cluster.new_columns(model, rows)
-        applied = model._applied_to(rows, **facts)
-        outliers.append(applied.outliers)
+            return cluster.new_columns(model, table)
+        applied = model._applied_to(table.X, **inputs.facts(table))
+        for name, rows in flagged.items():
+            rows += table.row_numbers[table.is_complete][getattr(applied, name)].tolist()
         return batches.new_columns(applied), batches.objective(applied)
 
-    if (large := LargeTable.open(arguments, model.columns)) is not None:
+    if (large := LargeTable.open(arguments, model.columns, datalog=is_batches)) is not None:
         notes, fields = large.label(arguments.output, k, label)
     else:
-        options = inputs.reading_options(arguments, datalog=isinstance(model, Batches))
+        options = inputs.reading_options(arguments, datalog=is_batches)
         table = inputs.read(arguments.file, options, needed=model.columns)
         output.check_rows_fit(arguments, len(table.is_complete), len(table._names))
-        columns, objective = label(table.X, **inputs.facts(table))
+        columns, objective = label(table)
         output.write_rows(arguments.output, table, columns)
         sizes = np.bincount(next(iter(columns.values())), minlength=k)
-        notes, fields = (
-            inputs.describe(arguments.file, table),
-            output.basic_fields(table, sizes, objective),
-        )
-        if outliers:
-            fields["outliers"] = table.row_numbers[table.is_complete][outliers[0]]
-            fields["unsure"] = table.row_numbers[table.is_complete][columns["unsure"] == 1]
+        notes = inputs.describe(arguments.file, table)
+        fields = output.basic_fields(table, sizes, objective)
     sentence = f"{counted(fields['rows'], 'row')} labeled"
-    if outliers:
-        sentence += (
-            f", of which {counted(int(sum(map(np.sum, outliers))), 'fits', 'fit')} no batch."
-        )
+    if is_batches:
+        fields |= flagged
+        sentence += f", of which {counted(len(flagged['outliers']), 'fits', 'fit')} no batch."
     else:
         sentence += f", with the objective {fields['objective']:.9g}."
     output.summarize(arguments, notes, [sentence], fields)

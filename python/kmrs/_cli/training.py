@@ -61,7 +61,8 @@ def train(
 
 def read_known(path: str, options: Options, label: str | None) -> Table:
     """Read a training table. The flags that pick rows and columns belong to the main file."""
-    return inputs.read(path, replace(options, columns=None, exclude=(), last_row=None), label=label)
+    whole = replace(options, columns=None, exclude=(), first_row=None, last_row=None)
+    return inputs.read(path, whole, label=label)
 
 
 def _common_columns(shipment: Table, known: list[Table]) -> tuple[Names, list[str]]:

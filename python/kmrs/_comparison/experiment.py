@@ -3,18 +3,20 @@
 import zlib
 from collections import deque
 from collections.abc import Generator
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kmrs._base.arrays import Doubles, Integers, Rows
+from kmrs._base.warn import warn
 from kmrs._comparison.methods import METHODS, MODELS
 from kmrs._comparison.rand import rand_index
 from kmrs._comparison.result import Run
 from kmrs._metric.metric import Metric
 from kmrs._workers.hire import hire
-from kmrs._workers.workers import Stop
+from kmrs._workers.workers import Stop, WorkersLostError, outcome_of
 
 
 class Job(NamedTuple):
@@ -38,16 +40,28 @@ class Experiment:
 
     def run_all(self, jobs: list[Job], executor: Any) -> Generator[Run, None, None]:
         """Yield the runs as they finish."""
-        if executor is None:
-            yield from map(self.run, jobs)
-            return
+        missing = dict.fromkeys(jobs)
+        if executor is not None:
+            try:
+                with closing(self._run_on(executor, jobs)) as runs:
+                    for run in runs:
+                        del missing[Job(*run[:3])]
+                        yield run
+            except WorkersLostError as loss:
+                warn(f"the executor has failed ({loss}), so the comparison goes on here")
+        yield from map(self.run, missing)
+
+    def _run_on(self, executor: Any, jobs: list[Job]) -> Generator[Run, None, None]:
         with hire(executor, self, None) as workers:
             waiting = deque(jobs)
             while waiting or workers.pending:
                 # A short queue leaves little to cancel, and few copies of the data on their way.
                 while waiting and len(workers.pending) < 2 * workers.count * workers.threads_each:
                     workers.submit(_run_elsewhere, waiting.popleft())
-                yield from (future.result() for future in workers.wait(None, for_all=False))
+                outcomes = list(map(outcome_of, workers.wait(None, for_all=False)))
+                yield from (run for run in outcomes if isinstance(run, Run))
+                if losses := [loss for loss in outcomes if isinstance(loss, BaseException)]:
+                    raise WorkersLostError(losses[0])
 
     def run(self, job: Job, stop: Stop | None = None) -> Run:
         # The seed depends on nothing else, so methods and runs can be added to a comparison later.

@@ -147,13 +147,25 @@ class Comparison:
     @classmethod
     def _from_record(cls, record: archive.Record) -> "Comparison":
         histories, runs = record.array("histories", HISTORY_TYPE, None), []
-        for method, group, number, seed, objective, rand_index, length in record.value(
-            "runs", list
-        ):
-            history, histories = np.split(histories, [length])
+        for values in record.value("runs", list):
+            run = archive.Record(dict(zip(Run._fields, values, strict=True)), record.archive)
+            history, histories = np.split(histories, [run.value("history", int)])
             runs.append(
-                Run(resolve_name(method), group, number, seed, objective, rand_index, history)
+                Run(
+                    resolve_name(run.value("method", str)),
+                    run.value("group", int) if run.has("group") else None,
+                    run.value("number", int),
+                    run.value("seed", int),
+                    run.value("objective", float),
+                    run.value("rand_index", float) if run.has("rand_index") else None,
+                    history,
+                )
             )
+        if (
+            len({(run.group is None, run.method in MODELS, run.rand_index is None) for run in runs})
+            > 1
+        ):
+            raise ValueError("its runs are not of one experiment")
         return cls(
             runs=tuple(runs),
             baseline=resolve_name(record.value("baseline", str)),

@@ -11,6 +11,9 @@ from kmrs._base.arrays import Doubles
 _SAME = 1e-10
 _LEVEL = 0.05
 
+# For more runs than this, the normal approximation is close and counting is slow.
+_MOST_COUNTED = 120
+
 
 class Test(NamedTuple):
     """Two-sided p-values, and the direction if both are significant: -1, 1, or else 0."""
@@ -33,6 +36,17 @@ def deviation(values: Doubles) -> float:
     return float((values - values[0]).std(ddof=1)) if len(values) > 1 else 0.0
 
 
+def _exact_p_value(ranks: Doubles, count: int) -> float:
+    """Return Mann-Whitney's two-sided p for the first `count` ranks, over all permutations."""
+    steps = np.rint(2 * ranks).astype(int)  # Ties have half ranks.
+    ways = np.zeros((count + 1, steps.sum() + 1))  # By the number of ranks taken, and their sum.
+    ways[0, 0] = 1
+    for step in steps:
+        ways[1:, step:] += ways[:-1, :-step].copy()
+    chances, observed = ways[count] / ways[count].sum(), steps[:count].sum()
+    return min(1.0, 2 * float(min(chances[: observed + 1].sum(), chances[observed:].sum())))
+
+
 def test(values: Doubles, baseline: Doubles) -> Test:
     stats = extras.require("scipy.stats", "a comparison")
     both = without_rounding(np.concatenate([values, baseline]))
@@ -40,13 +54,14 @@ def test(values: Doubles, baseline: Doubles) -> Test:
         return Test(1.0, 1.0, 0)
     first, second = np.split((both - both.min()) / np.ptp(both), [len(values)])
     ranks = stats.mannwhitneyu(first, second)
+    by_ranks = float(ranks.pvalue)
+    if len(both) <= _MOST_COUNTED:
+        by_ranks = _exact_p_value(stats.rankdata(both), len(first))
     summaries = [(part.mean(), deviation(part), len(part)) for part in (first, second)]
     # Two different constants are as far from chance as a t-test can say.
     t_test = 0.0
     if np.ptp(first) or np.ptp(second):
         t_test = stats.ttest_ind_from_stats(*summaries[0], *summaries[1], equal_var=False).pvalue
-    by_rank = np.sign(ranks.statistic - len(first) * len(second) / 2)
-    is_clear = max(ranks.pvalue, t_test) < _LEVEL and by_rank == np.sign(
-        first.mean() - second.mean()
-    )
-    return Test(float(ranks.pvalue), float(t_test), int(by_rank) if is_clear else 0)
+    direction = np.sign(ranks.statistic - len(first) * len(second) / 2)
+    is_clear = max(by_ranks, t_test) < _LEVEL and direction == np.sign(first.mean() - second.mean())
+    return Test(by_ranks, float(t_test), int(direction) if is_clear else 0)

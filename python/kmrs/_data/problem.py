@@ -16,7 +16,8 @@ from kmrs._base.arrays import (
     as_stored_rows,
     as_weights,
 )
-from kmrs._base.columns import Names, column_names, restrict_columns, select_columns
+from kmrs._base.columns import Names, aligned_matrix, column_names, restrict_columns, select_columns
+from kmrs._base.threads import thread_count
 from kmrs._metric.metric import Metric
 from kmrs._metric.space import Space, linear_space, resolve_space
 
@@ -46,9 +47,10 @@ class Problem:
             return cls.from_arguments(X, "euclidean", sample_weight, threads).with_metric(metric)
         rows = as_stored_rows(X)
         weights = as_weights(sample_weight, len(rows))
+        metric = aligned_matrix(metric, column_names(X), "the metric matrix")
         space = resolve_space(metric, rows, weights)
         given = metric if isinstance(metric, str) else np.array(metric, np.float64)
-        return cls(rows, weights, space, checks.thread_count(threads), column_names(X), given)
+        return cls(rows, weights, space, thread_count(threads), column_names(X), given)
 
     def with_metric(self, metric: Metric) -> "Problem":
         metric = metric._aligned(self.columns, self.rows.shape[1])
@@ -61,7 +63,7 @@ class Problem:
         return replace(self, rows=as_rows(self.rows))
 
     def as_centers(self, table: ArrayLike, name: str) -> Doubles:
-        return as_doubles(select_columns(table, self.columns, "X"), name, self.rows.shape[1])
+        return as_doubles(select_columns(table, self.columns, "X", name), name, self.rows.shape[1])
 
     def resolve_init(
         self, init: str | ArrayLike | None, k: int
@@ -85,9 +87,18 @@ class Problem:
         rows = self.rows if len(weights) == len(self.rows) else self.rows[self.weights > 0]
         return replace(self, rows=rows, weights=None if (weights == 1).all() else weights)
 
-    def settle(self, found: _core.Found) -> tuple[Doubles, Integers, float]:
+    def order_like(self, images: Doubles, ancestors: Doubles | None) -> Integers:
+        """Return the order in which centers have the numbers of the user's that they replace."""
+        if ancestors is None:
+            return np.arange(len(images))
+        return np.argsort(_core.match_centers(images, self.space.embed(ancestors), self.threads))
+
+    def settle(
+        self, found: _core.Found, ancestors: Doubles | None
+    ) -> tuple[Doubles, Integers, float]:
         """Return centers in the user's coordinates, with their labels and true objective."""
-        centers = self.space.restore(found.centers)
+        images = found.centers[self.order_like(found.centers, ancestors)]
+        centers = self.space.restore(images)
         if self.space.is_singular or (found.distinct_rows and self.space.factor is not None):
             labels, _, _ = _core.assign(self, centers)
             means = _core.means(self.rows, self.weights, labels, len(centers))
@@ -95,7 +106,7 @@ class Problem:
                 # The way back through the inverse would round a center off its rows.
                 centers = np.where(np.isnan(means), means[0], means)
             else:
-                centers = self.space.restore(found.centers, near=means)
+                centers = self.space.restore(images, near=means)
         if found.distinct_rows:
             return centers, *_core.assign(self, centers)[:2]
         return self.fill_empty_clusters(centers)

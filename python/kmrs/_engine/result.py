@@ -11,6 +11,7 @@ from kmrs._base import archive, checks
 from kmrs._base.arrays import Doubles, as_stored_rows, is_dask
 from kmrs._base.atomic import PathLike
 from kmrs._base.columns import Names, select_columns
+from kmrs._base.threads import thread_count
 from kmrs._data.predictor import Predictor
 from kmrs._metric.metric import Metric
 from kmrs._metric.space import Space
@@ -92,14 +93,14 @@ class Result:
         X = select_columns(X, self.columns, "the result")
         if (shards := shards_of(X)) is None:
             return self._assign(X)[0]
-        passes = Passes(self._space, shards.threads_each or checks.thread_count(None))
+        passes = Passes(self._space, shards.threads_each or thread_count())
         labels: NDArray[np.int64] = shards.labels(partial(passes.predict, self.centers))
         return labels
 
     def _assign(self, X: ArrayLike) -> tuple[NDArray[np.int64], float]:
         rows = as_stored_rows(select_columns(X, self.columns, "the result"))
         predictor = Predictor.of(self, self._space, self.centers, "centers")
-        return predictor.assign(rows, None, min(self.threads, checks.thread_count(None)))
+        return predictor.assign(rows, None, min(self.threads, thread_count()))
 
     def save(self, path: PathLike) -> None:
         """Write a file that `kmrs.load` reads. An earlier one is replaced in a single step.
@@ -128,7 +129,7 @@ class Result:
 
     @classmethod
     def _from_record(cls, record: archive.Record) -> "Result":
-        centers = record.array("centers", np.float64, None, None)
+        centers = record.centers()
         columns = centers.shape[1]
         space = Space.from_record(record.part("space"), columns)
         metric: str | Metric | Doubles = space.name
@@ -140,13 +141,13 @@ class Result:
         checks.choice("stopped_by", stopped_by, get_args(StopReason))
         return cls(
             centers=centers,
-            labels=record.array("labels", np.int64, None),
+            labels=record.labels("labels", len(centers)),
             objective=record.value("objective", float),
             history=record.array("history", HISTORY_TYPE, None),
             generations=record.value("generations", int),
             elapsed=record.value("elapsed", float),
             seed=record.value("seed", int),
-            threads=checks.thread_count(record.value("threads", int)),
+            threads=thread_count(record.value("threads", int)),
             stopped_by=cast(StopReason, stopped_by),
             metric=metric,
             columns=record.names(columns),

@@ -1,5 +1,6 @@
 """The course of every search: call the engine, deal with how it ended, build the result."""
 
+import sys
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from kmrs._base.arrays import Doubles, Integers
 from kmrs._base.interrupts import on_interrupt
 from kmrs._base.warn import warn
 from kmrs._data.problem import Problem
+from kmrs._engine.guard import guarding
 from kmrs._engine.result import HISTORY_TYPE, Result, StopReason
 from kmrs._engine.task import Callback, Method, Progress, Task, reporting
 
@@ -53,6 +55,13 @@ class Request:
 
 def run(problem: Problem, task: Task) -> Result:
     """Search rows that are in memory, in this process and in one go."""
+    with guarding(problem, task) as guarded:
+        result = run_leg(problem, guarded)
+    return warn_of_repeats(result)
+
+
+def run_leg(problem: Problem, task: Task) -> Result:
+    """Like `run`, but for a part of a longer search, which has nothing to tell the user yet."""
     seed = checks.seed_or_fresh(task.seed)
     counted = problem.without_weightless_rows()
     if task.k > len(counted.rows):
@@ -60,7 +69,7 @@ def run(problem: Problem, task: Task) -> Result:
         raise ValueError(f"k = {task.k} is more than the number of {kind}, {len(counted.rows)}")
 
     def conclude(found: _core.Found, stopped_by: StopReason) -> Result:
-        solution = problem.settle(found)
+        solution = problem.settle(found, task.ancestors)
         ending = time.perf_counter() - task.started, found.generations
         return make_result(problem, solution, found.history, ending, seed, stopped_by)
 
@@ -72,11 +81,19 @@ def run(problem: Problem, task: Task) -> Result:
         if raised is not None:
             raise raised
         assert found is not None
-        result = conclude(found, found.stopped_by)
-    if found.distinct_rows is not None and found.distinct_rows < task.k:
+        return conclude(found, found.stopped_by)
+
+
+def warn_of_repeats(result: Result) -> Result:
+    """Warn if there were fewer distinct rows than centers."""
+    k, distinct = len(result.centers), len(set(map(bytes, result.centers + 0.0)))
+    if distinct < k and result.stopped_by in ("converged", "generations"):
+        # Users of scikit-learn filter its own class, which is a UserWarning too.
+        category = getattr(sys.modules.get("sklearn.exceptions"), "ConvergenceWarning", UserWarning)
         warn(
-            f"the number of distinct rows is {found.distinct_rows}, fewer than k = {task.k}, "
-            "so the spare centers are repeats and their clusters are empty"
+            f"the number of distinct rows is {distinct}, fewer than k = {k}, "
+            "so the spare centers are repeats and their clusters are empty",
+            category,
         )
     return result
 

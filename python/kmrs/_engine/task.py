@@ -55,6 +55,12 @@ class Task:
     residual: float = 0.0
     """What the user's rows add to an objective, if the search has only their summary."""
 
+    @property
+    def ancestors(self) -> Doubles | None:
+        """The given centers whose numbers must be restored. Lloyd's algorithm keeps them anyway."""
+        is_lloyd = self.method.name == "multistart" and not self.method.jumps
+        return None if is_lloyd else self.start
+
     def __post_init__(self) -> None:
         self.seconds = checks.budget(self.seconds)
         checks.optional_integer("seed", self.seed, 0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from kmrs import _core
 from kmrs._base.arrays import Doubles, Integers, Rows
-from kmrs._metric.whitening import RANK_TOLERANCE, Whitening, correlation_of
+from kmrs._metric.whitening import RANK_TOLERANCE, Whitening, correlation_of, without_rounding
 
 # The numbers of rows that a prior can be worth.
 _STRENGTHS = np.geomspace(1e-2, 1e6, 49)
@@ -31,6 +31,13 @@ def pooled_covariance(rows: Rows, codes: Integers, weights: Doubles | None = Non
     if weights is not None:
         residuals *= np.sqrt(weights / weights.mean())[:, None]
     return residuals.T @ residuals / len(rows)
+
+
+def resolved(covariance: Doubles, rows: Rows, precision: float) -> Doubles:
+    """Return a covariance of rows without what their rounding to this precision has added."""
+    variances = np.diag(covariance)
+    steps = precision * np.sqrt(np.square(rows[:: 1 + len(rows) // 1000], dtype=np.float64).mean(0))
+    return without_rounding(covariance, steps**2 / np.where(variances > 0, variances, np.inf))
 
 
 def shrink(covariance: Doubles, amount: float) -> Doubles:

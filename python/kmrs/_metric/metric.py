@@ -9,17 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kmrs._base import archive
-from kmrs._base.arrays import Doubles, as_finite_doubles, as_rows
+from kmrs._base.arrays import Doubles, as_finite_doubles
 from kmrs._base.atomic import PathLike
 from kmrs._base.columns import (
+    NamedRows,
     Names,
+    aligned_matrix,
     checked_names,
     column_names,
     identify_columns,
     listing,
     select_columns,
 )
-from kmrs._metric.whitening import Whitening, check_semi_definite
+from kmrs._metric.whitening import Whitening, as_matrix, check_semi_definite
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,14 +111,17 @@ class Metric:
         columns : list of str, optional
             The names of the columns. By default a data frame's own.
         """
-        matrix = as_rows(covariance, "the covariance").astype(np.float64)
+        matrix = as_matrix(aligned_matrix(covariance, None, "the covariance"), "the covariance")
         check_semi_definite(matrix, "the covariance")
-        names = column_names(covariance) if columns is None else columns
+        own = column_names(covariance)
+        names = own if columns is None else checked_names(columns, len(matrix))
+        if own and names and set(own) == set(names):
+            matrix = aligned_matrix(NamedRows(matrix, own), names, "the covariance")
         return cls(
             covariance=(matrix + matrix.T) / 2,
             model="given",
             shrinkage=0.0,
-            columns=checked_names(names, len(matrix)),
+            columns=names,
         )
 
     def __post_init__(self) -> None:
@@ -173,7 +178,8 @@ class Metric:
         self._check_width(columns)
         if names is None or self.columns is None or names == self.columns:
             return self
-        order = [self.columns.index(name) for name in names]
+        places = NamedRows(np.arange(columns)[None], self.columns)
+        order = np.asarray(select_columns(places, names, "X", "the metric"))[0]
         grid, calibration = np.ix_(order, order), self._calibration
         if calibration is not None:
             calibration = replace(calibration, scatter=calibration.scatter[grid])

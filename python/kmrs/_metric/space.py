@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from kmrs._base import archive, checks
 from kmrs._base.arrays import Doubles, StoredRows, as_doubles
-from kmrs._metric.whitening import ROUNDING, factorize
+from kmrs._metric.whitening import ROUNDING, as_matrix, factorize
 
 _NAMES = ("euclidean", "manhattan", "cosine", "p-median")
 
@@ -79,7 +79,7 @@ def resolve_space(metric: str | ArrayLike, rows: StoredRows, weights: Doubles | 
         return Space(str(metric))
     if callable(metric) or np.isscalar(metric):
         raise TypeError(f"metric must be one of {_NAMES}, a Metric or a matrix, not {metric!r}")
-    matrix = as_doubles(metric, "the metric matrix", rows.shape[1])
+    matrix = as_doubles(as_matrix(metric, "the metric matrix"), "the metric matrix", rows.shape[1])
     if len(matrix) == rows.shape[1] and np.isfinite(matrix).all():
         _clear_constant_columns(matrix, rows, weights)
     return linear_space(rows, weights, *factorize(matrix))

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from kmrs._base.arrays import Doubles, Flags, Integers
+from kmrs._base.arrays import Doubles, Flags, Integers, as_rows, precision_of
 
 # In a covariance without units, a direction with less than this share of the largest variance is
 # empty.
@@ -14,6 +15,9 @@ RANK_TOLERANCE = 1e-12
 # Inverting an ill-conditioned covariance leaves errors of about this size, relative to the
 # diagonal. They do not make a matrix asymmetric or indefinite.
 ROUNDING = 1e-6
+
+# A direction with more of a column's variance than this counts, however coarse the values are.
+_MOST_NOISE = 1e-3
 
 
 class Spectrum(NamedTuple):
@@ -72,6 +76,33 @@ def correlation_of(covariance: Doubles) -> Doubles:
     correlation: Doubles = covariance / divisors / divisors[:, None]
     np.fill_diagonal(correlation, scales > 0)
     return correlation
+
+
+def without_rounding(matrix: Doubles, noise: float | Doubles) -> Doubles:
+    """Return a symmetric matrix without the directions that hold nothing but rounding errors.
+
+    `noise` is what those add to the diagonal, as a share of it. Other matrices pass unchanged.
+    """
+    diagonal = np.diag(matrix)
+    is_usable = matrix.shape[0] == matrix.shape[1] and np.isfinite(matrix).all()
+    if np.max(noise) < RANK_TOLERANCE or not is_usable or (diagonal < 0).any():
+        return matrix
+    unit = correlation_of(matrix)
+    values, vectors, _ = Spectrum.of((unit + unit.T) / 2)
+    floors = np.broadcast_to(noise, len(matrix)) @ vectors**2
+    is_empty = np.abs(values) < floors.clip(max=_MOST_NOISE)
+    if not is_empty.any() or np.abs(unit - unit.T).max() > max(ROUNDING, float(np.max(noise))):
+        return matrix
+    root = np.sqrt(diagonal)[:, None] * vectors[:, ~is_empty]
+    cleaned: Doubles = (root * values[~is_empty]) @ root.T
+    return (cleaned + cleaned.T) / 2
+
+
+def as_matrix(table: ArrayLike, name: str) -> Doubles:
+    """Return a user's covariance or metric matrix, with the rank that its precision shows."""
+    matrix = as_rows(table, name).astype(np.float64)
+    # Errors in all entries move an eigenvalue by about the root of their number.
+    return without_rounding(matrix, 2 * precision_of(table) * len(matrix) ** 0.5)
 
 
 def inverse_root(covariance: Doubles) -> Doubles:

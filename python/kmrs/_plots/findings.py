@@ -1,15 +1,15 @@
 """A clustering or a set of batches, seen part by part. Plots and the report draw on this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kmrs import _core
-from kmrs._base import checks
-from kmrs._base.arrays import Doubles, Flags, Integers, as_finite_doubles, as_readings
+from kmrs._base.arrays import Doubles, Flags, Integers, as_finite_doubles, as_readings, is_dask
 from kmrs._base.columns import select_columns
+from kmrs._base.threads import thread_count
 from kmrs._batches.model.tails import outlier_ratio
 from kmrs._batches.result import LEAST_CONFIDENCE, Batches
 from kmrs._engine.result import Result
@@ -29,6 +29,8 @@ class Findings:
             raise TypeError(f"expected a Result or Batches, not {type(result).__name__}")
         convert = as_readings if isinstance(result, Batches) else as_finite_doubles
         rows = convert(select_columns(X, result.columns, "the result"))
+        if isinstance(result, Result) and (is_dask(result.labels) or not len(result.labels)):
+            result = replace(result, labels=result.predict(rows))
         expected = len(result.labels), result.centers.shape[1]
         if rows.shape != expected:
             raise ValueError(f"X must be what was clustered, of shape {expected}, not {rows.shape}")
@@ -84,7 +86,7 @@ class Findings:
         if isinstance(self.result, Batches):
             return self.result.runners_up
         if self.result._space.name != "manhattan":
-            threads = checks.thread_count(None)
+            threads = thread_count()
             first, _, second, _ = _core.classify(
                 self.images, self.means, np.ones(k), 1e-300, threads
             )

@@ -18,8 +18,10 @@ def sizes(result: Result | Batches, ax: Axes | None = None) -> Axes:
     if not isinstance(result, Result | Batches):
         raise TypeError(f"expected a Result or Batches, not {type(result).__name__}")
     k, is_batches = len(result.centers), isinstance(result, Batches)
+    if result.labels.shape == (0,):
+        raise ValueError("the result was saved without labels; count those that predict gives")
+    counts = np.asarray(np.bincount(result.labels, minlength=k))  # Dask counts its own.
     ax = canvas.axes(ax, 2.8)
-    counts = np.bincount(result.labels, minlength=k)
     bars = ax.bar(range(k), counts, 0.7 if k <= _MOST_LABELS else 1, color=canvas.colors(k))
     if k <= _MOST_LABELS:
         ax.bar_label(bars, [f"{count:,}" for count in counts], fontsize="small")

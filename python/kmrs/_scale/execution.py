@@ -9,11 +9,12 @@ from kmrs._base.interrupts import on_interrupt
 from kmrs._base.warn import warn
 from kmrs._data.problem import Problem
 from kmrs._engine.result import Result, StopReason
-from kmrs._engine.run import run
+from kmrs._engine.run import run_leg
 from kmrs._engine.task import Callback, Task, reporting
-from kmrs._scale.islands import Islands, WorkersLostError
+from kmrs._scale.islands import Islands
 from kmrs._scale.resumable import ResumableSearch
 from kmrs._workers.hire import hire
+from kmrs._workers.workers import WorkersLostError
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Execution:
     def search(self, problem: Problem, task: Task, digest: int | None = None) -> Result:
         """Run a task. If the problem is a summary, `digest` is that of the rows behind it."""
         if not self.has_islands and self.checkpoint is None:
-            return run(problem, task)
+            return run_leg(problem, task)
         _core.check(problem)  # Before faulty rows are sent to workers or tied to a checkpoint.
         resumable = ResumableSearch.open(problem, task, self.checkpoint, digest)
         opening = "waiting for the islands" if self.has_islands else "starting"

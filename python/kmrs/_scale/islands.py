@@ -2,16 +2,16 @@
 
 import time
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from kmrs._base.arrays import Doubles
 from kmrs._base.interrupts import on_interrupt
 from kmrs._data.problem import Problem
 from kmrs._engine.result import StopReason
-from kmrs._engine.run import run
+from kmrs._engine.run import run_leg
 from kmrs._engine.task import Callback, Task
 from kmrs._scale.resumable import ResumableSearch
-from kmrs._workers.workers import Stop, Workers, is_loss
+from kmrs._workers.workers import Stop, Workers, WorkersLostError, outcome_of
 
 # A round takes this share of the time that is left, until little of the whole is left. Rounds are
 # few, because an island that is stopped loses its population, and crossing takes little time.
@@ -26,10 +26,6 @@ _ROUNDS = 3
 
 # Without a budget, one round searches and one crosses the results.
 _ROUNDS_WITHOUT_BUDGET = 2
-
-
-class WorkersLostError(Exception):
-    """The executor takes or finishes no more tasks."""
 
 
 class _IslandResult(NamedTuple):
@@ -111,10 +107,7 @@ class Islands:
         seconds = None if length is None else length / turns
         for seed, generations in zip(seeds, self._generation_shares(idle), strict=True):
             leg = self.resumable.leg(seed, seconds, generations)
-            try:
-                self.workers.submit(_run_island, (leg, self.threads))
-            except RuntimeError as error:
-                raise WorkersLostError(error) from None
+            self.workers.submit(_run_island, (leg, self.threads))
 
     def _await_round(self, length: float | None) -> list[_IslandResult]:
         """Wait for the round. A late island is not waited for, and its result joins a later one."""
@@ -122,7 +115,7 @@ class Islands:
         done = self.workers.wait(deadline, for_all=True)
         if not done and not self.resumable.state.elites:
             done = self.workers.wait(None, for_all=False)
-        outcomes = [_outcome(future) for future in done]
+        outcomes = list(map(outcome_of, done))
         results = [outcome for outcome in outcomes if isinstance(outcome, _IslandResult)]
         if outcomes and not results and not self.workers.pending:
             raise WorkersLostError(outcomes[0])
@@ -132,16 +125,6 @@ class Islands:
 def _run_island(problem: Problem, stop: Stop, argument: tuple[Task, int]) -> _IslandResult:
     """Run one island's round."""
     task, threads = argument
-    task = replace(task, started=time.perf_counter(), callback=lambda _: stop())
-    result = run(replace(problem, threads=threads), task)
+    task = replace(task, started=time.perf_counter(), watcher=lambda *_: stop())
+    result = run_leg(replace(problem, threads=threads), task)
     return _IslandResult(result.objective, result.centers, result.generations)
-
-
-def _outcome(future: Any) -> _IslandResult | BaseException:
-    try:
-        result: _IslandResult = future.result()
-    except BaseException as error:
-        if not is_loss(error):
-            raise
-        return error
-    return result

@@ -3,6 +3,8 @@
 import time
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from kmrs import _core
 from kmrs._base.arrays import Doubles
 from kmrs._base.atomic import PathLike
@@ -10,7 +12,7 @@ from kmrs._base.interrupts import until_interrupted
 from kmrs._data.fingerprint import fingerprint
 from kmrs._data.problem import Problem
 from kmrs._engine.result import Result, StopReason
-from kmrs._engine.run import make_result, run
+from kmrs._engine.run import make_result, run_leg
 from kmrs._engine.task import Callback, Progress, Task
 from kmrs._scale.checkpoint import Checkpoint, State
 
@@ -104,7 +106,7 @@ class ResumableSearch:
             return bool(tell(self.progress))
 
         leg = replace(self.leg(seed, self.seconds_left, self.generations_left), watcher=watch)
-        result, is_interrupted = until_interrupted(lambda: run(self.problem, leg))
+        result, is_interrupted = until_interrupted(lambda: run_leg(self.problem, leg))
         self._labeled = result
         keep(result.generations, result.objective, result.centers)
         if is_interrupted:
@@ -114,10 +116,11 @@ class ResumableSearch:
     def conclude(self, stopped_by: StopReason) -> Result:
         state, labeled = self.state, self._labeled
         _, centers = state.elites[0]
-        if labeled and labeled.centers is centers:
+        order = self.problem.order_like(self.problem.space.embed(centers), self.task.ancestors)
+        if labeled and labeled.centers is centers and (np.diff(order) > 0).all():
             solution = centers, labeled.labels, labeled.objective
         else:
-            solution = self.problem.fill_empty_clusters(centers.copy())
+            solution = self.problem.fill_empty_clusters(centers[order])
         state.seconds = self.elapsed
         self.checkpoint.save(state)
         ending = state.seconds, state.generations

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kmrs._base.arrays import Doubles, StoredRows
-from kmrs._base.columns import restrict_columns
+from kmrs._base.columns import NamedRows, restrict_columns
 from kmrs._base.interrupts import DeferredKeyboardInterrupt, until_interrupted
 from kmrs._base.progress import show_progress
 from kmrs._data.problem import MetricLike, Problem
@@ -54,10 +54,7 @@ def stand_in(shards: Shards, metric: MetricLike, threads: int | None) -> Problem
         raise ValueError("X has no rows, or none with a weight")
     # Two rows that differ everywhere, since one piece cannot tell that a column is constant.
     rows = np.array([middle, np.nextafter(middle, np.inf)])
-    is_trained = isinstance(metric, Metric)
-    problem = Problem.from_arguments(rows, "euclidean" if is_trained else metric, None, threads)
-    problem = replace(problem, columns=shards.columns)
-    return problem.with_metric(metric) if isinstance(metric, Metric) else problem
+    return Problem.from_arguments(NamedRows(rows, shards.columns), metric, None, threads)
 
 
 def search_shards(shards: Shards, problem: Problem, task: Task, execution: Execution) -> Result:
@@ -76,7 +73,14 @@ def search_shards(shards: Shards, problem: Problem, task: Task, execution: Execu
         )
     spent = time.perf_counter() - task.started
     seconds = _search_deadline(task.seconds, spent, summary)
+    if task.k > summary.rows:
+        raise ValueError(f"k = {task.k} is more than the number of rows, {summary.rows}")
+    # Equal rows have become one point, but the search needs as many as there are centers.
+    copies = -(-task.k // len(summary.points))
     condensed = replace(problem, rows=summary.points, weights=summary.weights)
+    if copies > 1:
+        weights = summary.weights.repeat(copies) / copies
+        condensed = replace(problem, rows=summary.points.repeat(copies, axis=0), weights=weights)
     inner = replace(task, seconds=seconds, residual=summary.residual)
     found, is_interrupted = until_interrupted(
         lambda: execution.search(condensed, inner, summary.digest)

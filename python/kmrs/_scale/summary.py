@@ -46,6 +46,8 @@ class Summary(NamedTuple):
     """Whether rows were left out to save time, which makes that bound an estimate."""
     digest: int = 0
     """That of all rows, if it was asked for."""
+    rows: int = 0
+    """How many rows with a weight it stands for."""
     is_wide: bool = False
     """Whether it is a large sample of wide rows, which needs a longer search than cells do."""
 
@@ -111,10 +113,11 @@ class _Summarizer:
         kept = block if self.most_rows is None else _sample(block, self.most_rows)
         digest = _core.digest(block) if self.needs_digest else 0
         summary = self._condense(kept)
-        return summary._replace(is_sampled=summary.is_sampled or kept is not block, digest=digest)
+        is_sampled = summary.is_sampled or kept is not block
+        return summary._replace(is_sampled=is_sampled, digest=digest, rows=len(block.rows))
 
     def merge(self, parts: list[Summary]) -> Summary:
-        points, weights, residuals, are_sampled, digests, _ = zip(*parts, strict=True)
+        points, weights, residuals, are_sampled, digests, rows, _ = zip(*parts, strict=True)
         merged = self._condense(
             Problem(np.concatenate(points), np.concatenate(weights), self.space, self.threads)
         )
@@ -122,6 +125,7 @@ class _Summarizer:
             residual=merged.residual + sum(residuals),
             is_sampled=merged.is_sampled or any(are_sampled),
             digest=sum(digests) % 2**64,
+            rows=sum(rows),
         )
 
     def _condense(self, block: Problem) -> Summary:

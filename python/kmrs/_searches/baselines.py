@@ -55,7 +55,7 @@ def jmeans(
     k = checks.integer("k", k, 1)
     problem = Problem.from_arguments(X, metric, sample_weight, threads)
     start, seeding = problem.resolve_init(init, k)
-    starts = checks.start_count(restarts, seconds, start is not None)
+    starts = checks.start_count(restarts, seconds, k, start is not None)
     return run(
         problem,
         Task(

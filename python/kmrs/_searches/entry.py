@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from kmrs._base.arrays import is_dask
 from kmrs._base.atomic import PathLike
 from kmrs._data.problem import MetricLike, Problem
+from kmrs._engine.guard import guarding
 from kmrs._engine.result import Result
-from kmrs._engine.run import run
+from kmrs._engine.run import run, warn_of_repeats
 from kmrs._engine.task import Task
 from kmrs._scale.execution import Execution
 from kmrs._scale.sharded import open_shards, search_shards, stand_in
@@ -32,8 +33,17 @@ def open_problem(
     if may_be_sharded and (shards := open_shards(X, metric, sample_weight, executor)) is not None:
         problem = stand_in(shards, metric, threads)
         execution = Execution(executor, islands, checkpoint, threads)
-        return problem, partial(search_shards, shards, problem, execution=execution)
+        return problem, lambda task: warn_of_repeats(
+            search_shards(shards, problem, task, execution)
+        )
     problem = Problem.from_arguments(X, metric, sample_weight, threads)
     if executor is None and islands is None and checkpoint is None:
         return problem, partial(run, problem)
-    return problem, partial(Execution(executor, islands, checkpoint, threads).search, problem)
+    execution = Execution(executor, islands, checkpoint, threads)
+
+    def solve(task: Task) -> Result:
+        with guarding(problem, task) as guarded:
+            result = execution.search(problem, guarded)
+        return warn_of_repeats(result)
+
+    return problem, solve

@@ -74,13 +74,13 @@ def ga_kmeans(
         A weight acts as repetition, and a weight of zero as deletion.
     init : {"k-means++", "random"} or array-like of shape (k, columns), optional
         How starts are drawn, or the centers of the first one. The default is "k-means++" for
-        "auto", and random rows for the paper's crossovers.
+        "auto", and random rows for the paper's crossovers. Given centers keep their numbers.
     seed : int, optional
-        Without `seconds`, the seed and the thread count fix the result bit for bit, on one
+        Without `seconds`, the seed fixes the result bit for bit on any number of threads, with one
         version and type of CPU. By default a seed is drawn, and reported in the result.
     threads : int, optional
-        By default all CPUs that the process may use, but no more than ``OMP_NUM_THREADS`` or
-        ``RAYON_NUM_THREADS``.
+        By default all CPUs that the process may use, but no more than ``OMP_NUM_THREADS``,
+        ``RAYON_NUM_THREADS`` or ``threadpoolctl.threadpool_limits`` allow.
     progress : bool
         Whether to show progress on standard error, as a live bar in a terminal or a notebook.
     callback : callable, optional

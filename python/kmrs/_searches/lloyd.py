@@ -63,7 +63,7 @@ def kmeans(
     iterations = checks.integer("max_iter", max_iter, 1)
     problem, solve = open_problem(X, metric, sample_weight, threads)
     start, seeding = problem.resolve_init(init, k)
-    starts = checks.start_count(restarts, seconds, start is not None)
+    starts = checks.start_count(restarts, seconds, k, start is not None)
     return solve(
         Task(
             k,

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from kmrs import _core
 from kmrs._base import checks
-from kmrs._base.arrays import Integers, as_rows
+from kmrs._base.arrays import Integers, as_rows, precision_of
 from kmrs._base.columns import listing
 from kmrs._base.interrupts import interruptible, on_interrupt
 from kmrs._base.progress import show_progress
 from kmrs._data.problem import Problem
 from kmrs._engine.result import HISTORY_TYPE, Result, StopReason
-from kmrs._metric.covariance import pooled_covariance
+from kmrs._metric.covariance import pooled_covariance, resolved
 from kmrs._metric.metric import Metric
 from kmrs._searches.lloyd import kmeans
 
@@ -81,9 +81,9 @@ def mahalanobis_kmeans(
     k = checks.integer("k", k, 1)
     checks.choice("on_singular", on_singular, ("subspace", "grow"))
     seconds, seed = checks.budget(seconds), checks.seed_or_fresh(seed)
-    is_given = not (init is None or isinstance(init, str))
-    starts = checks.start_count(restarts, seconds, is_given)
     problem = Problem.from_arguments(X, "euclidean", sample_weight, threads).widened()
+    start, seeding = problem.resolve_init(init, k)
+    starts = checks.start_count(restarts, seconds, k, start is not None)
     search = _Search(
         problem.without_weightless_rows(),
         checks.integer("max_iter", max_iter, 1),
@@ -110,8 +110,10 @@ def mahalanobis_kmeans(
         show_progress(checks.switch("progress", progress, False), seconds) as status,
     ):
         while done == 0 or (done != starts and search.remaining() != 0):
-            search.start(k, init, int(random.integers(2**63)))
+            search.start(k, seeding if start is None else start, int(random.integers(2**63)))
             done += 1
+            if starts is None and search.best and search.best.objective == 0:
+                starts = done  # No other start can do better.
             status.text, status.share = f"start {done}", starts and done / starts
     assert search.best is not None
     return conclude(search.best, search.best.stopped_by if done == starts else "seconds")
@@ -176,7 +178,9 @@ class _Search:
         return None
 
     def _train(self, labels: Integers) -> Metric:
-        covariance = pooled_covariance(as_rows(self.problem.rows), labels, self.problem.weights)
+        rows = as_rows(self.problem.rows)
+        covariance = pooled_covariance(rows, labels, self.problem.weights)
+        covariance = resolved(covariance, rows, precision_of(rows))
         columns = self.problem.columns
         return Metric(covariance=covariance, model="pooled", shrinkage=0.0, columns=columns)
 

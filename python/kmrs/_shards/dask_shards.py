@@ -119,6 +119,8 @@ class RemotePieces(_Reducing):
 def _as_array(collection: Any) -> Any:
     if hasattr(type(collection), "to_dask_array"):
         return collection.to_dask_array()
+    if isinstance(getattr(collection, "data", None), dask_array.Array):
+        return collection.data  # That of an xarray.
     if not isinstance(collection, dask_array.Array):
         kind = type(collection).__name__
         raise TypeError(f"a Dask collection must be an array or a data frame, not a {kind}")

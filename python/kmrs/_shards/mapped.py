@@ -33,7 +33,7 @@ class MappedShards(LocalShards):
         with tempfile.TemporaryFile() as file:
             for labels in self._visit_all(lambda rows, _: predict(rows)):
                 file.write(labels.data)
-            return _map_labels(file)
+            return map_labels(file)
 
     def tally(self, passes: Passes, centers: Doubles) -> tuple[Tally, Any]:
         # Any pass may be the last, and writing its labels costs far less than another pass.
@@ -46,7 +46,7 @@ class MappedShards(LocalShards):
 
             tally = fold(merge_tallies, self._visit_all(visit))
             assert tally is not None
-            return tally, _map_labels(file)
+            return tally, map_labels(file)
 
     def _visit_all(self, visit: Visit[T]) -> Iterator[T]:
         """Visit the blocks without weight too, since their rows need labels."""
@@ -59,7 +59,7 @@ class MappedShards(LocalShards):
                 yield result
 
 
-def _map_labels(file: IO[bytes]) -> Any:
+def map_labels(file: IO[bytes]) -> Any:
     file.flush()
     return np.memmap(file, np.int64, "r+")
 

@@ -1,6 +1,12 @@
 """pyarrow, which parses text and holds the cells. Importing this module needs the extra."""
 
 from kmrs._base import extras
+from kmrs._base.threads import thread_count
 
 pa = extras.require("pyarrow", "reading a table")
 pc = extras.require("pyarrow.compute", "reading a table")
+
+
+def may_use_threads() -> bool:
+    """Whether Arrow's pool, whose size belongs to the whole process, is within our limit."""
+    return bool(pa.cpu_count() <= thread_count())

@@ -1,6 +1,7 @@
 """From a sheet to a table: choose the columns, and set aside the rows that lack a value."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,9 +9,9 @@ from kmrs._base.arrays import Doubles, Flags
 from kmrs._base.columns import listing
 from kmrs._tables import numbers
 from kmrs._tables.options import Options
-from kmrs._tables.overflow import SCPI_CODES
+from kmrs._tables.overflow import far_nines, without_codes
 from kmrs._tables.roles import role
-from kmrs._tables.sheet import Column, Sheet
+from kmrs._tables.sheet import Sheet
 from kmrs._tables.table import Table, find_columns
 
 _LISTED_ROWS = 5
@@ -34,6 +35,8 @@ def assemble(sheet: Sheet, options: Options, *, may_be_empty: bool = False) -> T
         )
 
     carried, notes = carried_columns(sheet, names, reasons)
+    if options.overflow is not False:
+        notes += _doubt_codes(names, values)
     if count := int((~is_complete).sum()):
         more = f"; and {count - len(faults):,} more" if count > len(faults) else ""
         share = f"{count:,} of {len(is_complete):,} rows"
@@ -86,14 +89,11 @@ def _choose_columns(
     wanted = [at for at in dict.fromkeys(chosen or range(len(names))) if at not in reasons]
     values = numbers.read_numbers(sheet, names, glimpses, wanted, options.decimal)
     if options.overflow is not False:
-        values = {
-            at: _without_codes(column, sheet.columns[at], options.overflow or ())
-            for at, column in values.items()
-        }
+        values = {at: without_codes(own, options.overflow or ()) for at, own in values.items()}
 
     if chosen is None:
         counts = {at: int(np.isfinite(column).sum()) for at, column in values.items()}
-        roles = {at: role(names[at], values[at], glimpses[at].texts, at == 0) for at in values}
+        roles = {at: role(sheet, names, at, values[at], glimpses[at].texts) for at in values}
         if all(roles.values()) and len(names) == len(roles):
             roles = {}  # The table has nothing else, so these must be what is to be clustered.
         fullest = max((counts[at] for at in values if not roles.get(at)), default=0)
@@ -108,11 +108,11 @@ def _choose_columns(
     return values, reasons
 
 
-def _without_codes(values: Doubles, column: Column, given: tuple[float, ...]) -> Doubles:
-    """Any table may hold a true 999, so only codes that instruments agree on are assumed."""
-    codes = given if column.text is None else (*given, *SCPI_CODES)
-    is_code = np.isin(values, codes) if codes else np.zeros(0, bool)
-    return np.where(is_code, np.nan, values) if is_code.any() else values
+def _doubt_codes(names: list[str], values: dict[int, Doubles]) -> Iterator[str]:
+    """Any table may hold a true 999, so what only looks like a code gets no more than a note."""
+    found = [f"{code:g} in {names[at]}" for at, own in values.items() for code in far_nines(own)]
+    if found:
+        yield f"Taken for readings, but perhaps codes: {listing(found, 4)}; see --overflow."
 
 
 def _fault(sheet: Sheet, names: list[str], values: dict[int, Doubles], row: int) -> str:

@@ -10,15 +10,41 @@ from kmrs._base.arrays import Integers
 from kmrs._tables.arrow import pa, pc
 from kmrs._tables.sheet import Array
 
+LARGEST_SPELLED_OUT = 1e18
 
-def as_text(cells: Array) -> Array:
-    """Return the cells as trimmed text, which is empty where they are."""
+
+def spelled(cells: Array) -> Array:
+    """Return cells of any type as text that loses nothing."""
+    if pa.types.is_duration(cells.type):
+        counts = cells.cast(pa.int64()).to_pylist()
+        texts = [None if at is None else spelled_duration(at, cells.type.unit) for at in counts]
+        return pa.chunked_array([texts], pa.string())
     try:
         text = cells.cast(pa.string())
     except pa.ArrowException:
         texts = [None if cell is None else str(cell) for cell in cells.to_pylist()]
-        text = pa.chunked_array([texts], pa.string())
-    return pc.fill_null(pc.utf8_trim_whitespace(text), "")
+        return pa.chunked_array([texts], pa.string())
+    if cells.type != pa.float64() or not pc.any(pc.match_substring(text, "e+")).as_py():
+        return text
+    # Serial numbers that a spreadsheet has stored as floats would get an exponent.
+    is_whole = pc.and_(
+        pc.equal(pc.floor(cells), cells), pc.less(pc.abs(cells), LARGEST_SPELLED_OUT)
+    )
+    digits = pc.if_else(is_whole, cells, 0).cast(pa.int64()).cast(pa.string())
+    return pc.if_else(is_whole, digits, text)
+
+
+def spelled_duration(count: int, unit: str) -> str:
+    """Return hours, minutes and seconds, as spreadsheets and pandas read them."""
+    places = ("s", "ms", "us", "ns").index(unit) * 3
+    seconds, fraction = divmod(abs(count), 10**places)
+    clock = f"{'-' * (count < 0)}{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    return f"{clock}.{fraction:0{places}}".rstrip("0") if fraction else clock
+
+
+def as_text(cells: Array) -> Array:
+    """Return the cells as trimmed text, which is empty where they are."""
+    return pc.fill_null(pc.utf8_trim_whitespace(spelled(cells)), "")
 
 
 def factorize(cells: Array) -> tuple[Integers, list[str]]:

@@ -2,116 +2,191 @@
 
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kmrs._shards.shards import BLOCK_BYTES, Block, LocalShards
-from kmrs._tables.arrow import pa
-from kmrs._tables.assembly import assemble
-from kmrs._tables.formats import binary
+from kmrs._tables import assembly, numbers, units
+from kmrs._tables.datalog import assembly as datalog_assembly
+from kmrs._tables.formats import npy
+from kmrs._tables.formats.parquet import Dataset, RowGroup
 from kmrs._tables.options import Options
+from kmrs._tables.overflow import BEYOND_ANY_READING
+from kmrs._tables.read import with_a_row_for_each_part
 from kmrs._tables.sheet import Sheet
 from kmrs._tables.table import Table, find_columns
+from kmrs._tables.vocabulary import kind_of
 
 # Loading a table takes about this many times the bytes of its numbers.
 _LOADING_FACTOR = 6
 _MOST_LOADED_BYTES = 1 << 30
 
 
-@dataclass(frozen=True)
+class Piece(NamedTuple):
+    """Rows that can be read by themselves."""
+
+    rows: range
+    """Counted from 0."""
+    groups: list[RowGroup]
+
+
+@dataclass(frozen=True, eq=False)
 class ChunkedFile:
-    path: str
-    is_parquet: bool
-    rows: int
+    source: str | Dataset
+    """The path of an npy file, or Parquet."""
     width: int
-    starts: tuple[int, ...]
-    """The first row of each piece that can be read by itself."""
+    rows: range
+    """Those that the user wants, counted from 0."""
+    pieces: list[Piece]
 
     @classmethod
-    def open(cls, path: str) -> "ChunkedFile | None":
+    def open(cls, path: str, options: Options) -> "ChunkedFile | None":
         """Return None for a file of another kind."""
-        if not os.path.isfile(path):
-            return None
-        with open(path, "rb") as file:
-            magic = file.read(6)
-        path = os.path.abspath(path)
+        source: str | Dataset = (path := os.path.abspath(path))
+        magic = b""
+        if os.path.isfile(path):
+            with open(path, "rb") as file:
+                magic = file.read(6)
         if magic == b"\x93NUMPY":
-            array = _map(path)
-            width = len(binary.sheet_of_array(array[:1]).columns)
-            return cls(path, False, len(array), width, tuple(range(0, len(array), _step(width))))
-        if magic.startswith(b"PAR1\x15"):
-            metadata = binary.open_parquet(path).metadata
-            sizes = [metadata.row_group(at).num_rows for at in range(metadata.num_row_groups)]
-            starts = tuple(np.cumsum([0, *sizes])[:-1].tolist())
-            return cls(path, True, metadata.num_rows, metadata.num_columns, starts)
-        return None
+            array = npy.map_npy(path)
+            width = len(npy.sheet_of_array(array[:1] if array.ndim else array).columns)
+            count, step = len(array), _step(width)
+            pieces = [Piece(range(count)[at : at + step], []) for at in range(0, count, step)]
+        elif magic.startswith(b"PAR1\x15") or os.path.isdir(path):
+            source = Dataset.open(path)
+            width, count = len(source.schema), sum(group.rows for group in source.groups)
+            pieces = list(_gathered(source.groups, _step(width)))
+        else:
+            return None
+        rows = range(count)[(options.first_row or 1) - 1 : options.last_row]
+        pieces = [at for at in pieces if at.rows.stop > rows.start and at.rows.start < rows.stop]
+        return cls(source, width, rows, pieces)
 
     @property
     def is_too_large(self) -> bool:
-        return 8 * self.rows * self.width > min(_MOST_LOADED_BYTES, _memory() / _LOADING_FACTOR)
+        size = 8 * self.width * (self.pieces[-1].rows.stop if self.pieces else 0)
+        return size > min(_MOST_LOADED_BYTES, _memory() / _LOADING_FACTOR)
 
     def sheets(self, piece: int | None = None) -> Iterator[Sheet]:
-        for at in range(len(self.starts)) if piece is None else [piece]:
-            start = self.starts[at]
-            for sheet in self._read(at):
+        for rows, groups in self.pieces if piece is None else [self.pieces[piece]]:
+            start = rows.start
+            for sheet in self._read(rows, groups):
                 sheet.row_numbers += start
                 start += len(sheet.row_numbers)
-                yield sheet
+                if len((sheet := sheet.between(self.rows.start + 1, self.rows.stop)).row_numbers):
+                    yield sheet
 
-    def tables(self, options: Options, piece: int | None = None) -> Iterator[Table]:
-        """Yield the blocks. The options must name the columns, so that all blocks have the same."""
-        return (assemble(sheet, options, may_be_empty=True) for sheet in self.sheets(piece))
+    def mapped(self, rows: range) -> Any:
+        assert isinstance(self.source, str)
+        return np.asarray(npy.map_npy(self.source)[rows.start : rows.stop])
+
+    def _read(self, rows: range, groups: list[RowGroup]) -> Iterator[Sheet]:
+        if isinstance(self.source, Dataset):
+            yield from self.source.sheets(groups, _step(self.width))
+        else:
+            yield npy.sheet_of_array(self.mapped(rows))
+
+
+@dataclass(frozen=True, eq=False)
+class ChunkedTable:
+    """A file whose blocks are all read as its first one is."""
+
+    file: ChunkedFile
+    options: Options
+    """Nothing that they leave to be guessed could differ between blocks."""
+    units: list[str]
+
+    @classmethod
+    def of(
+        cls, file: ChunkedFile, options: Options, adapt: Callable[[Options, Sheet], Options]
+    ) -> tuple["ChunkedTable", Table]:
+        """Return it, and its first block."""
+        raw = next(file.sheets())
+        sheet = with_a_row_for_each_part(raw, options)
+        if sheet.names != raw.names:
+            raise ValueError(
+                "the long format cannot be read in chunks; pivot it, or use --long none"
+            )
+        options = replace(adapt(options, sheet), part=False)
+        first = _assemble(sheet, options)
+        settled = replace(
+            options,
+            columns=first.columns,
+            decimal=options.decimal or numbers.common_mark(sheet),
+            site=options.site or _carried_as(first, "site") or False,
+            position=first.position is not None and (options.position or _place_names(first)),
+        )
+        return cls(file, settled, _units(sheet)), first
+
+    def tables(self, piece: int | None = None) -> Iterator[Table]:
+        for sheet in self.file.sheets(piece):
+            sheet = units.resolve(sheet, within_cells=self.options.datalog)
+            for name, first, now in zip(sheet.all_names, self.units, _units(sheet), strict=True):
+                if now and now != first and name in (self.options.columns or ()):
+                    raise ValueError(
+                        f"the unit of {name!r} changes near row {sheet.row_numbers[0]:,}, which "
+                        "cannot be mended in chunks; convert its readings to one unit"
+                    )
+            yield _assemble(replace(sheet, decimal=self.options.decimal), self.options)
 
     def shards(self, first: Table) -> LocalShards:
-        """Return the complete rows, in the columns that were chosen from the first block."""
-        read: Callable[[int], Iterator[Block]] = partial(
-            self._blocks, Options(columns=first.columns)
-        )
-        if first._sheet.features is not None:
-            read = partial(self._plain_blocks, find_columns(first.columns, first._names))
+        """Return the complete rows, with the columns in the order of the first block's."""
+        ordered = replace(self, options=replace(self.options, columns=first.columns))
+        is_plain = first._sheet.features is not None and not self.options.overflow
+        read = partial(ordered._blocks, find_columns(first.columns, first._names), is_plain)
         return LocalShards(
             [
-                (f"the rows from {start + 1} on", partial(read, at))
-                for at, start in enumerate(self.starts)
+                (f"the rows from {piece.rows.start + 1} on", partial(read, at))
+                for at, piece in enumerate(self.file.pieces)
             ]
         )
 
-    def _blocks(self, options: Options, piece: int) -> Iterator[Block]:
-        return ((table.X, None) for table in self.tables(options, piece))
-
-    def _plain_blocks(self, columns: list[int], piece: int) -> Iterator[Block]:
-        """Yield the same for an array of numbers, which need not be taken apart into columns."""
-        rows = self._mapped(piece).reshape(-1, self.width)
-        if columns != list(range(self.width)):
-            rows = rows.take(columns, axis=1)
-        rows = rows.astype(np.float64, copy=False)
-        is_finite = np.isfinite(rows)
-        yield rows if is_finite.all() else rows[is_finite.all(axis=1)], None
-
-    def _mapped(self, piece: int) -> Any:
-        return np.asarray(_map(self.path)[self.starts[piece] :][: _step(self.width)])
-
-    def _read(self, piece: int) -> Iterator[Sheet]:
-        if self.is_parquet:
-            step = _step(self.width)
-            try:
-                for batch in binary.open_parquet(self.path).iter_batches(step, [piece]):
-                    yield binary.sheet_of_arrow(pa.table(batch))
-            except (pa.ArrowException, OSError) as error:
-                raise ValueError(f"it is damaged ({error}); export it again") from None
-        else:
-            yield binary.sheet_of_array(self._mapped(piece))
+    def _blocks(self, columns: list[int], is_plain: bool, piece: int) -> Iterator[Block]:
+        own, wanted = self.file.pieces[piece].rows, self.file.rows
+        if is_plain:
+            # An array of numbers need not be taken apart, unless it has gaps or codes.
+            rows = self.file.mapped(range(max(own.start, wanted.start), min(own.stop, wanted.stop)))
+            rows = rows.reshape(-1, self.file.width)
+            rows = rows if columns == list(range(self.file.width)) else rows.take(columns, axis=1)
+            rows = rows.astype(np.float64, copy=False)
+            if -BEYOND_ANY_READING < rows.min() <= rows.max() < BEYOND_ANY_READING:
+                yield rows, None
+                return
+        yield from ((table.X, None) for table in self.tables(piece))
 
 
-def _map(path: str) -> Any:
-    try:
-        return np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, EOFError) as error:
-        raise ValueError(f"it is damaged, or holds Python objects ({error})") from None
+def _assemble(sheet: Sheet, options: Options) -> Table:
+    assemble = datalog_assembly.assemble if options.datalog else assembly.assemble
+    return assemble(sheet, options, may_be_empty=True)
+
+
+def _units(sheet: Sheet) -> list[str]:
+    return [column.unit for column in sheet.columns]
+
+
+def _carried_as(table: Table, reason: str) -> tuple[str, ...]:
+    return tuple(name for name, own in table.carried.items() if own == reason)
+
+
+def _place_names(table: Table) -> tuple[str, ...]:
+    """Return the names of x and y."""
+    names = _carried_as(table, "position")
+    return tuple(next(name for name in names if kind_of(name) == axis) for axis in "xy")
+
+
+def _gathered(groups: list[RowGroup], least_rows: int) -> Iterator[Piece]:
+    """Join small row groups, so that the first block shows what the columns hold."""
+    start, stop, gathered = 0, 0, []
+    for group in groups:
+        gathered.append(group)
+        stop += group.rows
+        if 2 * (stop - start) >= least_rows or group is groups[-1]:
+            yield Piece(range(start, stop), gathered)
+            start, gathered = stop, []
 
 
 def _step(width: int) -> int:

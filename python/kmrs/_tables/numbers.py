@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kmrs._base import checks
 from kmrs._base.arrays import Doubles
+from kmrs._base.threads import thread_count
 from kmrs._tables import spelling
 from kmrs._tables.arrow import pa
 from kmrs._tables.sheet import Column, Sheet
@@ -57,6 +57,12 @@ def glimpse_all(sheet: Sheet) -> list[Glimpse]:
     return [Glimpse.of(column, size) for column in sheet.columns]
 
 
+def common_mark(sheet: Sheet) -> str | None:
+    """Return the decimal mark, if the sheet's texts show one and only one."""
+    marks = {mark for each in glimpse_all(sheet) for mark in spelling.shown_marks(each.texts)}
+    return marks.pop() if len(marks) == 1 else None
+
+
 def read_numbers(
     sheet: Sheet, names: list[str], glimpses: list[Glimpse], wanted: list[int], decimal: str | None
 ) -> dict[int, Doubles]:
@@ -81,7 +87,7 @@ def read_numbers(
         factors = sheet.columns[at].factors
         return read(at) if factors is None else read(at) * factors
 
-    with ThreadPoolExecutor(min(pa.cpu_count(), checks.thread_count(None))) as pool:
+    with ThreadPoolExecutor(min(pa.cpu_count(), thread_count())) as pool:
         return dict(zip(wanted, pool.map(read_in_one_unit, wanted), strict=True))
 
 

@@ -11,6 +11,10 @@ MOST_SHEET_CELLS = 100_000_000
 _MOST_PACKING = 200
 _HARMLESS_BYTES = 256 << 20
 
+# Empty cells take memory too, so beyond the harmless number one in so many must be filled.
+_MOST_SPARSITY = 50
+_HARMLESS_CELLS = 10_000_000
+
 
 @dataclass(frozen=True)
 class Options:
@@ -45,6 +49,11 @@ def most_unpacked(packed: int) -> int:
 def check_size(size: int, most: int = MOST_BYTES, verb: str = "holds") -> None:
     if size > most:
         raise ValueError(f"it {verb} more than the limit of {most >> 20:,} MB; use a part of it")
+
+
+def most_cells(filled: int) -> int:
+    """Return how many cells a table may span, if so many of them hold something."""
+    return max(_HARMLESS_CELLS, _MOST_SPARSITY * filled)
 
 
 def check_width(columns: int) -> None:

@@ -6,11 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from kmrs._base.arrays import Doubles
+from kmrs._base.arrays import Doubles, Flags
 
 # SCPI instruments write 9.9e37 for infinity and 9.91e37 for "not a number".
-SCPI_CODES = 9.9e37, -9.9e37, 9.91e37, -9.91e37
+_SCPI_CODES = 9.9e37, -9.9e37, 9.91e37, -9.91e37
 BEYOND_ANY_READING = 1e30
+_LARGEST_ORDINARY = 1e20
 
 _NINES = re.compile(r"-?9\.9+0*e.*")
 _LEAST_REPEATS = 3
@@ -24,9 +25,7 @@ def find_codes(readings: Doubles, given: tuple[float, ...] | Literal[False] | No
     if given is False:
         return np.empty(0)
     values, counts = np.unique(readings[np.isfinite(readings)], return_counts=True)
-    is_code = np.abs(values) >= BEYOND_ANY_READING
-    for code in given or ():
-        is_code |= np.isclose(values, code, rtol=2e-7, atol=0)  # STDF has single precision.
+    is_code = (np.abs(values) >= BEYOND_ANY_READING) | _are_among(values, given or ())
     rest = np.flatnonzero(~is_code)
     for at in np.union1d(rest[:_ENDS], rest[-_ENDS:]):
         is_nines = _is_nines(values[at], counts[at])
@@ -35,6 +34,36 @@ def find_codes(readings: Doubles, given: tuple[float, ...] | Literal[False] | No
             is_code[at] = _stands_apart(values[at], others, is_nines)
     codes: Doubles = values[is_code]
     return codes
+
+
+def without_codes(readings: Doubles, given: tuple[float, ...]) -> Doubles:
+    """Return a column of any table with NaN for the given codes, and for those beyond doubt."""
+    is_code = _are_among(readings, given)
+    if (is_huge := np.abs(readings) >= BEYOND_ANY_READING).any():
+        # True values of that size would be many different ones, or have others near them.
+        ordinary = np.abs(readings[~is_huge])
+        is_apart = (ordinary < _LARGEST_ORDINARY).any() and not (
+            ordinary >= _LARGEST_ORDINARY
+        ).any()
+        are_codes = is_apart and len(np.unique(readings[is_huge])) <= _ENDS
+        is_code |= is_huge if are_codes else _are_among(readings, _SCPI_CODES)
+    return np.where(is_code, np.nan, readings) if is_code.any() else readings
+
+
+def far_nines(readings: Doubles) -> list[float]:
+    """Return the ends of a column that are runs of nines, and lie far from its other values."""
+    ends = {float(extreme.reduce(readings)) for extreme in (np.fmin, np.fmax)}
+    nines = [end for end in sorted(ends) if math.isfinite(end) and _is_nines(end, 2)]
+    return [end for end in nines if end in find_codes(readings, None)]
+
+
+def _are_among(values: Doubles, codes: tuple[float, ...]) -> Flags:
+    are_among = np.zeros(len(values), bool)
+    for code in codes:
+        # A file may hold it in single precision.
+        with np.errstate(over="ignore"):
+            are_among |= (values == code) | (values == float(np.float32(code)))
+    return are_among
 
 
 def _is_nines(value: float, count: int) -> bool:

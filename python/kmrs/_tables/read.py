@@ -50,8 +50,8 @@ def read_table(
     Parameters
     ----------
     path : path, or list of paths
-        The file. Its content tells its format, whatever its name. Several datalogs make one
-        shipment, with their tests matched by name.
+        The file, or a folder of Parquet files. Its content tells its format, whatever its name.
+        Several datalogs make one shipment, with their tests matched by name.
     datalog : bool
         Whether to read it as a tester's log, for `find_batches`. Then X has every part, with NaN
         where there is no reading, and the sites, positions, passes and limits are found.
@@ -180,14 +180,16 @@ def read(
         for sheet in sheets:
             files.append(path if len(sheets) == 1 else f"{path}/{sheet.member}")
             with blaming(files[-1]):
-                sheet = _with_a_row_for_each_part(sheet, options)
+                if sheet.is_typed and (options.first_row or options.last_row):
+                    sheet = sheet.between(options.first_row, options.last_row)
+                sheet = with_a_row_for_each_part(sheet, options)
                 tables.append(assemble(sheet, adapt(options, sheet)))
     if len(tables) == 1:
         return tables[0]
     return join(files, tables, finds_retests=options.part is not False)
 
 
-def _with_a_row_for_each_part(sheet: Sheet, options: Options) -> Sheet:
+def with_a_row_for_each_part(sheet: Sheet, options: Options) -> Sheet:
     from kmrs._tables import units
     from kmrs._tables.shapes import pivot, transposed
 
@@ -195,7 +197,7 @@ def _with_a_row_for_each_part(sheet: Sheet, options: Options) -> Sheet:
         return sheet
     if options.transposed and "transposed" not in sheet.description:
         raise ValueError("only text files and spreadsheets can be read as transposed")
-    sheet = transposed.check(sheet, options)
+    sheet = transposed.check(replace(sheet, decimal=options.decimal), options)
     return units.resolve(pivot.widened(sheet, options), within_cells=options.datalog)
 
 

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from kmrs._base.arrays import Doubles, Flags, Integers
@@ -27,6 +27,13 @@ class Column:
     """What turns each number into `unit`, if the unit changes from row to row."""
     is_test: bool = False
     """Whether the format tells tests from facts about the parts, and this is a test."""
+    role: str | None = None
+    """What it is, if the format says that it is no measurement."""
+
+    def __getitem__(self, rows: slice) -> "Column":
+        arrays = {name: getattr(self, name) for name in ("cells", "text", "numbers", "factors")}
+        cut = {name: array[rows] for name, array in arrays.items() if array is not None}
+        return replace(self, **cut)
 
 
 @dataclass(eq=False)
@@ -48,6 +55,21 @@ class Sheet:
     """The rows that the format marks as retests of the same "id", and of the same "position"."""
     member: str | None = None
     """Its file's name within a zip archive."""
+    is_typed: bool = False
+    """Whether the format gives each column a type, and has nothing but parts in its rows."""
+    decimal: str | None = None
+    """The decimal mark, if it is known."""
+
+    def between(self, first_row: int | None, last_row: int | None) -> "Sheet":
+        """Return the rows with these numbers and those in between."""
+        stop = last_row and int(self.row_numbers.searchsorted(last_row, "right"))
+        rows = slice(int(self.row_numbers.searchsorted(first_row or 0)), stop)
+        return replace(
+            self,
+            columns=[column[rows] for column in self.columns],
+            row_numbers=self.row_numbers[rows],
+            supersedes=self.supersedes and {key: at[rows] for key, at in self.supersedes.items()},
+        )
 
     @property
     def all_names(self) -> list[str]:
@@ -62,11 +84,11 @@ def tidy(name: str) -> str:
 def distinct_names(names: Iterable[str]) -> list[str]:
     """Number the names that are empty or repeated."""
     taken: dict[str, None] = {}
+    copies: dict[str, int] = {}
     for place, given in enumerate(names, 1):
         name = stem = tidy(given) or f"column {place}"
-        copy = 1
         while name in taken:
-            copy += 1
-            name = f"{stem} ({copy})"
+            copies[stem] = copies.get(stem, 1) + 1
+            name = f"{stem} ({copies[stem]})"
         taken[name] = None
     return list(taken)

@@ -1,11 +1,11 @@
 """The user's own rows with results beside them. No text ever becomes a formula."""
 
-import datetime
 import gzip
-import math
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
 from typing import Any, BinaryIO, NamedTuple, cast
 
@@ -13,10 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmrs._base import extras
-from kmrs._base.atomic import PathLike, replacing
+from kmrs._base.atomic import PathLike, is_stream, replacing
+from kmrs._tables import formulas, numbers
 from kmrs._tables.arrow import pa, pc
+from kmrs._tables.cells import spelled
+from kmrs._tables.formats import xlsx
 from kmrs._tables.sheet import Array
-from kmrs._tables.spelling import ANY_NUMBER
 from kmrs._tables.table import Table
 
 Results = Mapping[str, NDArray[Any]]
@@ -24,7 +26,9 @@ Results = Mapping[str, NDArray[Any]]
 
 _ENDINGS = ".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz", ".xlsx", ".parquet"
 _ROWS_AT_ONCE = 1 << 16
-_XLSX_ROWS, _XLSX_COLUMNS, _XLSX_LETTERS = 1_048_576, 16_384, 32_767
+
+# As a number, such a cell would lose a zero or a sign at its start, or digits at its end.
+_CODE = r"^\s*(?:[+]|-?0[0-9])|[0-9]{16}"
 
 
 class _Piece(NamedTuple):
@@ -33,16 +37,20 @@ class _Piece(NamedTuple):
     table: Table
     names: list[str]
     columns: list[Array]
+    numbers: dict[int, Array]
+    """For some columns of text, the numbers that their cells stand for, or else nulls."""
 
 
 def check_output(path: PathLike, rows: int = 0, columns: int = 0) -> str:
     """Return the ending of a path, once it is clear that a table of this size can go there."""
     ending = next((end for end in _ENDINGS if os.fspath(path).lower().endswith(end)), None)
+    if ending is None and is_stream(os.fspath(path)):
+        return ".csv"
     if ending is None:
         raise ValueError(f"{os.fspath(path)}: the output must end in {', '.join(_ENDINGS)}")
     if ending == ".xlsx":
         extras.require("xlsxwriter", "writing a spreadsheet")
-        if rows >= _XLSX_ROWS or columns > _XLSX_COLUMNS:
+        if rows >= xlsx.MOST_ROWS or columns > xlsx.MOST_COLUMNS:
             raise ValueError(f"{os.fspath(path)}: the table is too large for xlsx; write CSV")
     return ending
 
@@ -50,10 +58,10 @@ def check_output(path: PathLike, rows: int = 0, columns: int = 0) -> str:
 def write(path: PathLike, parts: Iterable[tuple[Table, Results]]) -> None:
     """Write consecutive parts of one file, in the format that the path's ending names."""
     ending = check_output(path)
-    pieces = (_piece(*part, is_typed=ending in (".xlsx", ".parquet")) for part in parts)
+    pieces = (_piece(*part, ending) for part in parts)
     with replacing(path) as file:
         if ending == ".xlsx":
-            _write_workbook(file, pieces)
+            xlsx.write_rows(file, _rows(pieces))
         elif ending == ".parquet":
             _write_parquet(file, pieces)
         elif ending.endswith(".gz"):
@@ -63,23 +71,56 @@ def write(path: PathLike, parts: Iterable[tuple[Table, Results]]) -> None:
             _write_text(file, pieces, ending)
 
 
-def _piece(table: Table, results: Results, is_typed: bool) -> _Piece:
-    sheet, columns = table._sheet, {}
+def _piece(table: Table, results: Results, ending: str) -> _Piece:
+    sheet, columns, converted = table._sheet, dict[str, Array](), {}
     places = {name: at for at, name in enumerate(table.columns)}
-    for name, column in zip(table._names, sheet.columns, strict=True):
-        if name in places or name in table.carried or column.cells.null_count < len(column.cells):
-            columns[name] = column.cells
-        if is_typed and name in places and column.text is not None and column.factors is None:
-            # Numbers become numbers, unless that would lose a cell that is not in X.
-            numbers = _spread(table.X[:, places[name]], table)
-            rest = column.cells.filter(pc.is_null(numbers))
-            if rest.null_count == len(rest):
-                columns[name] = numbers
+    # Parquet keeps the types that a file has given, so that all its blocks get the same.
+    converts = ending == ".xlsx" or (ending == ".parquet" and not sheet.is_typed)
+    for at, (name, column) in enumerate(zip(table._names, sheet.columns, strict=True)):
+        is_filled = column.cells.null_count < len(column.cells)
+        if not (is_filled or name in places or name in table.carried):
+            continue
+        is_text = column.text is not None and column.cells.type == column.text.type
+        if converts and is_text and column.factors is None:
+            if name in places:
+                converted[len(columns)] = _readings(table, at, places[name])
+            elif ending == ".xlsx":
+                converted[len(columns)] = _carried_numbers(table, at)
+        columns[name] = column.cells
     for name, values in results.items():
         while name in columns:
             name = f"kmrs {name}"
         columns[name] = _spread(values, table)
-    return _Piece(table, list(columns), list(columns.values()))
+    return _Piece(table, list(columns), list(columns.values()), converted)
+
+
+def _readings(table: Table, at: int, place: int) -> Array:
+    """Return a measurement's numbers, also in the rows that are not in X."""
+    known = _spread(table.X[:, place], table)
+    if known.null_count == table._sheet.columns[at].cells.null_count:
+        return known
+    return pc.coalesce(known, _parsed(table, at, units=True))
+
+
+def _carried_numbers(table: Table, at: int) -> Array:
+    """Return the numbers that a workbook has among texts, or that a text file surely means."""
+    column = table._sheet.columns[at]
+    if column.numbers is not None:
+        return pa.array(column.numbers, from_pandas=True)
+    has_codes = pc.any(pc.match_substring_regex(column.cells, _CODE)).as_py()
+    if table._sheet.delimiter is None or has_codes:
+        return pa.nulls(len(column.cells), pa.float64())
+    return _parsed(table, at, units=False)
+
+
+def _parsed(table: Table, at: int, *, units: bool) -> Array:
+    sheet = table._sheet
+    alone = replace(sheet, columns=[sheet.columns[at]])
+    (glimpse,), values = numbers.glimpse_all(alone), np.full(len(sheet.row_numbers), np.nan)
+    if units or not (glimpse.fault or glimpse.unit):
+        with suppress(ValueError):  # A doubtful decimal mark leaves the cells as they are.
+            values = numbers.read_numbers(alone, [""], [glimpse], [0], sheet.decimal)[0]
+    return pa.array(values, mask=~np.isfinite(values))
 
 
 def _spread(values: NDArray[Any], table: Table) -> Array:
@@ -115,25 +156,16 @@ def _write_text(file: BinaryIO, pieces: Iterator[_Piece], ending: str) -> None:
 
 def _field(cells: Array, delimiter: str, decimal: str) -> Array:
     if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
-        return pc.replace_substring(cells.cast(pa.string()), ".", decimal)
-    try:
-        cells = cells.cast(pa.string())
-    except pa.ArrowException:
-        cells = pa.array(
-            [None if cell is None else str(cell) for cell in cells.to_pylist()], pa.string()
-        )
-    is_risky = pc.match_substring_regex(cells, r"^[\s\x00]*[-+=@]\s*[^\s-]|^[\t\r]|^\s*--+[^-]")
-    is_formula = pc.and_not(is_risky, pc.match_substring_regex(cells, ANY_NUMBER))
-    cells = pc.if_else(is_formula, pc.binary_join_element_wise("'", cells, ""), cells)
+        return pc.replace_substring(spelled(cells), ".", decimal)
+    cells = formulas.guarded(spelled(cells))
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(cells, '"', '""'), '"', "")
     # Any delimiter is quoted, since a spreadsheet that splits there could meet a formula.
-    return pc.if_else(
-        pc.match_substring_regex(cells, f'["\r\n{delimiter}]|[,;\t]\\s*[-+=@]'), quoted, cells
-    )
+    needs_quotes = f'["\r\n{delimiter}]|[,;\t]\\s*[{formulas.SIGNS}]'
+    return pc.if_else(pc.match_substring_regex(cells, needs_quotes), quoted, cells)
 
 
 def _write_parquet(file: BinaryIO, pieces: Iterator[_Piece]) -> None:
-    tables = (pa.table(piece.columns, names=piece.names) for piece in pieces)
+    tables = map(_typed_table, pieces)
     first = next(tables)
     with extras.require("pyarrow.parquet", "writing Parquet").ParquetWriter(
         file, first.schema
@@ -142,47 +174,22 @@ def _write_parquet(file: BinaryIO, pieces: Iterator[_Piece]) -> None:
             writer.write_table(table)
 
 
-def _write_workbook(file: BinaryIO, pieces: Iterator[_Piece]) -> None:
-    xlsxwriter = extras.require("xlsxwriter", "writing a spreadsheet")
-    with xlsxwriter.Workbook(
-        file, {"constant_memory": True, "remove_timezone": True, "use_zip64": True}
-    ) as book:
-        sheet = book.add_worksheet()
-        sheet.freeze_panes(1, 0)
-        put = _cell_writer(book, sheet)
-        first = next(pieces)
-        bodies = (
-            zip(*(column.to_pylist() for column in piece.columns), strict=True)
-            for piece in chain([first], pieces)
-        )
-        for row, values in enumerate(chain([first.names], chain.from_iterable(bodies))):
-            for column, value in enumerate(values):
-                if value is not None:
-                    put(row, column, value)
+def _typed_table(piece: _Piece) -> Any:
+    """A column has one type, so it becomes numbers only if that loses no cell."""
+    columns = list(piece.columns)
+    for at, values in piece.numbers.items():
+        if values.null_count == columns[at].null_count:
+            columns[at] = values
+    return pa.table(columns, names=piece.names)
 
 
-def _cell_writer(book: Any, sheet: Any) -> Callable[[int, int, Any], None]:
-    styles = {
-        datetime.datetime: book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"}),
-        datetime.date: book.add_format({"num_format": "yyyy-mm-dd"}),
-        datetime.time: book.add_format({"num_format": "hh:mm:ss"}),
-    }
-
-    def put(row: int, column: int, value: Any) -> None:
-        if isinstance(value, bool):
-            sheet.write_boolean(row, column, value)
-        elif (isinstance(value, float) and math.isfinite(value)) or (
-            isinstance(value, int) and abs(value) < 1e15
-        ):
-            sheet.write_number(row, column, value)
-        elif type(value) in styles:
-            sheet.write_datetime(row, column, value, styles[type(value)])
-        elif len(text := str(value)) > _XLSX_LETTERS:
-            raise ValueError(f"row {row + 1} has a text that is too long for xlsx; write CSV")
-        elif text.startswith("<r>") and text.endswith("</r>"):
-            # XlsxWriter would take this for its own markup.
-            sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:])
-        else:
-            sheet.write_string(row, column, text)
-
-    return put
+def _rows(pieces: Iterator[_Piece]) -> Iterator[Iterable[Any]]:
+    """Yield the names, and then each row's values."""
+    first = next(pieces)
+    yield first.names
+    for piece in chain([first], pieces):
+        columns = list(map(xlsx.values_of, piece.columns))
+        for at, values in piece.numbers.items():
+            pairs = zip(values.to_pylist(), columns[at], strict=True)
+            columns[at] = [cell if number is None else number for number, cell in pairs]
+        yield from zip(*columns, strict=True)

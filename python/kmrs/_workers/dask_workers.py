@@ -1,5 +1,6 @@
 """Workers on a Dask cluster. This module is imported only where there is a client."""
 
+import asyncio
 import secrets
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
@@ -7,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from distributed import WorkerPlugin, get_worker
+from distributed import SchedulerPlugin, WorkerPlugin, get_worker
 
 from kmrs._workers.workers import Workers
 
@@ -23,11 +24,28 @@ class _Delivery(WorkerPlugin):
     shared: object
 
 
+@dataclass(eq=False)
+class _Undertaker(SchedulerPlugin):
+    """Takes a delivery back if its client dies. A plugin would otherwise stay for ever."""
+
+    name: str
+    client: str
+
+    def remove_client(self, scheduler: Any, client: str) -> None:
+        if client == self.client:
+            scheduler.remove_plugin(self.name)
+            if self.name in scheduler.worker_plugins:
+                withdrawal = scheduler.unregister_worker_plugin(None, self.name)
+                self._task = asyncio.ensure_future(withdrawal)
+
+
 def hire_dask(client: Any, shared: object, count: int | None) -> Workers:
     while not (threads := client.nthreads()):
         # A cluster that scales by demand starts a worker only for a task.
         client.submit(bool, pure=False).result()
     name = f"kmrs-{secrets.token_hex(8)}"
+    with suppress(ImportError):  # Only the workers must have kmrs.
+        client.register_plugin(_Undertaker(name, client.id))
     client.register_plugin(_Delivery(name, shared))
     count = count or len(threads)
 
@@ -42,6 +60,7 @@ def hire_dask(client: Any, shared: object, count: int | None) -> Workers:
         if client.status == "running":
             with suppress(OSError, RuntimeError, ValueError):
                 client.unregister_worker_plugin(name)
+                client.unregister_scheduler_plugin(name)
 
     threads_each = max(1, min(threads.values()) // -(-count // len(threads)))
     return Workers(count, sum(threads.values()), threads_each, send, withdraw)

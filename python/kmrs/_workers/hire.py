@@ -1,13 +1,12 @@
 """Workers for whichever executor the user gave, or for none."""
 
-import os
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
-from kmrs._base import checks
+from kmrs._base.threads import thread_count
 from kmrs._workers.workers import Workers, is_dask_client
 
 
@@ -15,7 +14,7 @@ from kmrs._workers.workers import Workers, is_dask_client
 def hire(executor: Any, shared: object, count: int | None) -> Iterator[Workers]:
     """Yield workers, and cancel what they have not finished when the block ends."""
     if executor is None:
-        cores = checks.thread_count(None)
+        cores = thread_count()
         with (
             ThreadPoolExecutor(min(count or cores, cores)) as own,
             hire(own, shared, count) as workers,
@@ -39,7 +38,7 @@ def hire(executor: Any, shared: object, count: int | None) -> Iterator[Workers]:
 
 
 def _hire_plain(executor: Any, shared: object, count: int | None) -> Workers:
-    slots = getattr(executor, "_max_workers", None) or count or os.cpu_count() or 2
+    slots = getattr(executor, "_max_workers", None) or count or thread_count()
     count = count or slots
     is_over = threading.Event()
     # Another process cannot be told to stop, and ends with its task's budget.
@@ -49,7 +48,7 @@ def _hire_plain(executor: Any, shared: object, count: int | None) -> Workers:
     return Workers(
         count,
         slots,
-        max(1, checks.thread_count(None) // min(count, slots)),
+        max(1, thread_count() // min(count, slots)),
         lambda task, argument: executor.submit(task, shared, stop, argument),
         halt,
     )

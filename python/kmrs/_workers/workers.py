@@ -30,7 +30,10 @@ class Workers:
     pending: list[Any] = field(default_factory=list)
 
     def submit(self, task: Callable[[Any, Stop, Any], Any], argument: object) -> None:
-        self.pending.append(self.send(task, argument))
+        try:
+            self.pending.append(self.send(task, argument))
+        except RuntimeError as error:
+            raise WorkersLostError(error) from None
 
     def wait(self, deadline: float | None, *, for_all: bool) -> list[Any]:
         """Return the futures that are done, in the order in which they were submitted."""
@@ -62,12 +65,20 @@ class Workers:
         return halt is not None
 
 
+class WorkersLostError(Exception):
+    """The executor takes or finishes no more tasks."""
+
+
 def is_dask_client(executor: object) -> bool:
     return hasattr(executor, "scheduler_info") and hasattr(executor, "register_plugin")
 
 
-def is_loss(error: BaseException) -> bool:
-    """Whether an error means that a worker was lost, rather than that the task is at fault."""
-    return (
-        isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ == "KilledWorker"
-    )
+def outcome_of(future: Any) -> Any:
+    """Return a task's result, or the error if its worker was lost. The task's own is raised."""
+    try:
+        return future.result()
+    except BaseException as error:
+        is_loss = isinstance(error, BrokenExecutor | CancelledError)
+        if not (is_loss or type(error).__name__ == "KilledWorker"):
+            raise
+        return error

@@ -10,6 +10,11 @@ mod supervisor;
 
 use pyo3::prelude::*;
 
+/// Tells threadpoolctl this library from others that are called `_core`.
+// SAFETY: no other library exports this name.
+#[unsafe(no_mangle)]
+pub static KMRS_ENGINE: u8 = 0;
+
 #[pyfunction]
 fn available_threads() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
@@ -22,7 +27,9 @@ mod _core {
     #[pymodule_export]
     use super::datalog::read_datalog;
     #[pymodule_export]
-    use super::passes::{assign, check, classify, digest, labeling_size, means, summarize, tally};
+    use super::passes::{
+        assign, check, classify, digest, labeling_size, match_centers, means, summarize, tally,
+    };
     #[pymodule_export]
     use super::predictor::Predictor;
     #[pymodule_export]

@@ -79,6 +79,20 @@ pub fn means<'py>(
 }
 
 #[pyfunction]
+pub fn match_centers(
+    centers: Array2<'_, f64>,
+    ancestors: Array2<'_, f64>,
+    threads: usize,
+) -> PyResult<Vec<usize>> {
+    let (py, centers, ancestors) = (centers.py(), matrix(&centers)?, matrix(&ancestors)?);
+    run_pass(py, labeling_size(centers.values().len(), ancestors.len()), threads, |control| {
+        let (centers, ancestors) =
+            (centers.select(0..centers.len()), ancestors.select(0..ancestors.len()));
+        kmrs_core::match_centers(&centers, &ancestors, control)
+    })
+}
+
+#[pyfunction]
 pub fn summarize<'py>(
     py: Python<'py>,
     problem: Problem<'py>,

@@ -20,7 +20,9 @@ pub mod search;
 #[cfg(test)]
 mod testing;
 
-pub use assign::{Assignment, Classification, Labeler, Mixture, Predictor, Pulls, means};
+pub use assign::{
+    Assignment, Classification, Labeler, Mixture, Predictor, Pulls, match_centers, means,
+};
 pub use base::parallel::with_pool;
 pub use base::{Centers, Control, Error, Matrix, Real, Result, Value};
 pub use data::{Data, LinearMap, Metric, Space, digest};

@@ -5,6 +5,13 @@ use std::collections::{BTreeMap, HashMap};
 use crate::columns::{Columns, Row, Socket};
 use crate::datalog::{Datalog, Error, MOST_CELLS, Part, Result};
 
+/// Beyond the harmless number of cells, one in so many must have a result.
+const HARMLESS_CELLS: usize = 40_000_000;
+const MOST_SPARSITY: usize = 200;
+
+/// A part's own fields take as much memory as so many readings.
+const CELLS_PER_PART: usize = 30;
+
 /// What a parametric or multiple-result record says each time.
 pub struct Execution<'a> {
     pub number: u32,
@@ -62,6 +69,7 @@ pub struct Collector {
     announced: HashMap<u32, Defaults>,
     open: BTreeMap<Socket, OpenPart>,
     parts: Vec<Part>,
+    results: usize,
     invalid_results: usize,
 }
 
@@ -81,6 +89,8 @@ impl Collector {
         if has_run && !is_valid {
             self.invalid_results += results.len();
         }
+        self.results += results.len();
+        self.check_size()?;
         let part = self.open.entry(socket).or_default();
         part.has_run |= has_run;
         let mut new_columns = Vec::new();
@@ -136,9 +146,7 @@ impl Collector {
         if !has_run && !row.results.is_empty() && part.passed != Some(false) {
             return Ok(());
         }
-        if (self.parts.len() + 1) * self.columns.all.len() > MOST_CELLS {
-            return Err(Error::TooLarge);
-        }
+        self.check_size()?;
         for (index, column) in self.columns.all.iter_mut().enumerate() {
             column.readings.resize(self.parts.len(), f32::NAN);
             column.readings.push(row.results.get(index).copied().flatten().unwrap_or(f32::NAN));
@@ -148,11 +156,23 @@ impl Collector {
         Ok(())
     }
 
-    pub fn finish(self, ends_within_record: bool) -> Result<Datalog> {
-        let mut columns = self.columns.all;
-        if self.parts.len() * columns.len() > MOST_CELLS {
-            return Err(Error::TooLarge);
+    /// Empty cells take memory too, so a small file must not span a huge table.
+    fn check_size(&self) -> Result<()> {
+        let (rows, columns) = (self.parts.len() + self.open.len(), self.columns.all.len());
+        if rows * columns > MOST_CELLS {
+            Err(Error::TooLarge)
+        } else if rows * (columns + CELLS_PER_PART)
+            > HARMLESS_CELLS.max(MOST_SPARSITY * self.results)
+        {
+            Err(Error::TooSparse)
+        } else {
+            Ok(())
         }
+    }
+
+    pub fn finish(self, ends_within_record: bool) -> Result<Datalog> {
+        self.check_size()?;
+        let mut columns = self.columns.all;
         for column in &mut columns {
             column.readings.resize(self.parts.len(), f32::NAN);
             column.readings.shrink_to_fit();

@@ -15,6 +15,8 @@ pub enum Error {
     TooWide,
     #[error("its parts and tests make more than the limit of {MOST_CELLS} cells; use a part of it")]
     TooLarge,
+    #[error("its parts have hardly any tests in common, and span more cells than the limit")]
+    TooSparse,
 }
 
 pub type Result<T> = std::result::Result<T, Error>;

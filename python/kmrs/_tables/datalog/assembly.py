@@ -28,7 +28,7 @@ _REASONS = {
 }
 
 
-def assemble(sheet: Sheet, options: Options) -> Table:
+def assemble(sheet: Sheet, options: Options, *, may_be_empty: bool = False) -> Table:
     if not len(sheet.row_numbers) or not sheet.columns:
         raise ValueError("it has no rows of parts")
     _check_is_table(sheet, options)
@@ -44,7 +44,7 @@ def assemble(sheet: Sheet, options: Options) -> Table:
     gaps = list(_blank_out_codes(log, measured, options))
     X = stack([log.values[at] for at in measured], np.ones(len(log), bool))
     gaps += _blank_out_misshapen(X, sheet)
-    if np.isnan(X).all():
+    if np.isnan(X).all() and not may_be_empty:
         raise ValueError("no part has a reading; check the columns and the delimiter")
     limits = np.column_stack([passing.read_limits(log, at, log.values[at]) for at in measured])
     passes = passing.find_passes(log, options, X, limits)
@@ -133,7 +133,7 @@ def _guess(log: Log, at: int) -> str | None:
         original = log.values.get(log.names.index(stem))
         if original is not None and np.array_equal(original, values, equal_nan=True):
             return "repeated column"
-    return role(name, values, glimpse.texts, at == 0)
+    return role(log.sheet, log.names, at, values, glimpse.texts)
 
 
 def _blank_out_codes(log: Log, measured: list[int], options: Options) -> Iterator[str]:

@@ -1,17 +1,15 @@
-"""Text files. Python's csv module parses the first lines, and Arrow the rest."""
+"""Text files: which delimiter they have, and which of their records are parts."""
 
-import csv
 import re
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from kmrs._base import extras
+from kmrs._tables import formulas
 from kmrs._tables.arrow import pa, pc
 from kmrs._tables.formats.decoding import to_utf8
 from kmrs._tables.formats.grid import sheet_of_grid
-from kmrs._tables.options import Options, check_width
+from kmrs._tables.formats.records import MOST_LINE_BYTES, parse_body, parse_lines
+from kmrs._tables.options import MOST_COLUMNS, Options, check_width, most_cells
 from kmrs._tables.rows import detection
 from kmrs._tables.rows.framing import Frame
 from kmrs._tables.rows.layout import Layout
@@ -24,7 +22,6 @@ _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _SETTING = re.compile(r"[^\W\d][\w ]*[:=][\s,;|]")
 _HEAD_BYTES = 1 << 20
-_BLOCK_BYTES = 1 << 24
 
 
 def read_text(content: bytes, options: Options) -> Sheet:
@@ -36,10 +33,12 @@ def read_text(content: bytes, options: Options) -> Sheet:
     delimiter = options.delimiter or _find_delimiter(lines, options)
     if delimiter == " ":
         content = _with_single_spaces(content)
-        lines = _first_lines(content, least_lines)
+    else:
+        content = _without_padded_quotes(content, delimiter)
+    lines = _first_lines(content, least_lines)
     description = f"text in {encoding}, separated by {_DELIMITERS.get(delimiter, repr(delimiter))}"
     if options.transposed:
-        records = _parse(content.decode().splitlines(keepends=True), delimiter)[0]
+        records = parse_lines(content.decode().splitlines(keepends=True), delimiter)[0]
         sheet = sheet_of_grid(records, description, options)
     else:
         sheet = _read_rows(content, lines, delimiter, description, options)
@@ -51,16 +50,20 @@ def read_text(content: bytes, options: Options) -> Sheet:
 def _read_rows(
     content: bytes, lines: list[str], delimiter: str, description: str, options: Options
 ) -> Sheet:
-    head, ends = _parse(lines, delimiter)
-    check_width(max(map(len, head)))
-    found = detection.detect(head, options)
+    head, ends = parse_lines(lines, delimiter)
+    found = detection.detect([record[: MOST_COLUMNS + 1] for record in head], options)
+    check_width(max(found.width, len(head[min(found.header or 0, len(head) - 1)])))
     if found.first >= len(head):
         raise ValueError("no row was taken for a part; name the first with --first-row")
     offset = sum(len(line.encode()) for line in lines[: [0, *ends][found.first]])
     has_quotes = content.find(b'"', offset) >= 0
-    cells, widths = _parse_body(pa.py_buffer(content)[offset:], delimiter, found.width, has_quotes)
+    widest = _most_columns(content, found.width)
+    body = pa.py_buffer(content)[offset:]
+    cells, widths = parse_body(body, delimiter, found.width, widest, has_quotes)
     if has_quotes:
         _check_quotes(cells, delimiter, found)
+    if formulas.has_guards(content):
+        cells = list(map(formulas.unguarded, cells))
 
     if delimiter == " " and found.header is not None:
         head[found.header] = _without_comment_sign(head[found.header], found.width)
@@ -72,12 +75,27 @@ def _read_rows(
         # Between spaces, an empty cell leaves no trace and shifts the others.
         if width > expected or (delimiter == " " and width != expected)
     }
+    if len(frame.names or ()) > widest:
+        raise ValueError(f"its header has {len(frame.names or ()):,} cells, far more than its rows")
     empty = pa.chunked_array([pa.nulls(len(cells[0]), pa.string())])
     cells += [empty] * (len(frame.names or ()) - len(cells))
     columns = [Column(kept, text=kept) for kept in (_take(column, frame.rows) for column in cells)]
     columns = frame.specified(columns, least_cells=found.width if delimiter == " " else 0)
     numbers = frame.rows + found.first + 1
     return Sheet(frame.names, columns, numbers, description, frame.notes, misshapen)
+
+
+def _most_columns(content: bytes, width: int) -> int:
+    """Return how many columns the lines may be padded to."""
+    lines = 1 + (content.count(b"\n") or content.count(b"\r"))
+    # A cell that holds something takes a few bytes.
+    most = min(most_cells(len(content) // 8) // lines, MOST_COLUMNS)
+    if most < width:
+        raise ValueError(
+            f"its {width:,} columns are beyond the limit for lines that are nearly all short or "
+            "empty; remove those, or check --delimiter and --first-row"
+        )
+    return most
 
 
 def _take(column: Array, rows: Any) -> Array:
@@ -87,31 +105,12 @@ def _take(column: Array, rows: Any) -> Array:
 def _first_lines(content: bytes, skipped: int) -> list[str]:
     lines: list[str] = []
     for match in _LINE.finditer(content):
-        if match.end() - match.start() > _BLOCK_BYTES // 4:
+        if match.end() - match.start() > MOST_LINE_BYTES:
             raise ValueError(f"line {len(lines) + 1} is longer than the limit of 4 MB")
         lines.append(match[0].decode())
         if len(lines) >= skipped + (detection.HEAD if match.end() < _HEAD_BYTES else 30):
             break
     return lines
-
-
-def _parse(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
-    """Return the records, and the number of lines up to the end of each."""
-    reader = csv.reader(
-        (line.replace("\0", " ") for line in lines),
-        delimiter=delimiter,
-        skipinitialspace=delimiter != " ",
-    )
-    records, ends = [], []
-    try:
-        for record in reader:
-            records.append(record)
-            ends.append(reader.line_num)
-    except csv.Error:
-        raise ValueError(
-            f"row {len(records) + 1} has an overlong cell; is a quote not closed?"
-        ) from None
-    return records, ends
 
 
 def _find_delimiter(lines: list[str], options: Options) -> str:
@@ -124,7 +123,7 @@ def _find_delimiter(lines: list[str], options: Options) -> str:
 
     def score(delimiter: str) -> float:
         texts = [" ".join(line.split()) for line in sample] if delimiter == " " else sample
-        records = [_parse([text], delimiter)[0][0] if text else [] for text in texts]
+        records = [parse_lines([text], delimiter)[0][0] if text else [] for text in texts]
         numbers = (
             cell
             for record in records
@@ -170,6 +169,16 @@ def _with_single_spaces(content: bytes) -> bytes:
     return content.strip(b" ")
 
 
+def _without_padded_quotes(content: bytes, delimiter: str) -> bytes:
+    """Remove the blanks before an opening quote, behind which Arrow would not see it."""
+    blanks = " \t".replace(delimiter, "")
+    if b'"' not in content or not any(f'{blank}"'.encode() in content for blank in blanks):
+        return content
+    # Whole quoted cells are matched, so that nothing within them is changed.
+    cell = rf'(?<![^{re.escape(delimiter)}\r\n])[{blanks}]*("[^"]*(?:""[^"]*)*")'
+    return re.sub(cell.encode(), rb"\1", content)
+
+
 def _without_comment_sign(names: list[str], width: int) -> list[str]:
     names = names[1:] if names[0] in ("#", "%") and len(names) > width else names
     if len(names) > width:
@@ -178,62 +187,6 @@ def _without_comment_sign(names: list[str], width: int) -> list[str]:
             "put quotes around names with spaces, or use --header none"
         )
     return names
-
-
-def _parse_body(
-    body: Any, delimiter: str, width: int, has_quotes: bool
-) -> tuple[list[Array], dict[int, int]]:
-    """Return the columns as text, and the number of filled cells in each row of another width."""
-    arrow_csv = extras.require("pyarrow.csv", "reading a table")
-    names = list(map(str, range(width)))
-    ragged: dict[int, str] = {}
-
-    def note(row: Any) -> str:
-        ragged[row.number - 1] = row.text
-        return "skip"
-
-    def parse(handler: Any) -> Any:
-        return arrow_csv.read_csv(
-            pa.BufferReader(body),
-            arrow_csv.ReadOptions(
-                column_names=names, block_size=_BLOCK_BYTES, use_threads=handler is None
-            ),
-            arrow_csv.ParseOptions(
-                delimiter=delimiter,
-                newlines_in_values=has_quotes,
-                ignore_empty_lines=False,
-                invalid_row_handler=handler,
-            ),
-            arrow_csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.string()),
-                null_values=[""],
-                strings_can_be_null=True,
-                check_utf8=False,
-            ),
-        )
-
-    try:
-        return parse(None).columns, {}
-    except pa.ArrowInvalid:
-        # Arrow cannot keep rows of another width, and numbers them only on a single thread.
-        table = parse(note)
-    records = [_parse([text], delimiter)[0][0] for text in ragged.values()]
-    for record in records:
-        while record and not record[-1].strip():
-            record.pop()
-    is_ragged = np.zeros(len(table) + len(records), bool)
-    is_ragged[list(ragged)] = True
-    order = np.argsort(np.argsort(is_ragged, kind="stable"))
-    widest = max(width, *map(len, records))
-    check_width(widest)
-    columns = []
-    for at in range(widest):
-        regular = table.column(at).chunks if at < width else [pa.nulls(len(table), pa.string())]
-        extra = pa.array(
-            [record[at] or None if at < len(record) else None for record in records], pa.string()
-        )
-        columns.append(pa.chunked_array([*regular, extra]).take(order))
-    return columns, dict(zip(ragged, map(len, records), strict=True))
 
 
 def _check_quotes(cells: list[Array], delimiter: str, found: Layout) -> None:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from kmrs._tables.arrow import pa
-from kmrs._tables.options import Options, check_width
+from kmrs._tables.cells import LARGEST_SPELLED_OUT, spelled_duration
+from kmrs._tables.options import Options, check_width, most_cells
 from kmrs._tables.rows import detection
 from kmrs._tables.rows.framing import Frame
 from kmrs._tables.sheet import Column, Sheet
@@ -40,7 +41,10 @@ def sheet_of_grid(grid: Grid, description: str, options: Options) -> Sheet:
 
 def as_text(value: object) -> str:
     if isinstance(value, float):
-        return repr(value).removesuffix(".0")
+        is_whole = value.is_integer() and abs(value) < LARGEST_SPELLED_OUT
+        return f"{value:.0f}" if is_whole else repr(value)
+    if isinstance(value, datetime.timedelta):
+        return spelled_duration(value // datetime.timedelta(microseconds=1), "us")
     return value.isoformat(" ") if isinstance(value, datetime.datetime) else str(value)
 
 
@@ -49,7 +53,11 @@ def _transposed(grid: Grid) -> Grid:
     counted = [(sum(value != "" for value in row), row) for row in grid]
     fullest = max(count for count, _ in counted)
     table = dropwhile(lambda pair: 2 * pair[0] < fullest, counted)
-    return list(zip_longest(*(row for count, row in table if count), fillvalue=""))
+    rows = [row for count, row in table if count]
+    check_width(len(rows))
+    if not rows or len(rows) * max(map(len, rows)) > most_cells(sum(count for count, _ in counted)):
+        raise ValueError("nearly all its cells are empty; check --delimiter and --transposed")
+    return list(zip_longest(*rows, fillvalue=""))
 
 
 def _column(values: list[Any], texts: Any) -> Column:

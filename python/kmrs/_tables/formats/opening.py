@@ -15,14 +15,23 @@ from itertools import chain
 from typing import Any
 
 from kmrs._base.atomic import PathLike
-from kmrs._tables.formats import binary, delimited, stdf, workbook
+from kmrs._tables.formats import delimited, npy, stdf, workbook
+from kmrs._tables.formats.extent import check_extent
+from kmrs._tables.formats.parquet import Dataset
 from kmrs._tables.options import MOST_BYTES, Options, check_size, most_unpacked
 from kmrs._tables.sheet import Sheet
 
 _CHUNK = 1 << 22
 _START = 16
 _PACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9]1AY&SY": bz2, rb"\xfd7zXZ\0": lzma}
-_DAMAGE = zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, NotImplementedError
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    NotImplementedError,
+    UnicodeError,
+)
 _MOST_LAYERS = 3
 
 Stream = Any
@@ -31,6 +40,8 @@ Stream = Any
 
 def read_sheets(path: PathLike, options: Options) -> list[Sheet]:
     """Return the file's table, or that of each file in a zip archive."""
+    if os.path.isdir(path):
+        return [Dataset.open(os.fspath(path)).whole()]
     with open(path, "rb") as file:
         size = os.fstat(file.fileno()).st_size
         try:
@@ -61,9 +72,9 @@ def _read(file: Stream, most: int, options: Options, layers: int = 0) -> list[Sh
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         return [workbook.read_workbook(content, options)]
     if content.startswith(b"\x93NUMPY"):
-        return [binary.read_numpy(content, options)]
+        return [npy.read_npy(content)]
     if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\0" in content[:1000]):
-        return [binary.read_parquet(content)]
+        return [Dataset.open(content).whole()]
     return [delimited.read_text(content, options)]
 
 
@@ -101,14 +112,16 @@ def _read_zip(content: bytes, options: Options, layers: int) -> list[Sheet]:
         most = most_unpacked(len(content))
         check_size(unpacked, most, "unpacks to")
         names = archive.namelist()
+        if any(member.header_offset < 0 for member in archive.infolist()):
+            raise zipfile.BadZipFile("its start is missing")
         if any(member.flag_bits & 1 for member in archive.infolist()):
             raise ValueError("it needs a password; unpack it")
         if "kmrs.json" in names:
             raise ValueError("it is a model that kmrs saved, where a table is needed")
         if all(name.endswith(".npy") for name in names):
-            return [binary.read_numpy(content, options)]
+            return [npy.read_npz(archive, options)]
         if "content.xml" in names or any(name.startswith("xl/") for name in names):
-            workbook.check_extent(archive)
+            check_extent(archive, most)
             return [workbook.read_workbook(content, options)]
         # Folders, and the hidden files that macOS adds.
         names = [name for name in names if not re.search(r"/$|(^|/)(\.|__MACOSX)", name)]

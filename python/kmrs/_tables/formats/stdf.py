@@ -70,6 +70,7 @@ def read_datalog(chunks: Iterable[bytes], is_text: bool) -> Sheet:
         kind,
         notes,
         supersedes={key: np.array(parts[f"supersedes_{key}"]) for key in ("id", "position")},
+        is_typed=True,
     )
 
 
@@ -83,6 +84,7 @@ def _field(values: list[Any]) -> Column:
 def _readings(test: dict[str, Any]) -> Column:
     """The readings stay in single precision, and Arrow shares their memory."""
     readings = test["readings"]
+    readings[np.isnan(readings)] = np.nan  # A signaling one would make NumPy warn at every use.
     low, high = ("" if test[side] is None else repr(test[side]) for side in ("low", "high"))
     cells = pa.chunked_array([pa.array(readings, from_pandas=True)])
     return Column(cells, numbers=readings, low=low, high=high, unit=test["unit"], is_test=True)

@@ -1,20 +1,16 @@
 """Spreadsheets, read by calamine."""
 
 import io
-import re
-import zipfile
 from dataclasses import replace
 from typing import Any
 
 from kmrs._base import extras
 from kmrs._base.columns import listing
 from kmrs._tables.formats.grid import as_text, sheet_of_grid
-from kmrs._tables.options import MOST_SHEET_CELLS, Options
+from kmrs._tables.options import Options
 from kmrs._tables.rows import detection
 from kmrs._tables.sheet import Sheet
 from kmrs._tables.spelling import clean, is_number
-
-_CHUNK = 1 << 24
 
 
 def read_workbook(content: bytes, options: Options) -> Sheet:
@@ -39,28 +35,6 @@ def read_workbook(content: bytes, options: Options) -> Sheet:
 
     name = _choose(grids)
     return replace(sheet_of_grid(grids[name], f"sheet {name!r}", options), needs_mark=True)
-
-
-def check_extent(archive: zipfile.ZipFile) -> None:
-    """Refuse a sheet with a cell so far out that the rectangle up to it would fill the memory."""
-    for name in archive.namelist():
-        if not re.search(r"worksheets/[^/]*\.xml$", name):
-            continue
-        rows, letters, tail = 1, b"Z", b""
-        with archive.open(name) as member:
-            while chunk := member.read(_CHUNK):
-                text, tail = tail + chunk, chunk[-40:]
-                rows = max(
-                    [rows, *map(int, re.findall(rb' r=["\'][A-Z]*([0-9]{5,12})["\'][^>/]*>', text))]
-                )
-                far = set(re.findall(rb' r=["\']([A-Z]{2,6})[0-9]+["\'][^>/]*>', text))
-                letters = max(far | {letters}, key=lambda found: (len(found), found))
-        columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-        if rows * columns > MOST_SHEET_CELLS:
-            raise ValueError(
-                f"a sheet spans {rows:,} rows and {columns:,} columns, and the limit is "
-                f"{MOST_SHEET_CELLS:,} cells; delete the far cells, or save it as CSV"
-            )
 
 
 def _choose(grids: dict[str, list[list[Any]]]) -> str:

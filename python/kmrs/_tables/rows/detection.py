@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 from kmrs._tables.options import Options
@@ -10,10 +11,12 @@ from kmrs._tables.rows import labels
 from kmrs._tables.rows.labels import Record, has_digit, is_label, is_title, is_whole, is_word
 from kmrs._tables.rows.layout import Layout
 from kmrs._tables.spelling import clean, is_missing, is_number, split_unit
+from kmrs._tables.units import read_limit
 
 # So many records at the start of a file are looked at.
 HEAD = 500
 _MOST_ROWS_BETWEEN_HEADERS = 15
+_LEAST_SURE_PARTS = 15
 
 
 def detect(records: Sequence[Record], options: Options) -> Layout:
@@ -51,9 +54,16 @@ def detect(records: Sequence[Record], options: Options) -> Layout:
 
 def _usual_width(rows: list[list[str]]) -> int:
     # Rows weigh by their numbers, so that many short title lines do not outvote a few parts.
-    votes = Counter[int]()
+    votes, counts = Counter[int](), Counter[int]()
     for row in rows:
-        votes[len(row)] += sum(map(_is_numeric, row))
+        numbers = sum(map(_is_numeric, row))
+        votes[len(row)] += numbers
+        counts[len(row)] += 2 * numbers > len(row)
+    # Nor does a stray row of any length outvote many parts.
+    most = max(counts.values())
+    for width, count in counts.items():
+        if 0 < _LEAST_SURE_PARTS * count <= most:
+            votes[width] = min(votes[width], count)
     width = votes.most_common(1)[0][0]
     last_widths = {len(row) for row in rows[-3:]}
     return max(width, *last_widths) if len(last_widths) == 1 else width
@@ -101,10 +111,11 @@ class _Judge:
 
     def find_header(self, rows: list[list[str]]) -> int | None:
         best, best_score, parts, has_gap = None, (0, False), 0, False
+        numbered = None
         for index, row in enumerate(rows):
             if not any(row):
                 has_gap = True
-            elif self._has_names(row):
+            elif self._has_names(row, is_first=best is None):
                 # A few lines of numbers that an empty line sets off are part of the title.
                 if parts and not (has_gap and best is None and 2 * index < len(rows)):
                     break
@@ -115,11 +126,14 @@ class _Judge:
             elif self._is_part(row):
                 if best is None and parts == 0 and self._is_numbering(row):
                     return index
-                if not self._lacks_name(row):
+                if best is None and parts == 0 and numbered is None and self._has_test_numbers(row):
+                    numbered = index
+                is_labeled = self.layout.numeric[0] == 0 and is_word(row[0])
+                if not (self._lacks_name(row) or (is_labeled and not _is_numeric(row[0]))):
                     parts, has_gap = parts + 1, False
                 if parts > 10:
                     break
-        return best
+        return numbered if best is None else best
 
     def precedes_parts(self, rows: list[list[str]], at: int, has_header: bool) -> bool:
         row = rows[at]
@@ -183,7 +197,7 @@ class _Judge:
         is_full = 2 * sum(map(_is_numeric, self.layout.values(row))) > len(self.layout.numeric)
         return is_full and not is_title(row) and not self.layout.is_remark(row)
 
-    def _has_names(self, row: list[str]) -> bool:
+    def _has_names(self, row: list[str], *, is_first: bool) -> bool:
         # R leaves out the name of the first column.
         values = self.layout.values([""] * (len(row) == self.layout.width - 1) + row)
         words = [cell for cell in values if not is_missing(cell) and not self._reads_as_value(cell)]
@@ -191,18 +205,35 @@ class _Judge:
         is_wide = 2 * len(words + numbers) >= len(values) + (len(values) > 2)
         if not words or not is_wide or is_title(row) or (numbers and is_label(row[0])):
             return False
-        return len(words) > len(numbers) or self._may_be_test_numbers(numbers, row)
+        if len(words) > len(numbers):
+            return True
+        # Tests may share a number, but below a header such a row is more likely one of settings.
+        may_name = is_first or len(set(numbers)) == len(numbers)
+        return may_name and all(map(is_whole, numbers)) and not self._is_within_parts(row)
 
-    def _may_be_test_numbers(self, numbers: list[str], row: list[str]) -> bool:
-        are_distinct = len(set(numbers)) == len(numbers)
-        return are_distinct and all(map(is_whole, numbers)) and not self._is_within_parts(row)
+    def _has_test_numbers(self, row: list[str]) -> bool:
+        """Whether a row has whole numbers where the parts have fractions of quite another size."""
+        cells = dict(zip(self.layout.numeric, self.layout.values(row), strict=True))
+        if len(self.body) < 5 or len(set(cells.values())) < 2:
+            return False
+
+        def is_foreign(at: int) -> bool:
+            own = [read_limit(part[at])[0] for part in self.body if is_number(part[at])]
+            if not own or any(value % 1 == 0 for value in own):
+                return False
+            return abs(float(cells[at]) - own[0]) > 10 * (max(own) - min(own))
+
+        return all(map(is_whole, cells.values())) and all(map(is_foreign, cells))
 
     def _reads_as_value(self, cell: str) -> bool:
         """Whether parts could have this cell. A name such as "5V" is no number among plain ones."""
         if is_number(cell):
             return True
-        last_part = self.layout.values(self.body[-1])
-        return _is_numeric(cell) and any(map(_has_unit, last_part))
+        return self._parts_have_units and _is_numeric(cell)
+
+    @cached_property
+    def _parts_have_units(self) -> bool:
+        return any(map(_has_unit, self.layout.values(self.body[-1])))
 
     def _is_within_parts(self, row: list[str]) -> bool:
         """Whether its numbers have about as many digits as those of the parts."""

@@ -9,7 +9,7 @@ from kmrs._base.arrays import Integers
 from kmrs._base.columns import listing
 from kmrs._tables import cells, units
 from kmrs._tables.arrow import pa
-from kmrs._tables.options import MOST_SHEET_CELLS, Options, check_width
+from kmrs._tables.options import MOST_SHEET_CELLS, Options, check_width, most_cells
 from kmrs._tables.shapes.long_format import MOST_REPEATS, TEST_NUMBER, Rows
 from kmrs._tables.sheet import Column, Sheet
 from kmrs._tables.spelling import clean, is_number
@@ -64,7 +64,7 @@ def _pivot(rows: Rows, keys: list[int], tests: list[int], value: int) -> Sheet:
         notes.append(f"Readings that were taken again, of which the last counts: {repeats:,}.")
     shape = int(columns.max()) + 1, int(parts.max()) + 1
     check_width(shape[0])
-    if shape[0] * shape[1] > max(MOST_SHEET_CELLS, 4 * rows.count):
+    if shape[0] * shape[1] > min(most_cells(rows.count), max(MOST_SHEET_CELLS, 4 * rows.count)):
         raise ValueError("its parts have hardly any tests in common; check --long and --part")
     sources = np.full(shape, -1)
     is_trusted = ~np.isin(sheet.row_numbers, list(sheet.misshapen))
@@ -140,4 +140,5 @@ def _take(column: Column, rows: Integers) -> Column:
         column.cells.take(places),
         None if column.text is None else column.text.take(places),
         None if column.numbers is None else np.where(rows < 0, np.nan, column.numbers[rows]),
+        role=column.role,
     )

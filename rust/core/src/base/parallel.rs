@@ -2,16 +2,16 @@
 //!
 //! Work is spread only inside a pool made by [`with_pool`]. Rayon's global pool is never started,
 //! because a forked child would inherit it without its threads. Pieces of work are cut and
-//! combined in a fixed order, so timing never changes a result.
+//! combined in a fixed order, so neither timing nor the number of threads changes a result.
 
 use std::cell::Cell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use rayon::prelude::*;
 
-use super::{Error, Result};
+use super::{Control, Error, Result};
 
 thread_local! {
     /// Set inside a [`pipeline`] task, when the other threads have tasks of their own.
@@ -104,36 +104,56 @@ pub(crate) trait Coordinator: Send {
     type Task: Send;
     type Output: Send;
 
+    /// How many tasks may be underway. If that changes the result, see [`lanes`].
+    fn window(&self) -> usize;
+
     /// The next task, or `None` if there is none for now.
     fn issue(&mut self) -> Option<Self::Task>;
 
     fn absorb(&mut self, output: Self::Output);
 }
 
+/// The threads that a search plans its work for.
+///
+/// Under a deadline no run repeats anyway, so these are the threads that there are. Otherwise the
+/// plan must be the same on every machine, and is one for two.
+pub(crate) fn lanes(control: &Control) -> usize {
+    if control.remaining().is_some() { threads() } else { 2 }
+}
+
+/// The window for so many lanes. Spare tasks keep a thread busy while a slower task still runs.
+pub(crate) fn window(lanes: usize) -> usize {
+    if lanes == 1 { 1 } else { 2 * lanes }
+}
+
 /// Runs tasks side by side until the coordinator issues no more.
 ///
 /// Outputs are absorbed in the order of issue, and tasks are issued only right after one. What a task
-/// knows therefore depends on the thread count alone, yet no thread waits at a barrier.
+/// knows therefore depends on the window alone, yet no thread waits at a barrier. Threads that the
+/// window leaves without a task help with those of the others.
 pub(crate) fn pipeline<C: Coordinator>(
     coordinator: &mut C,
     run: impl Fn(C::Task) -> C::Output + Sync,
 ) {
     if threads() == 1 {
-        while let Some(task) = coordinator.issue() {
+        let mut underway = VecDeque::new();
+        loop {
+            while underway.len() < coordinator.window()
+                && let Some(task) = coordinator.issue()
+            {
+                underway.push_back(task);
+            }
+            let Some(task) = underway.pop_front() else { return };
             coordinator.absorb(run(task));
         }
-        return;
     }
-    // Spare tasks keep a thread busy while an earlier, slower task is still running.
-    let window = 2 * threads();
-    let queue = Queue { coordinator, window, issued: 0, absorbed: 0, waiting: BTreeMap::new() };
+    let queue = Queue { coordinator, issued: 0, absorbed: 0, waiting: BTreeMap::new() };
     let queue = Mutex::new(queue);
     rayon::scope_fifo(|scope| advance(scope, &queue, &run, None));
 }
 
 struct Queue<'c, C: Coordinator> {
     coordinator: &'c mut C,
-    window: usize,
     issued: usize,
     absorbed: usize,
     /// Outputs that are ready before their turn.
@@ -147,19 +167,22 @@ fn advance<'s, C: Coordinator>(
     run: &'s (impl Fn(C::Task) -> C::Output + Sync),
     finished: Option<(usize, C::Output)>,
 ) {
-    // Another task's panic is passed on by the scope, so poison needs no second report.
-    let queue = &mut *shared.lock().unwrap_or_else(PoisonError::into_inner);
+    // Poison means a panic in the coordinator, which the scope passes on.
+    let Ok(mut queue) = shared.lock() else { return };
+    let queue = &mut *queue;
     let mut may_issue = finished.is_none();
     queue.waiting.extend(finished);
     loop {
         while may_issue
-            && queue.issued - queue.absorbed < queue.window
+            && queue.issued - queue.absorbed < queue.coordinator.window()
             && let Some(task) = queue.coordinator.issue()
         {
             let number = queue.issued;
             queue.issued += 1;
+            let has_helpers = rayon::current_num_threads() >= queue.coordinator.window();
             scope.spawn_fifo(move |scope| {
-                confined(|| advance(scope, shared, run, Some((number, run(task)))));
+                let output = if has_helpers { run(task) } else { confined(|| run(task)) };
+                confined(|| advance(scope, shared, run, Some((number, output))));
             });
         }
         let Some(output) = queue.waiting.remove(&queue.absorbed) else { return };
@@ -184,6 +207,10 @@ mod tests {
         type Task = (usize, usize);
         type Output = (usize, usize);
 
+        fn window(&self) -> usize {
+            6
+        }
+
         fn issue(&mut self) -> Option<Self::Task> {
             self.issued += 1;
             (self.issued <= 60).then_some((self.issued - 1, self.absorbed.len()))
@@ -195,16 +222,18 @@ mod tests {
     }
 
     #[test]
-    fn what_a_task_knows_does_not_depend_on_timing() {
-        let mut witness = Witness::default();
-        let dawdle = |task: (usize, usize)| {
-            assert_eq!(threads(), 1);
-            std::thread::sleep(std::time::Duration::from_micros(task.0 as u64 * 7919 % 900));
-            task
-        };
-        with_pool(3, || pipeline(&mut witness, dawdle), || ()).unwrap();
-        let expected: Vec<_> =
-            (0..60_usize).map(|number| (number, number.saturating_sub(5))).collect();
-        assert_eq!(witness.absorbed, expected);
+    fn what_a_task_knows_depends_neither_on_timing_nor_on_threads() {
+        for count in [1, 3, 8] {
+            let mut witness = Witness::default();
+            let dawdle = |task: (usize, usize)| {
+                assert_eq!(threads(), if count == 8 { 8 } else { 1 });
+                std::thread::sleep(std::time::Duration::from_micros(task.0 as u64 * 7919 % 900));
+                task
+            };
+            with_pool(count, || pipeline(&mut witness, dawdle), || ()).unwrap();
+            let expected: Vec<_> =
+                (0..60_usize).map(|number| (number, number.saturating_sub(5))).collect();
+            assert_eq!(witness.absorbed, expected);
+        }
     }
 }

@@ -6,11 +6,11 @@
 /// Work below this is done sooner than it is shared out among threads.
 pub const WORTH_THREADS: u64 = 150_000;
 
-/// What the default search may spend without a budget: a few hundred Lloyd iterations for each pair
-/// of threads, and enough to be thorough on tiny data.
-pub fn allowance(rows: usize, columns: usize, k: usize, threads: usize) -> u64 {
+/// What the default search may spend without a budget: a few hundred Lloyd iterations, and enough
+/// to be thorough on tiny data.
+pub fn allowance(rows: usize, columns: usize, k: usize) -> u64 {
     let size = rows as u64 * (k as u64 + 48) * (columns as u64 + 28);
-    (2 * size + 6_000_000) * threads.max(2) as u64
+    4 * size + 12_000_000
 }
 
 /// Measuring every row against `k` centers.

@@ -184,6 +184,9 @@ impl<T: Real> Partition<'_, T> {
     #[inline(always)]
     pub(super) fn deliver(&mut self, found: Move) {
         let target = found.target as usize;
+        // A row that was changed to NaN during the search has no nearest center. The sets below
+        // would try to grow to that number, and a failed allocation cannot be caught.
+        assert!(target < self.slots.len(), "a row has no nearest center");
         self.touch(target);
         self.moved.insert(target);
         let cluster = &mut self.slots[target].cluster;

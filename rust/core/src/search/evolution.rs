@@ -10,6 +10,8 @@ use crate::base::parallel::{self, Coordinator, pipeline};
 use crate::base::{Centers, Control, Random, Real};
 use crate::partition::{Partition, Solution};
 
+const MEMBERS_PER_LANE: usize = 4;
+
 /// A new solution, and the work that went into it.
 pub(super) struct Individual {
     pub solution: Solution,
@@ -96,12 +98,12 @@ pub(super) fn evolve(
     plan.immigrants.reverse();
     let mut evolution = Evolution {
         generations_issued: monitor.generations(),
+        least_lanes: parallel::lanes(plan.control),
         plan,
         monitor,
         random,
         members: Vec::new(),
         founders_issued: 0,
-        threads: parallel::threads() as u64,
         most_work_of_one: 0,
         progress: Progress::new(),
         reason: None,
@@ -144,7 +146,7 @@ struct Evolution<'e, 'm> {
     members: Vec<Solution>,
     founders_issued: usize,
     generations_issued: u64,
-    threads: u64,
+    least_lanes: usize,
     /// The most work that a member has taken.
     most_work_of_one: u64,
     progress: Progress,
@@ -156,6 +158,14 @@ impl Evolution<'_, '_> {
     fn due_size(&self) -> usize {
         let grown = self.progress.now.generations.isqrt() as usize + 1;
         self.plan.founders.max(if self.plan.grows { grown } else { 0 })
+    }
+
+    /// A large population changes slowly, so it can have many children underway.
+    fn lanes(&self) -> usize {
+        match self.plan.control.remaining() {
+            Some(_) => self.least_lanes,
+            None => self.least_lanes.max(self.due_size() / MEMBERS_PER_LANE),
+        }
     }
 
     fn two_members(&mut self) -> (usize, usize) {
@@ -191,13 +201,18 @@ impl Evolution<'_, '_> {
         let underway = self.generations_issued - self.monitor.generations();
         // A child takes about twice the work of a founder, which may be all there is to go by.
         let booked = self.progress.now.work + underway * 2 * self.most_work_of_one;
-        underway >= self.threads && self.plan.stall.is_some_and(|stall| booked >= stall.most_work)
+        underway >= self.lanes() as u64
+            && self.plan.stall.is_some_and(|stall| booked >= stall.most_work)
     }
 }
 
 impl Coordinator for Evolution<'_, '_> {
     type Task = (Task, u64);
     type Output = Option<Arrival>;
+
+    fn window(&self) -> usize {
+        parallel::window(self.lanes())
+    }
 
     fn issue(&mut self) -> Option<Self::Task> {
         if self.reason.is_some() || self.plan.control.should_stop() {

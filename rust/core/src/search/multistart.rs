@@ -4,7 +4,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::monitor::Monitor;
 use super::{Descent, Multistart, Settings, StopReason};
-use crate::base::parallel::{Coordinator, pipeline};
+use crate::base::parallel::{self, Coordinator, pipeline};
 use crate::base::{Centers, Control, Random, Real, Result};
 use crate::data::Data;
 use crate::operators::jump::j_means;
@@ -28,7 +28,9 @@ pub(super) fn run<T: Real>(
             .map_or(StopReason::Seconds, |run| run.1));
     }
 
-    let mut restarts = Restarts { monitor, random, left: starts, reason: StopReason::Seconds };
+    let window = parallel::window(parallel::threads());
+    let mut restarts =
+        Restarts { monitor, random, window, left: starts, reason: StopReason::Seconds };
     // The first start has all threads to itself, so that there is a good answer soon.
     restarts.issue();
     restarts.absorb(descend(data, &start, multistart, control, |_| ()));
@@ -85,6 +87,8 @@ fn lloyd<T: Real>(
 struct Restarts<'r, 'm> {
     monitor: &'r mut Monitor<'m>,
     random: &'r mut Random,
+    /// Starts know nothing of each other, so this may follow the threads.
+    window: usize,
     left: Option<u64>,
     /// Why the best start ended.
     reason: StopReason,
@@ -93,6 +97,10 @@ struct Restarts<'r, 'm> {
 impl Coordinator for Restarts<'_, '_> {
     type Task = u64;
     type Output = Result<(Solution, StopReason)>;
+
+    fn window(&self) -> usize {
+        self.window
+    }
 
     fn issue(&mut self) -> Option<u64> {
         if self.left == Some(0) || self.monitor.control().should_stop() {

@@ -1,6 +1,6 @@
 //! How thorough the default search is, with a budget and without.
 
-use crate::base::{Real, parallel, work};
+use crate::base::{Real, work};
 use crate::data::Data;
 use crate::search::stall::StallCriterion;
 
@@ -25,7 +25,7 @@ pub(super) enum Effort {
 
 impl Effort {
     pub fn allowance<T: Real>(data: &Data<T>, k: usize) -> Self {
-        Self::Allowance(work::allowance(data.len(), data.columns(), k, parallel::threads()))
+        Self::Allowance(work::allowance(data.len(), data.columns(), k))
     }
 
     /// For a population on a summary with this `residual`, which is zero on the rows.

@@ -71,7 +71,7 @@ impl<'s, 'm> Evolver<'s, 'm> {
 
     /// The size that a population starts with.
     pub fn founders(&self) -> usize {
-        self.genetic.population.unwrap_or(parallel::threads().max(FOUNDERS))
+        self.genetic.population.unwrap_or(parallel::lanes(self.monitor.control()).max(FOUNDERS))
     }
 
     pub fn refine<T: Real>(&mut self, summary: &mut Summary<T>, size: usize) -> Result<()> {

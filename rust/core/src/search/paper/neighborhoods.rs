@@ -3,7 +3,7 @@
 use rand::{RngExt, SeedableRng};
 
 use super::operators::PaperOperators;
-use crate::base::parallel::{Coordinator, pipeline};
+use crate::base::parallel::{self, Coordinator, pipeline};
 use crate::base::{Centers, Random, Real, Result};
 use crate::data::Data;
 use crate::operators::crossover::Crossover;
@@ -32,6 +32,7 @@ pub fn run<T: Real>(
     let mut walk = Walk {
         solution,
         turn: Turn { neighborhood: first, failures: 0, most_failures: 2 * settings.k },
+        window: parallel::window(parallel::lanes(control)),
         left: generations,
         progress: (generations.is_none() && control.remaining().is_none()).then(Progress::new),
         has_stalled: false,
@@ -74,6 +75,7 @@ impl Turn {
 struct Walk<'w, 'm> {
     solution: Solution,
     turn: Turn,
+    window: usize,
     /// The generations that may still be issued.
     left: Option<u64>,
     /// Kept only if there is no budget.
@@ -86,6 +88,10 @@ struct Walk<'w, 'm> {
 impl Coordinator for Walk<'_, '_> {
     type Task = (Centers, Crossover, u64);
     type Output = Option<Individual>;
+
+    fn window(&self) -> usize {
+        self.window
+    }
 
     fn issue(&mut self) -> Option<Self::Task> {
         if self.has_stalled || self.left == Some(0) || self.monitor.control().should_stop() {
