@@ -7,6 +7,8 @@ from kmrs._batches.find import find_batches
 from kmrs._batches.result import Batches
 from kmrs._batches.simulation import simulate_shipment
 from kmrs._batches.training import train_metric
+from kmrs._choice.choose import choose_k
+from kmrs._choice.result import Choice
 from kmrs._comparison.compare import compare
 from kmrs._comparison.rand import adjusted_rand_index, rand_index
 from kmrs._comparison.result import Comparison
@@ -25,11 +27,13 @@ from kmrs._tables.table import Table
 
 __all__ = [
     "Batches",
+    "Choice",
     "Comparison",
     "Metric",
     "Result",
     "Table",
     "adjusted_rand_index",
+    "choose_k",
     "compare",
     "find_batches",
     "ga_kmeans",

@@ -12,6 +12,8 @@ __all__ = [
     "Found",
     "Predictor",
     "assign",
+    "assign_sparse",
+    "assign_within",
     "available_threads",
     "check",
     "classify",
@@ -21,8 +23,11 @@ __all__ = [
     "means",
     "read_datalog",
     "search",
+    "search_curve",
+    "search_sparse",
     "summarize",
     "tally",
+    "transform_sparse",
 ]
 
 VERSION: str
@@ -42,6 +47,8 @@ class Found:
     @property
     def distinct_rows(self) -> int | None:
         """The number of distinct rows, if it is at most k."""
+    @property
+    def is_optimal(self) -> bool: ...
 
 @final
 class Predictor:
@@ -58,6 +65,27 @@ def search(problem: Problem, request: Request) -> tuple[Found | None, BaseExcept
 
 def assign(problem: Problem, centers: Doubles) -> tuple[Integers, float, tuple[int, int] | None]:
     """Return the labels, the objective, and an unused center with the row to move it to."""
+
+def search_sparse(problem: Problem, request: Request) -> tuple[Found | None, BaseException | None]:
+    """Like `search`, for a problem with sparse rows."""
+
+def search_curve(
+    problem: Problem, ks: list[int], seed: int, seconds: float | None
+) -> tuple[list[Found] | None, BaseException | None]:
+    """Like `search`, but for each of the ascending `ks`."""
+
+def assign_sparse(
+    problem: Problem, centers: Doubles
+) -> tuple[Integers, float, tuple[int, int] | None]:
+    """Like `assign`, for a problem with sparse rows."""
+
+def transform_sparse(problem: Problem, centers: Doubles, table: Rows) -> None:
+    """Write each sparse row's distance to each center."""
+
+def assign_within(
+    problem: Problem, centers: Doubles, least: float, most: float
+) -> tuple[Integers, float]:
+    """Return the labels and the objective under limits on each cluster's weight."""
 
 def tally(
     problem: Problem, centers: Doubles

@@ -10,7 +10,7 @@ from kmrs._base import checks, extras
 from kmrs._base.arrays import COMPACT_TYPES, Integers, StoredRows, as_rows, as_weights
 from kmrs._base.columns import NamedRows
 from kmrs._base.threads import thread_count
-from kmrs._data.predictor import Predictor
+from kmrs._data.predictor import Predictor, SparsePredictor, predictor_for
 from kmrs._data.problem import MetricLike, Problem
 from kmrs._metric.metric import Metric
 from kmrs._searches.genetic import ga_kmeans
@@ -28,7 +28,7 @@ from sklearn.base import (
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-# A sparse matrix is made dense up to this many values.
+# Under a metric that needs it, a sparse matrix is made dense up to this many values.
 _MOST_DENSE = 1 << 29
 
 
@@ -47,7 +47,7 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         Whether to show progress.
     random_state : int or RandomState, optional
         Fixes the result, unless `seconds` is given.
-    seconds, generations, metric, threads
+    seconds, generations, metric, threads, min_size, max_size
         As in `ga_kmeans`.
 
     Attributes
@@ -70,6 +70,10 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     4.0
     """
 
+    # For pickles that were made before these options existed.
+    min_size: float | None = None
+    max_size: float | None = None
+
     def __init__(
         self,
         n_clusters: int = 8,
@@ -86,6 +90,8 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         generations: int | None = None,
         metric: MetricLike = "euclidean",
         threads: int | None = None,
+        min_size: float | None = None,
+        max_size: float | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.init = init
@@ -100,6 +106,8 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         self.generations = generations
         self.metric = metric
         self.threads = threads
+        self.min_size = min_size
+        self.max_size = max_size
 
     def fit(
         self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
@@ -107,8 +115,8 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         """Search for the centers. `y` is ignored."""
         rows = self._validate(X, reset=True)
         k = checks.integer("n_clusters", self.n_clusters, 1)
-        if len(rows) < k:
-            raise ValueError(f"n_samples={len(rows)} is less than n_clusters={k}")
+        if (count := rows.shape[0]) < k:
+            raise ValueError(f"n_samples={count} is less than n_clusters={k}")
         random = check_random_state(self.random_state)
         named, metric = self._named(rows), self.metric
         if isinstance(metric, Metric):
@@ -117,20 +125,22 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         if callable(init):
             init = init(rows.astype(dtype, copy=False), k, random_state=random)
         self.result_ = ga_kmeans(
-            named,
+            rows if issparse(rows) else named,
             k,
             init=init,
             seconds=self.seconds,
             generations=self.generations,
             metric=metric,
-            sample_weight=_per_row(sample_weight, len(rows)),
+            sample_weight=_per_row(sample_weight, count),
+            min_size=self.min_size,
+            max_size=self.max_size,
             seed=int(random.randint(2**31 - 1)),
             threads=self.threads,
             progress=bool(self.verbose),
         )
         self.cluster_centers_ = self.result_.centers.astype(dtype)
         labels, self.inertia_ = self.result_.labels, self.result_.objective
-        if dtype != np.float64:
+        if dtype != np.float64 and self.min_size is None and self.max_size is None:
             labels, self.inertia_ = self._assign(rows, sample_weight)  # The centers were rounded.
         self.labels_ = labels.astype(np.int32)
         self.n_iter_ = max(1, self.result_.generations)
@@ -162,7 +172,7 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     def transform(self, X: ArrayLike) -> Any:
         """Return each row's distance to each center. Squared metrics give their root."""
         rows, threads = self._validate(X), thread_count(self.threads)
-        return self._predictor().transform(rows, _result_type(rows), threads)
+        return self._predictor(rows).transform(rows, _result_type(rows), threads)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -171,19 +181,22 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         tags.non_deterministic = self.seconds is not None
         return tags
 
-    def _validate(self, X: ArrayLike, *, reset: bool = False) -> Any:
+    def _validate(self, X: Any, *, reset: bool = False) -> Any:
         if not reset:
             if self._is_plain(X):
                 return X
             check_is_fitted(self, "cluster_centers_")
         types = [np.float64, np.float32, *(() if issparse(X) else COMPACT_TYPES)]
+        # A change of its type would sort a sparse matrix in place.
+        X = X.copy() if issparse(X) and X.dtype not in types else X
         rows = validate_data(self, X, reset=reset, accept_sparse="csr", dtype=types, order="C")
-        if isinstance(rows, np.ndarray):
+        stays_sparse = isinstance(self.metric, str) and self.metric in ("euclidean", "cosine")
+        if stays_sparse or isinstance(rows, np.ndarray):
             return rows
         if rows.shape[0] * rows.shape[1] > _MOST_DENSE:
             raise ValueError(
-                f"the sparse X of shape {rows.shape} is too large to be made dense, which GAKMeans "
-                "needs; reduce its columns first, as TruncatedSVD does"
+                f"the sparse X of shape {rows.shape} is too large to be made dense, which this "
+                "metric needs; reduce its columns first, as TruncatedSVD does"
             )
         return rows.toarray()
 
@@ -201,21 +214,21 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         )
 
     def _assign(self, rows: StoredRows, sample_weight: ArrayLike | None) -> tuple[Integers, float]:
-        weights = as_weights(_per_row(sample_weight, len(rows)), len(rows))
-        return self._predictor().assign(rows, weights, thread_count(self.threads))
+        weights = as_weights(_per_row(sample_weight, rows.shape[0]), rows.shape[0])
+        return self._predictor(rows).assign(rows, weights, thread_count(self.threads))
 
     def _named(self, rows: StoredRows) -> NamedRows:
         names = getattr(self, "feature_names_in_", None)
         return NamedRows(rows, None if names is None else tuple(names))
 
-    def _predictor(self) -> Predictor:
+    def _predictor(self, rows: object) -> Predictor | SparsePredictor:
         name = "cluster_centers_"
         if hasattr(self, "result_"):
-            return Predictor.of(self, self.result_._space, self.cluster_centers_, name)
+            return predictor_for(rows, self, self.result_._space, self.cluster_centers_, name)
         # The user has assigned centers in place of a fit.
         centers = self._named(as_rows(self.cluster_centers_, name))
         space = Problem.from_arguments(centers, self.metric, None, self.threads).space
-        return Predictor.of(self, space, centers, name)
+        return predictor_for(rows, self, space, centers, name)
 
 
 def _result_type(rows: StoredRows) -> type[np.floating]:

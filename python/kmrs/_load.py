@@ -5,16 +5,18 @@ from collections.abc import Callable
 from kmrs._base import archive
 from kmrs._base.atomic import PathLike
 from kmrs._batches.result import Batches
+from kmrs._choice.result import Choice
 from kmrs._comparison.result import Comparison
 from kmrs._engine.result import Result
 from kmrs._metric.metric import Metric
 
-Saved = Result | Metric | Batches | Comparison
+Saved = Result | Metric | Batches | Comparison | Choice
 
 _READERS: dict[str, Callable[[archive.Record], Saved]] = {
     "result": Result._from_record,
     "metric": Metric._from_record,
     "batches": Batches._from_record,
+    "choice": Choice._from_record,
     "comparison": Comparison._from_record,
 }
 

@@ -13,6 +13,7 @@ import kmrs
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse
 from kmrs._cli.main import main
 from places import TABLES, TESTERS
 from python_calamine import CalamineWorkbook
@@ -252,3 +253,39 @@ for use in "read_table('new.csv')", "compare(X, 2)", "GAKMeans", "plots.sizes(re
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert output.stdout.split() == ["tables", "compare", "sklearn", "plot"]
+
+
+def test_a_range_of_k_is_chosen_from(run):
+    groups = np.repeat([[0, 0], [9, 9]], [30, 90], axis=0)
+    pd.DataFrame(np.random.default_rng(0).normal(groups), columns=["u", "v"]).to_csv("new.csv")
+    summary = run("cluster new.csv -k 2..6 --scale -o out.csv --save model.kmrs --report out.html")
+    assert (summary["k"], sorted(summary["sizes"]), summary["ks"]) == (2, [30, 90], [2, 3, 4, 5, 6])
+    assert run("predict model.kmrs new.csv")["objective"] == summary["objectives"][0]
+    assert summary["reason"] in Path("out.html").read_text("utf-8")
+
+
+def test_sizes_are_limited(run):
+    assert run("cluster new.csv -k 3 --min-size 40 --max-size 40")["sizes"] == [40] * 3
+
+
+def test_a_sparse_matrix_is_clustered_and_predicted(run):
+    scipy.sparse.save_npz("in.npz", scipy.sparse.csc_matrix(np.eye(2, 9).repeat([3, 5], axis=0)))
+    summary = run("cluster in.npz -k 2 --metric cosine -o out.csv --save model.kmrs")
+    assert (summary["sizes"], summary["objective"], len(summary["columns"])) == ([3, 5], 0, 9)
+    assert pd.read_csv("out.csv").values.tolist() == [[row + 1, row > 2] for row in range(8)]
+    assert run("predict model.kmrs in.npz")["sizes"] == [3, 5]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("cluster in.npz -k 2 --scale", "--scale does not go with a sparse matrix"),
+        ("cluster in.npz -k 1..2", "a range of k needs a dense table"),
+        ("batches in.npz", "it is a sparse matrix"),
+        ("cluster new.csv -k 2..4 --max-size 90", "--max-size does not go with a range"),
+    ],
+)
+def test_options_that_do_not_combine_are_refused_by_name(line, message, capsys):
+    scipy.sparse.save_npz("in.npz", scipy.sparse.csr_matrix(np.eye(3)))
+    assert main(shlex.split(line)) == 1
+    assert message in capsys.readouterr().err

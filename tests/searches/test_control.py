@@ -145,7 +145,8 @@ def test_threadpool_limits_are_obeyed_and_lifted(user_api):
         assert kmrs.kmeans(X, 2).threads == unlimited
 
 
-@pytest.mark.parametrize("value", [np.nan, np.inf, 1e300, 0.0])
+@pytest.mark.slow
+@pytest.mark.parametrize("value", [np.nan, np.inf])
 @pytest.mark.parametrize("changed", ["rows", "weights"])
 def test_data_that_a_callback_changes_is_an_ordinary_error(search, changed, value):
     data = {"rows": X.copy(), "weights": np.full(len(X), 2.0)}

@@ -11,6 +11,7 @@ _EXTRAS = {
     "pyarrow": "tables",
     "python_calamine": "tables",
     "scipy": "compare",
+    "scipy.sparse": "sparse",
     "sklearn": "sklearn",
     "xlsxwriter": "tables",
 }
@@ -22,7 +23,7 @@ def require(module: str, purpose: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        extra = _EXTRAS[package]
+        extra = _EXTRAS.get(module) or _EXTRAS[package]
         raise ImportError(
             f"{purpose} needs {package}, from the extra '{extra}': in a clone of kmrs, run "
             f'pip install ".[{extra}]"',

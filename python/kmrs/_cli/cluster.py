@@ -11,7 +11,9 @@ import numpy as np
 
 from kmrs._base.arrays import Doubles
 from kmrs._base.columns import Names
-from kmrs._cli import inputs, output
+from kmrs._choice.choose import choose_k
+from kmrs._choice.result import Choice
+from kmrs._cli import inputs, output, sparse
 from kmrs._cli.large import LargeTable, connected
 from kmrs._engine.result import Result
 from kmrs._metric.metric import Metric
@@ -30,11 +32,31 @@ def run(arguments: Namespace) -> int:
     if arguments.scale and metric != "euclidean":
         raise ValueError("--scale goes with the Euclidean metric only; leave out one of them")
     needed = metric.columns if isinstance(metric, Metric) else None
+    matrix = sparse.read(arguments)
     large = LargeTable.open(arguments, needed)
+    if isinstance(arguments.k, range):
+        _check_range_is_possible(arguments, is_loaded=matrix is None and large is None)
     with connected(arguments.scheduler) as client:
+        if matrix is not None:
+            return _run_sparse(arguments, matrix, metric, client)
         if large is None:
             return _run_whole(arguments, metric, needed, client)
         return _run_in_chunks(arguments, large, metric, needed, client)
+
+
+def _check_range_is_possible(arguments: Namespace, *, is_loaded: bool) -> None:
+    if not is_loaded:
+        raise ValueError("a range of k needs a dense table in memory; give one k, or use a sample")
+    for flag in "generations", "islands", "checkpoint", "scheduler", "min_size", "max_size":
+        if getattr(arguments, flag) is not None:
+            raise ValueError(f"--{flag.replace('_', '-')} does not go with a range of k")
+
+
+def _run_sparse(arguments: Namespace, matrix: Any, metric: str | Metric, client: Any) -> int:
+    result, status = _search(arguments, matrix, metric, None, client)
+    found = sparse.conclude(arguments, matrix, result.labels, arguments.k, result.objective)
+    _summarize(arguments, result, *found)
+    return status
 
 
 def _run_whole(
@@ -48,11 +70,18 @@ def _run_whole(
         metric = Metric.from_covariance(np.diag(np.where(variances > 0, variances, 1)))
     elif isinstance(metric, str):
         notes += _dominance(variances, table.columns)
-    result, status = _search(arguments, table.X, metric, needed or table.columns, client)
+    choice, columns = None, needed or table.columns
+    if isinstance(arguments.k, range):
+        choice, status = _choose(arguments, table.X, metric)
+        result = _keep(arguments, choice.solution(), columns)
+    else:
+        result, status = _search(arguments, table.X, metric, columns, client)
     output.write_rows(arguments.output, table, {"cluster": result.labels})
-    output.write_report(arguments, result, table, verdict(result, True), notes)
-    sizes = np.bincount(result.labels, minlength=arguments.k)
-    _summarize(arguments, result, notes, output.basic_fields(table, sizes, result.objective))
+    output.write_report(arguments, result, table, verdict(result, True), notes, choice)
+    sizes = np.bincount(result.labels, minlength=len(result.centers))
+    _summarize(
+        arguments, result, notes, output.basic_fields(table, sizes, result.objective), choice
+    )
     return status
 
 
@@ -87,25 +116,53 @@ def new_columns(result: Result, table: Table) -> tuple[dict[str, Any], float]:
 
 
 def _search(
-    arguments: Namespace, X: Any, metric: str | Metric, columns: Names, client: Any
+    arguments: Namespace, X: Any, metric: str | Metric, columns: Names | None, client: Any
 ) -> tuple[Result, int]:
-    flags = "seconds", "generations", "seed", "threads", "islands", "checkpoint"
+    flags = (
+        "seconds",
+        "generations",
+        "seed",
+        "threads",
+        "islands",
+        "checkpoint",
+        "min_size",
+        "max_size",
+    )
     options = {flag: getattr(arguments, flag) for flag in flags}
     options |= {"metric": metric, "progress": not arguments.quiet, "executor": client}
     result, status = output.until_interrupted(partial(ga_kmeans, X, arguments.k, **options))
+    return _keep(arguments, result, columns), status
+
+
+def _choose(arguments: Namespace, X: Doubles, metric: str | Metric) -> tuple[Choice, int]:
+    options = {flag: getattr(arguments, flag) for flag in ("seconds", "seed", "threads")}
+    options |= {"metric": metric, "progress": not arguments.quiet}
+    return output.until_interrupted(partial(choose_k, X, arguments.k, **options))
+
+
+def _keep(arguments: Namespace, result: Result, columns: Names | None) -> Result:
     result = replace(result, columns=columns)
     if arguments.save:
         result.save(arguments.save)
-    return result, status
+    return result
 
 
 def _summarize(
-    arguments: Namespace, result: Result, notes: list[str], fields: dict[str, Any]
+    arguments: Namespace,
+    result: Result,
+    notes: list[str],
+    fields: dict[str, Any],
+    choice: Choice | None = None,
 ) -> None:
-    for name in "centers", "generations", "elapsed", "seed", "threads", "stopped_by":
+    for name in "centers", "generations", "elapsed", "seed", "threads", "stopped_by", "is_optimal":
         fields[name] = getattr(result, name)
-    search = f"The search took {result.elapsed:.3g} s with the seed {result.seed}."
-    output.summarize(arguments, notes, [clustering_verdict(fields["rows"], result), search], fields)
+    lines = [] if choice is None else repr(choice).splitlines()
+    if choice is not None:
+        names = "ks", "objectives", "calinski_harabasz", "davies_bouldin", "silhouette", "reason"
+        fields |= {name: getattr(choice, name) for name in names}
+    lines.append(clustering_verdict(fields["rows"], result))
+    lines.append(f"The search took {result.elapsed:.3g} s with the seed {result.seed}.")
+    output.summarize(arguments, notes, lines, fields)
 
 
 def _variances(rows: Doubles) -> Doubles:

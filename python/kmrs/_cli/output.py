@@ -16,6 +16,7 @@ from kmrs._base import extras, interrupts
 from kmrs._base.atomic import check_writable, is_standard_output, replacing
 from kmrs._base.columns import listing
 from kmrs._batches.result import Batches
+from kmrs._choice.result import Choice
 from kmrs._cli import inputs
 from kmrs._engine.result import Result
 from kmrs._plots.findings import Findings
@@ -93,7 +94,12 @@ def settings(arguments: Namespace, seed: int, threads: int) -> dict[str, object]
 
 
 def write_report(
-    arguments: Namespace, result: Result | Batches, table: Table, verdict: str, notes: Sequence[str]
+    arguments: Namespace,
+    result: Result | Batches,
+    table: Table,
+    verdict: str,
+    notes: Sequence[str],
+    choice: Choice | None = None,
 ) -> None:
     if arguments.report is None:
         return
@@ -108,7 +114,9 @@ def write_report(
     kind = "Batches" if isinstance(result, Batches) else "Clusters"
     paths = getattr(arguments, "files", None) or [arguments.file]
     title = f"{kind} in {inputs.title(list(map(os.path.basename, paths)))}"
-    page = clustering_page(title, verdict, Findings.of(result, table.X), table, notes, facts)
+    page = clustering_page(
+        title, verdict, Findings.of(result, table.X), table, notes, facts, choice
+    )
     write_text(arguments.report, page)
 
 

@@ -8,6 +8,7 @@ from kmrs import _core
 _EXAMPLES = {
     "cluster": """\
 kmrs cluster parts.csv -k 5 -o clustered.csv
+kmrs cluster parts.csv -k 2..30 --report parts.html
 kmrs cluster parts.xlsx -k 5 --scale --seconds 60 --report parts.html --save parts.kmrs""",
     "batches": """\
 kmrs batches shipment.csv -o labeled.csv --report shipment.html
@@ -64,8 +65,12 @@ def _help(description: str, examples: str) -> dict[str, Any]:
 
 
 def _cluster(command: argparse.ArgumentParser) -> None:
-    command.add_argument("-k", type=int, required=True, help="the number of clusters")
+    command.add_argument(
+        "-k", type=_counts, required=True, help="the number of clusters, or a range such as 2..30"
+    )
     _searching(command, "by default it stops by itself")
+    for flag, word in ("--min-size", "least"), ("--max-size", "most"):
+        command.add_argument(flag, type=int, metavar="N", help=f"the {word} rows of a cluster")
     command.add_argument("--scale", action="store_true", help="give each column unit variance")
     group = command.add_argument_group("large files and long runs")
     _chunking(group)
@@ -206,6 +211,18 @@ def _datalog(group: Any) -> None:
     ):
         group.add_argument(flag, type=_names, metavar=metavar, help=f"{meaning}, or none")
     group.add_argument("--pass-bins", type=_items, metavar="A,B", help="the bins of good parts (1)")
+
+
+def _counts(text: str) -> int | range:
+    try:
+        first, *last = map(int, text.split("..", 1))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give a number or a range such as 2..30, not {text!r}"
+        ) from None
+    if last and last[0] < first:
+        raise argparse.ArgumentTypeError(f"the range {text} is empty")
+    return range(first, last[0] + 1) if last else first
 
 
 def _items(text: str) -> list[str]:

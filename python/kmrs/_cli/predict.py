@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kmrs._batches.result import Batches
-from kmrs._cli import batches, cluster, inputs, output
+from kmrs._cli import batches, cluster, inputs, output, sparse
 from kmrs._cli.large import LargeTable
 from kmrs._engine.result import Result
 from kmrs._load import load
@@ -33,7 +33,12 @@ def run(arguments: Namespace) -> int:
             rows += table.row_numbers[table.is_complete][getattr(applied, name)].tolist()
         return batches.new_columns(applied), batches.objective(applied)
 
-    if (large := LargeTable.open(arguments, model.columns, datalog=is_batches)) is not None:
+    if (matrix := sparse.read(arguments)) is not None:
+        if not isinstance(model, Result):
+            raise ValueError(f"{arguments.file} is a sparse matrix, which batches cannot take")
+        labels, objective = model._assign(matrix)
+        notes, fields = sparse.conclude(arguments, matrix, labels, k, objective)
+    elif (large := LargeTable.open(arguments, model.columns, datalog=is_batches)) is not None:
         notes, fields = large.label(arguments.output, k, label)
     else:
         options = inputs.reading_options(arguments, datalog=is_batches)

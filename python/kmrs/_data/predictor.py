@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from kmrs import _core
 from kmrs._base.arrays import Doubles, Integers, StoredRows, as_doubles, as_rows
 from kmrs._data.problem import Problem
+from kmrs._data.sparse import SparseProblem, is_sparse
 from kmrs._metric.space import Space
 
 
@@ -44,9 +45,43 @@ class Predictor:
         return table
 
     def _problem(self, rows: StoredRows, weights: Doubles | None, threads: int) -> Problem:
-        if rows.shape[1] != self.shape[1]:
-            raise ValueError(f"X has {rows.shape[1]} columns, but the centers have {self.shape[1]}")
+        _check_columns(rows.shape[1], self.shape[1])
         return Problem(rows, weights, self.space, threads)
+
+
+@dataclass(frozen=True, eq=False)
+class SparsePredictor:
+    """The same for SciPy's matrices. What it would prepare depends on the columns that they use."""
+
+    space: Space
+    centers: Doubles
+
+    def assign(self, rows: Any, weights: Doubles | None, threads: int) -> tuple[Integers, float]:
+        return self._problem(rows, weights, threads).assign(self.centers)[:2]
+
+    def transform(self, rows: Any, dtype: DTypeLike, threads: int) -> Any:
+        problem = self._problem(rows, None, threads)
+        table = np.empty((len(problem.rows), len(self.centers)), dtype)
+        _core.transform_sparse(problem, self.centers, table)
+        return table
+
+    def _problem(self, rows: Any, weights: Doubles | None, threads: int) -> SparseProblem:
+        problem = SparseProblem.from_arguments(rows, self.space.name, weights, threads)
+        _check_columns(rows.shape[1], self.centers.shape[1])
+        return problem
+
+
+def predictor_for(
+    rows: object, owner: object, space: Space, centers: ArrayLike, name: str
+) -> Predictor | SparsePredictor:
+    if is_sparse(rows):
+        return SparsePredictor(space, as_rows(centers, name).astype(np.float64, copy=False))
+    return Predictor.of(owner, space, centers, name)
+
+
+def _check_columns(given: int, needed: int) -> None:
+    if given != needed:
+        raise ValueError(f"X has {given} columns, but the centers have {needed}")
 
 
 # Outside its owner, so that it is never pickled and predicting changes no attribute.

@@ -1,6 +1,7 @@
 """What is to be clustered, and how the engine's centers become the user's."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,10 +19,14 @@ from kmrs._base.arrays import (
 )
 from kmrs._base.columns import Names, aligned_matrix, column_names, restrict_columns, select_columns
 from kmrs._base.threads import thread_count
+from kmrs._data.limits import Limits
 from kmrs._metric.metric import Metric
 from kmrs._metric.space import Space, linear_space, resolve_space
 
 MetricLike = str | Metric | ArrayLike
+
+Assignment = tuple[Integers, float, tuple[int, int] | None]
+"""The labels, the objective, and an unused center with the row to move it to."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,7 @@ class Problem:
     columns: Names | None = None
     metric: str | Metric | Doubles = "euclidean"
     """The metric as the user gave it."""
+    limits: Limits | None = None
 
     @classmethod
     def from_arguments(
@@ -62,6 +68,29 @@ class Problem:
         """Return this problem with rows that Python can compute on."""
         return replace(self, rows=as_rows(self.rows))
 
+    def search(self, request: Any) -> tuple[_core.Found | None, BaseException | None]:
+        return _core.search(self, request)
+
+    def assign(self, centers: Doubles) -> Assignment:
+        """Give each row its nearest center, or the best that the limits allow."""
+        if self.limits is None:
+            return _core.assign(self, centers)
+        counted = self.without_weightless_rows()
+        labels, objective = _core.assign_within(counted, centers, *self.limits)
+        if self.weights is not None and len(labels) < len(self.rows):
+            labels, limited = _core.assign(self, centers)[0], labels
+            labels[self.weights > 0] = limited
+        return labels, objective, None
+
+    def check(self) -> None:
+        _core.check(self)
+
+    def digest(self) -> int:
+        return _core.digest(self)
+
+    def row(self, index: int) -> Doubles:
+        return np.asarray(self.rows[index], np.float64)
+
     def as_centers(self, table: ArrayLike, name: str) -> Doubles:
         return as_doubles(select_columns(table, self.columns, "X", name), name, self.rows.shape[1])
 
@@ -82,7 +111,7 @@ class Problem:
         if self.weights is None:
             return self
         if not self.weights.all():
-            _core.check(self)  # While faults still have the user's row numbers.
+            self.check()  # While faults still have the user's row numbers.
         weights = self.weights[self.weights > 0]
         rows = self.rows if len(weights) == len(self.rows) else self.rows[self.weights > 0]
         return replace(self, rows=rows, weights=None if (weights == 1).all() else weights)
@@ -100,7 +129,7 @@ class Problem:
         images = found.centers[self.order_like(found.centers, ancestors)]
         centers = self.space.restore(images)
         if self.space.is_singular or (found.distinct_rows and self.space.factor is not None):
-            labels, _, _ = _core.assign(self, centers)
+            labels, _, _ = self.assign(centers)
             means = _core.means(self.rows, self.weights, labels, len(centers))
             if found.distinct_rows:
                 # The way back through the inverse would round a center off its rows.
@@ -108,18 +137,18 @@ class Problem:
             else:
                 centers = self.space.restore(images, near=means)
         if found.distinct_rows:
-            return centers, *_core.assign(self, centers)[:2]
+            return centers, *self.assign(centers)[:2]
         return self.fill_empty_clusters(centers)
 
     def fill_empty_clusters(self, centers: Doubles) -> tuple[Doubles, Integers, float]:
         """Label the rows, after moving each center that serves none to the costliest row."""
-        labels, objective, repair = _core.assign(self, centers)
+        labels, objective, repair = self.assign(centers)
         for _ in range(len(centers)):
             if repair is None:
                 break
             unused, costliest = repair
-            centers[unused] = self.rows[costliest]
+            centers[unused] = self.row(costliest)
             if self.space.name == "cosine":
                 centers = self.space.restore(centers)
-            labels, objective, repair = _core.assign(self, centers)
+            labels, objective, repair = self.assign(centers)
         return centers, labels, objective

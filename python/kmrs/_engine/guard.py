@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from kmrs import _core
+import numpy as np
+
 from kmrs._data.problem import Problem
 from kmrs._engine.task import Progress, Task
 
@@ -20,7 +21,9 @@ def guarding(problem: Problem, task: Task) -> Iterator[Task]:
         return
 
     def guarded(now: Progress) -> object:
-        arrays = [array for array in (problem.rows, problem.weights) if array is not None]
+        arrays = [
+            array for array in (problem.rows, problem.weights) if isinstance(array, np.ndarray)
+        ]
         # NumPy may refuse to unlock a view.
         locked = [array for array in arrays if array.flags.writeable and array.flags.owndata]
         try:
@@ -31,7 +34,7 @@ def guarding(problem: Problem, task: Task) -> Iterator[Task]:
             for array in locked:
                 array.flags.writeable = True
 
-    before = _core.digest(problem)
+    before = problem.digest()
     try:
         yield replace(task, callback=guarded)
     except (RuntimeError, ValueError):
@@ -41,6 +44,6 @@ def guarding(problem: Problem, task: Task) -> Iterator[Task]:
 
 
 def _check_unchanged(problem: Problem, digest: int) -> None:
-    if _core.digest(problem) != digest:
+    if problem.digest() != digest:
         message = "X or sample_weight was changed during the search; change a copy"
         raise RuntimeError(message) from None

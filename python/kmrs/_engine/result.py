@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, cast, get_args
+from typing import Any, Literal, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,7 +12,8 @@ from kmrs._base.arrays import Doubles, as_stored_rows, is_dask
 from kmrs._base.atomic import PathLike
 from kmrs._base.columns import Names, select_columns
 from kmrs._base.threads import thread_count
-from kmrs._data.predictor import Predictor
+from kmrs._data.predictor import predictor_for
+from kmrs._data.sparse import is_sparse
 from kmrs._metric.metric import Metric
 from kmrs._metric.space import Space
 from kmrs._shards.kinds import shards_of
@@ -33,7 +34,7 @@ class Result:
         The centers in the coordinates of X, always as float64.
     labels : ndarray of shape (rows,)
         The index of each row's nearest center, and the lowest index in a tie. It equals
-        ``predict(X)``.
+        ``predict(X)``, except under limits on the sizes, which `predict` knows nothing of.
     objective : float
         The weighted cost of all rows at these centers.
     history : structured ndarray with the fields seconds, generation and objective
@@ -50,6 +51,8 @@ class Result:
         The number of threads that the search had.
     stopped_by : {"seconds", "generations", "converged", "callback", "interrupt"}
         Why the search ended.
+    is_optimal : bool
+        Whether it is proven that no centers are better, as it is for a single column.
     metric : str, Metric or ndarray
         The metric of the search.
     columns : tuple of str or None
@@ -75,6 +78,7 @@ class Result:
     metric: str | Metric | Doubles
     columns: Names | None
     _space: Space
+    is_optimal: bool = False
 
     def predict(self, X: ArrayLike) -> NDArray[np.int64]:
         """Return the index of each row's nearest center, in the metric of the search.
@@ -98,8 +102,10 @@ class Result:
         return labels
 
     def _assign(self, X: ArrayLike) -> tuple[NDArray[np.int64], float]:
-        rows = as_stored_rows(select_columns(X, self.columns, "the result"))
-        predictor = Predictor.of(self, self._space, self.centers, "centers")
+        rows: Any = (
+            X if is_sparse(X) else as_stored_rows(select_columns(X, self.columns, "the result"))
+        )
+        predictor = predictor_for(rows, self, self._space, self.centers, "centers")
         return predictor.assign(rows, None, min(self.threads, thread_count()))
 
     def save(self, path: PathLike) -> None:
@@ -121,6 +127,7 @@ class Result:
             "seed": self.seed,
             "threads": self.threads,
             "stopped_by": self.stopped_by,
+            "is_optimal": self.is_optimal,
             "columns": self.columns,
             "space": self._space.to_fields(),
             "metric": trained,
@@ -152,11 +159,12 @@ class Result:
             metric=metric,
             columns=record.names(columns),
             _space=space,
+            is_optimal=record.fields.get("is_optimal") is True,
         )
 
     def __repr__(self) -> str:
         return (
             f"Result(k={len(self.centers)}, objective={self.objective:.8g}, "
             f"generations={self.generations}, elapsed={self.elapsed:.3g}, "
-            f"stopped_by={self.stopped_by!r})"
+            f"stopped_by={self.stopped_by!r}{', is_optimal=True' * self.is_optimal})"
         )

@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from kmrs._base import checks
 from kmrs._base.arrays import Doubles, Integers
 from kmrs._base.interrupts import on_interrupt
 from kmrs._base.warn import warn
+from kmrs._data.limits import Limits
 from kmrs._data.problem import Problem
 from kmrs._engine.guard import guarding
 from kmrs._engine.result import HISTORY_TYPE, Result, StopReason
@@ -32,10 +33,11 @@ class Request:
     seed: int
     elapsed: float
     seconds: float | None
+    limits: Limits | None
     callback: Callable[[float, int, float, Doubles], object] | None
 
     @classmethod
-    def of(cls, task: Task, seed: int, tell: Callback) -> "Request":
+    def of(cls, task: Task, limits: Limits | None, seed: int, tell: Callback) -> "Request":
         def report(seconds: float, generation: int, objective: float, best: Doubles) -> object:
             now = Progress(seconds, generation, objective)
             return task.watcher(now, best) if task.watcher else tell(now)
@@ -49,6 +51,7 @@ class Request:
             seed=seed,
             elapsed=time.perf_counter() - task.started,
             seconds=task.seconds,
+            limits=limits,
             callback=report if is_heard else None,
         )
 
@@ -57,7 +60,7 @@ def run(problem: Problem, task: Task) -> Result:
     """Search rows that are in memory, in this process and in one go."""
     with guarding(problem, task) as guarded:
         result = run_leg(problem, guarded)
-    return warn_of_repeats(result)
+    return warn_of_repeats(problem, result)
 
 
 def run_leg(problem: Problem, task: Task) -> Result:
@@ -71,23 +74,28 @@ def run_leg(problem: Problem, task: Task) -> Result:
     def conclude(found: _core.Found, stopped_by: StopReason) -> Result:
         solution = problem.settle(found, task.ancestors)
         ending = time.perf_counter() - task.started, found.generations
-        return make_result(problem, solution, found.history, ending, seed, stopped_by)
+        result = make_result(problem, solution, found.history, ending, seed, stopped_by)
+        return replace(result, is_optimal=True) if found.is_optimal else result
 
     found = None
     is_slow = _core.labeling_size(problem.rows.size, task.k) > _QUICK_LABELING * problem.threads
     with on_interrupt(lambda: found and conclude(found, "interrupt"), is_slow=is_slow):
         with reporting(task) as tell:
-            found, raised = _core.search(counted, Request.of(task, seed, tell))
+            found, raised = counted.search(Request.of(task, problem.limits, seed, tell))
         if raised is not None:
             raise raised
         assert found is not None
         return conclude(found, found.stopped_by)
 
 
-def warn_of_repeats(result: Result) -> Result:
+def warn_of_repeats(problem: Problem, result: Result) -> Result:
     """Warn if there were fewer distinct rows than centers."""
-    k, distinct = len(result.centers), len(set(map(bytes, result.centers + 0.0)))
-    if distinct < k and result.stopped_by in ("converged", "generations"):
+    k, distinct = len(result.centers), len({hash(bytes(center + 0.0)) for center in result.centers})
+    if (
+        distinct < k
+        and problem.limits is None
+        and result.stopped_by in ("converged", "generations")
+    ):
         # Users of scikit-learn filter its own class, which is a UserWarning too.
         category = getattr(sys.modules.get("sklearn.exceptions"), "ConvergenceWarning", UserWarning)
         warn(

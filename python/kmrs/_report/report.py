@@ -8,9 +8,11 @@ import numpy as np
 
 from kmrs._base.arrays import Integers
 from kmrs._batches.result import Batches
+from kmrs._choice.result import Choice
 from kmrs._comparison.result import Comparison
 from kmrs._plots import groups, points
 from kmrs._plots.convergence import convergence
+from kmrs._plots.curve import curve
 from kmrs._plots.findings import Findings
 from kmrs._report import lots
 from kmrs._report.markup import Html, element, figure, page, section, table
@@ -29,6 +31,7 @@ def clustering_page(
     data: Table,
     notes: Sequence[str],
     settings: Mapping[str, object],
+    choice: Choice | None = None,
 ) -> str:
     result, noun = findings.result, findings.noun
     view = (
@@ -48,7 +51,7 @@ def clustering_page(
             ),
         ),
         section("Sizes", figure(partial(groups.sizes, result), 2.6, f"The size of each {noun}.")),
-        section("Evidence for the number", _evidence(findings)),
+        section("Evidence for the number", *(_curve(choice) if choice else [_evidence(findings)])),
         *_differences(findings),
         *lots.histogram_section(findings, data),
         *lots.site_section(findings),
@@ -76,13 +79,23 @@ def comparison_page(
 def _evidence(findings: Findings) -> Html:
     if not isinstance(findings.result, Batches):
         return element(
-            "p", "The number of clusters was given. The command kmrs batches chooses one."
+            "p", "The number of clusters was given. A range, as in -k 2..30, has it chosen."
         )
     caption = (
         "How much better each number explains the parts than one batch, after a price for every "
         "batch. A hollow dot is the best further split, which fell short of what makes a batch."
     )
     return figure(partial(groups.evidence, findings.result), 3, caption)
+
+
+def _curve(choice: Choice) -> list[Html]:
+    caption = "The best objective for each number. Without clusters, the line is nearly straight."
+    header, *rows = choice._cells()
+    return [
+        element("p", choice.reason),
+        figure(partial(curve, choice), 3.4, caption),
+        table(header, rows),
+    ]
 
 
 def _differences(findings: Findings) -> Iterator[Html]:

@@ -15,7 +15,8 @@ def counted(count: int, one: str, many: str = "") -> str:
 
 def clustering_verdict(rows: int, result: Result) -> str:
     clusters = counted(len(result.centers), "cluster")
-    return f"{counted(rows, 'row')} in {clusters}, with the objective {result.objective:.9g}."
+    objective = f"{result.objective:.9g}{', which is optimal' * result.is_optimal}"
+    return f"{counted(rows, 'row')} in {clusters}, with the objective {objective}."
 
 
 def verdict(result: Result | Batches, is_k_given: bool, follows: Sequence[str] = ()) -> str:

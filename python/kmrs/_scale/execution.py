@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-from kmrs import _core
 from kmrs._base.atomic import PathLike
 from kmrs._base.interrupts import on_interrupt
 from kmrs._base.warn import warn
@@ -35,7 +34,7 @@ class Execution:
         """Run a task. If the problem is a summary, `digest` is that of the rows behind it."""
         if not self.has_islands and self.checkpoint is None:
             return run_leg(problem, task)
-        _core.check(problem)  # Before faulty rows are sent to workers or tied to a checkpoint.
+        problem.check()  # Before faulty rows are sent to workers or tied to a checkpoint.
         resumable = ResumableSearch.open(problem, task, self.checkpoint, digest)
         opening = "waiting for the islands" if self.has_islands else "starting"
         with (

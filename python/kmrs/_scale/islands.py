@@ -32,6 +32,7 @@ class _IslandResult(NamedTuple):
     objective: float
     centers: Doubles
     generations: int
+    is_optimal: bool
 
 
 @dataclass(eq=False)
@@ -67,6 +68,7 @@ class Islands:
         state = self.resumable.state
         for result in results:
             state.offer(result.objective, result.centers)
+            self.resumable.is_optimal |= result.is_optimal
         if state.elites:
             generations = state.generations + sum(result.generations for result in results)
             state.note(self.resumable.elapsed, generations, state.elites[0][0])
@@ -75,7 +77,7 @@ class Islands:
         task, state = self.resumable.task, self.resumable.state
         if not state.elites:
             return None
-        is_optimal = task.k == 1 or state.elites[0][0] == 0
+        is_optimal = self.resumable.is_optimal or task.k == 1 or state.elites[0][0] == 0
         has_budget = task.seconds is not None or task.method.count is not None
         if is_optimal or (not has_budget and state.rounds >= _ROUNDS_WITHOUT_BUDGET):
             return "converged"
@@ -127,4 +129,4 @@ def _run_island(problem: Problem, stop: Stop, argument: tuple[Task, int]) -> _Is
     task, threads = argument
     task = replace(task, started=time.perf_counter(), watcher=lambda *_: stop())
     result = run_leg(replace(problem, threads=threads), task)
-    return _IslandResult(result.objective, result.centers, result.generations)
+    return _IslandResult(result.objective, result.centers, result.generations, result.is_optimal)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kmrs import _core
 from kmrs._base.arrays import Doubles
 from kmrs._base.atomic import PathLike
 from kmrs._base.interrupts import until_interrupted
@@ -27,6 +26,7 @@ class ResumableSearch:
     task: Task
     state: State
     checkpoint: Checkpoint
+    is_optimal: bool = False
     _labeled: Result | None = None
     """The last leg that ran in this process."""
 
@@ -41,7 +41,7 @@ class ResumableSearch:
         # They may have been scored on another summary of the same rows.
         elites, state.elites = state.elites, []
         for _, centers in elites:
-            state.offer(_core.assign(problem, centers)[1], centers)
+            state.offer(problem.assign(centers)[1], centers)
         return cls(problem, replace(task, started=task.started - state.seconds), state, checkpoint)
 
     @property
@@ -107,7 +107,7 @@ class ResumableSearch:
 
         leg = replace(self.leg(seed, self.seconds_left, self.generations_left), watcher=watch)
         result, is_interrupted = until_interrupted(lambda: run_leg(self.problem, leg))
-        self._labeled = result
+        self._labeled, self.is_optimal = result, result.is_optimal
         keep(result.generations, result.objective, result.centers)
         if is_interrupted:
             raise KeyboardInterrupt
@@ -124,14 +124,15 @@ class ResumableSearch:
         state.seconds = self.elapsed
         self.checkpoint.save(state)
         ending = state.seconds, state.generations
-        return make_result(self.problem, solution, state.history, ending, state.seed, stopped_by)
+        result = make_result(self.problem, solution, state.history, ending, state.seed, stopped_by)
+        return replace(result, is_optimal=self.is_optimal)
 
 
 def _identify(problem: Problem, task: Task, digest: int | None) -> str:
     """Return what a checkpoint must match. It holds only what the user gave, which lasts."""
     method = task.method
     return fingerprint(
-        _core.digest(problem) if digest is None else digest,
+        problem.digest() if digest is None else digest,
         problem.metric,
         task.k,
         task.start,
@@ -140,4 +141,5 @@ def _identify(problem: Problem, task: Task, digest: int | None) -> str:
         method.mutation,
         method.searches_locally,
         method.draws_random_rows,
+        *(problem.limits or ()),
     )

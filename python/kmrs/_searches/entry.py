@@ -1,6 +1,7 @@
 """Where a call goes: straight to the engine, or by way of shards, islands or a checkpoint."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from kmrs._base.arrays import is_dask
 from kmrs._base.atomic import PathLike
+from kmrs._data.limits import Limits
 from kmrs._data.problem import MetricLike, Problem
+from kmrs._data.sparse import SparseProblem, is_sparse
 from kmrs._engine.guard import guarding
 from kmrs._engine.result import Result
 from kmrs._engine.run import run, warn_of_repeats
@@ -27,16 +30,24 @@ def open_problem(
     executor: Any = None,
     islands: int | None = None,
     checkpoint: PathLike | None = None,
+    limits_of: Callable[[Problem], Limits] | None = None,
 ) -> tuple[Problem, Callable[[Task], Result]]:
     """Return the problem, or a stand-in if its rows are in shards, and what runs a task on it."""
-    may_be_sharded = is_dask(X) or isinstance(X, np.memmap | Shards)
+    if limits_of and (is_sparse(X) or is_dask(X) or isinstance(X, Shards)):
+        kind = "sparse" if is_sparse(X) else "read in pieces"
+        raise ValueError(f"min_size and max_size need a dense X in memory, but it is {kind}")
+    may_be_sharded = limits_of is None and (is_dask(X) or isinstance(X, np.memmap | Shards))
     if may_be_sharded and (shards := open_shards(X, metric, sample_weight, executor)) is not None:
         problem = stand_in(shards, metric, threads)
         execution = Execution(executor, islands, checkpoint, threads)
         return problem, lambda task: warn_of_repeats(
-            search_shards(shards, problem, task, execution)
+            problem, search_shards(shards, problem, task, execution)
         )
-    problem = Problem.from_arguments(X, metric, sample_weight, threads)
+    problem = (SparseProblem if is_sparse(X) else Problem).from_arguments(
+        X, metric, sample_weight, threads
+    )
+    if limits_of:
+        problem = replace(problem, limits=limits_of(problem))
     if executor is None and islands is None and checkpoint is None:
         return problem, partial(run, problem)
     execution = Execution(executor, islands, checkpoint, threads)
@@ -44,6 +55,6 @@ def open_problem(
     def solve(task: Task) -> Result:
         with guarding(problem, task) as guarded:
             result = execution.search(problem, guarded)
-        return warn_of_repeats(result)
+        return warn_of_repeats(problem, result)
 
     return problem, solve

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from kmrs._base import checks
 from kmrs._base.atomic import PathLike
 from kmrs._base.interrupts import interruptible
-from kmrs._data.problem import MetricLike
+from kmrs._data.limits import Limits, resolve_limits
+from kmrs._data.problem import MetricLike, Problem
 from kmrs._engine.result import Result
 from kmrs._engine.task import Callback, Method, Task
 from kmrs._searches.entry import open_problem
@@ -27,6 +28,8 @@ def ga_kmeans(
     generations: int | None = None,
     metric: MetricLike = "euclidean",
     sample_weight: ArrayLike | None = None,
+    min_size: float | None = None,
+    max_size: float | None = None,
     init: str | ArrayLike | None = None,
     seed: int | None = None,
     threads: int | None = None,
@@ -47,6 +50,8 @@ def ga_kmeans(
         The data, which is never modified. A float32 or float64 array in C order is not copied,
         and one of float16, uint8 or int8 is never widened beyond float32.
         A Dask array or data frame, or a large memory-mapped array, is read in pieces.
+        A SciPy sparse matrix is never made dense, and needs the Euclidean or the cosine metric.
+        A single column is solved exactly.
     k : int
         The number of clusters.
     mutation : {"cross", "uniform", None}
@@ -72,6 +77,9 @@ def ga_kmeans(
         semi-definite matrix M, such as the inverse of a covariance.
     sample_weight : array-like of shape (rows,), optional
         A weight acts as repetition, and a weight of zero as deletion.
+    min_size, max_size : float, optional
+        Limits on the rows of each cluster, or on its weight if there are weights. The labels obey
+        them, and so may differ from what `predict` gives. They need `crossover="auto"`.
     init : {"k-means++", "random"} or array-like of shape (k, columns), optional
         How starts are drawn, or the centers of the first one. The default is "k-means++" for
         "auto", and random rows for the paper's crossovers. Given centers keep their numbers.
@@ -124,7 +132,23 @@ def ga_kmeans(
         raise ValueError(f'mutation="uniform" needs crossover="simple", not {crossover!r}')
     islands = checks.optional_integer("islands", islands, 1)
     checkpoint = checks.optional_path("checkpoint", checkpoint)
-    problem, solve = open_problem(X, metric, sample_weight, threads, executor, islands, checkpoint)
+    has_limits = min_size is not None or max_size is not None
+    if has_limits and crossover != "auto":
+        raise ValueError(f'min_size and max_size need crossover="auto", not {crossover!r}')
+
+    def limits_of(problem: Problem) -> Limits:
+        return resolve_limits(min_size, max_size, k, len(problem.rows), problem.weights)
+
+    problem, solve = open_problem(
+        X,
+        metric,
+        sample_weight,
+        threads,
+        executor,
+        islands,
+        checkpoint,
+        limits_of if has_limits else None,
+    )
     start, seeding = problem.resolve_init(init, k)
     method = Method(
         crossover,

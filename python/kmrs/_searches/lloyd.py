@@ -36,7 +36,7 @@ def kmeans(
     Parameters
     ----------
     X : array-like of shape (rows, columns)
-        The data.
+        The data, as in `ga_kmeans`.
     k : int
         The number of clusters.
     init : {"k-means++", "random"} or array-like of shape (k, columns), optional

@@ -1,11 +1,11 @@
 //! Python's option objects as the engine's types. `kmrs` has checked the options.
 
 use kmrs_core::search::{Breeding, Descent, Genetic, Method, Multistart, Mutation, Neighborhoods};
-use kmrs_core::{Crossover, LinearMap, Removal, Space};
+use kmrs_core::{Crossover, LinearMap, Removal, Space, SparseRows};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::arrays::{Array1, Array2, Rows, matrix};
+use crate::arrays::{Array1, Array2, Rows, matrix, slice};
 
 /// The rows, their weights and their metric, and the threads that may work on them.
 #[derive(FromPyObject)]
@@ -14,6 +14,36 @@ pub struct Problem<'py> {
     pub weights: Option<Array1<'py, f64>>,
     pub space: SpaceArgument<'py>,
     pub threads: usize,
+}
+
+/// A [`Problem`] whose rows are sparse.
+#[derive(FromPyObject)]
+pub struct SparseProblem<'py> {
+    rows: SparseArgument<'py>,
+    weights: Option<Array1<'py, f64>>,
+    pub space: SpaceArgument<'py>,
+    pub threads: usize,
+}
+
+#[derive(FromPyObject)]
+struct SparseArgument<'py> {
+    offsets: Array1<'py, i64>,
+    indices: Array1<'py, i64>,
+    values: Array1<'py, f64>,
+    shape: (usize, usize),
+}
+
+impl SparseProblem<'_> {
+    pub fn resolve(&self) -> PyResult<(SparseRows<'_>, Option<&[f64]>, Space)> {
+        let SparseArgument { offsets, indices, values, shape } = &self.rows;
+        let rows = SparseRows {
+            offsets: offsets.as_slice()?,
+            indices: indices.as_slice()?,
+            values: values.as_slice()?,
+            columns: shape.1,
+        };
+        Ok((rows, slice(self.weights.as_ref())?, self.space.resolve()?))
+    }
 }
 
 #[derive(FromPyObject)]

@@ -6,6 +6,7 @@ mod datalog;
 mod passes;
 mod predictor;
 mod search;
+mod sparse;
 mod supervisor;
 
 use pyo3::prelude::*;
@@ -28,12 +29,15 @@ mod _core {
     use super::datalog::read_datalog;
     #[pymodule_export]
     use super::passes::{
-        assign, check, classify, digest, labeling_size, match_centers, means, summarize, tally,
+        assign, assign_within, check, classify, digest, labeling_size, match_centers, means,
+        summarize, tally,
     };
     #[pymodule_export]
     use super::predictor::Predictor;
     #[pymodule_export]
-    use super::search::{Found, search};
+    use super::search::{Found, search, search_curve, search_sparse};
+    #[pymodule_export]
+    use super::sparse::{assign_sparse, transform_sparse};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

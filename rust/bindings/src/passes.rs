@@ -1,6 +1,6 @@
 //! Single passes over the rows, which have no partial result.
 
-use kmrs_core::{Assignment, Classification, Matrix, Mixture, Predictor, Pulls};
+use kmrs_core::{Assignment, Classification, Limits, Matrix, Mixture, Predictor, Pulls};
 use numpy::{IntoPyArray, PyArray1, PyArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
@@ -19,6 +19,23 @@ pub fn assign<'py>(problem: Problem<'py>, centers: Array2<'py, f64>) -> PyResult
         })
     })?;
     Ok(labeled(py, assignment))
+}
+
+#[pyfunction]
+pub fn assign_within<'py>(
+    problem: Problem<'py>,
+    centers: Array2<'py, f64>,
+    least: f64,
+    most: f64,
+) -> PyResult<(Bound<'py, PyArray1<i64>>, f64)> {
+    let (py, centers) = (centers.py(), matrix(&centers)?);
+    let (space, weights) = (problem.space.resolve()?, slice(problem.weights.as_ref())?);
+    let (labels, objective) = on_rows!(problem.rows, rows => {
+        run_pass(py, 16 * labeling_size(rows.values().len(), centers.len()), problem.threads, |control| {
+            Limits { least, most }.assign(&space, &rows, weights, &centers, control)
+        })
+    })?;
+    Ok((PyArray1::from_iter(py, labels.into_iter().map(i64::from)), objective))
 }
 
 pub type Labeled<'py> = (Bound<'py, PyArray1<i64>>, f64, Option<(usize, usize)>);

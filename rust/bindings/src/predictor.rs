@@ -13,7 +13,7 @@ use crate::supervisor::{guarded, run_pass};
 pub struct Predictor(kmrs_core::Predictor);
 
 #[derive(FromPyObject)]
-enum Table<'py> {
+pub enum Table<'py> {
     Double(PyReadwriteArray2<'py, f64>),
     Single(PyReadwriteArray2<'py, f32>),
 }

@@ -21,11 +21,12 @@ pub mod search;
 mod testing;
 
 pub use assign::{
-    Assignment, Classification, Labeler, Mixture, Predictor, Pulls, match_centers, means,
+    Assignment, Classification, Labeler, Limits, Mixture, Predictor, Pulls, SparsePredictor,
+    match_centers, means,
 };
 pub use base::parallel::with_pool;
 pub use base::{Centers, Control, Error, Matrix, Real, Result, Value};
-pub use data::{Data, LinearMap, Metric, Space, digest};
+pub use data::{Data, LinearMap, Metric, Space, SparseData, SparseRows, digest};
 pub use operators::crossover::Crossover;
 pub use operators::greedy::Removal;
 pub use operators::seeding::Seeding;

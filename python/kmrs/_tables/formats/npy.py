@@ -2,9 +2,10 @@
 
 import io
 import math
+import os
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import IO, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from kmrs._tables.options import Options, check_width
 from kmrs._tables.sheet import Column, Sheet
 
 _BLOCK = 512
+_SPARSE_MEMBERS = {"format.npy", "shape.npy", "data.npy"}
 
 
 def read_npy(content: bytes) -> Sheet:
@@ -22,6 +24,8 @@ def read_npy(content: bytes) -> Sheet:
 
 
 def read_npz(archive: zipfile.ZipFile, options: Options) -> Sheet:
+    if set(archive.namelist()) >= _SPARSE_MEMBERS and options.sheet is None:
+        raise ValueError("it is a sparse matrix, which only kmrs cluster and predict read")
     shapes = {}
     for member in archive.namelist():
         with archive.open(member) as file, _reading():
@@ -42,6 +46,14 @@ def read_npz(archive: zipfile.ZipFile, options: Options) -> Sheet:
         sheet.names = [*(sheet.names or [""] * len(sheet.columns)), *others]
         sheet.columns += (_column(load(name)) for name in others)
     return sheet
+
+
+def holds_sparse_matrix(path: str) -> bool:
+    with suppress(OSError, zipfile.BadZipFile, NotImplementedError, ValueError):
+        if os.path.isfile(path):
+            with zipfile.ZipFile(path) as archive:
+                return set(archive.namelist()) >= _SPARSE_MEMBERS
+    return False
 
 
 def map_npy(path: str) -> Any:

@@ -38,17 +38,32 @@ impl Distances {
         table: &mut [O],
     ) {
         dispatch!(level, simd => {
-            let powers = match metric.norm() {
-                Norm::L2 => self.squares(simd, rows, centers),
-                Norm::L1 => direct_costs(metric, rows, centers),
-            };
-            let cells = table.iter_mut().zip(powers);
+            let cells = table.iter_mut().zip(self.costs(simd, metric, rows, centers));
             match metric {
-                Metric::Manhattan => cells.for_each(|(to, from)| *to = O::narrow(from)),
+                Metric::Manhattan | Metric::Geometric => cells.for_each(|(to, from)| *to = O::narrow(from)),
                 Metric::Spherical => cells.for_each(|(to, from)| *to = O::narrow(0.5 * from)),
-                _ => cells.for_each(|(to, from)| *to = O::narrow(from.sqrt())),
+                Metric::Euclidean => cells.for_each(|(to, from)| *to = O::narrow(from.sqrt())),
             }
         });
+    }
+
+    /// A line of costs for each row.
+    #[inline(always)]
+    pub fn costs<S: Simd>(
+        &self,
+        simd: S,
+        metric: Metric,
+        rows: &Centers,
+        centers: &Centers,
+    ) -> Vec<f64> {
+        let mut table = match metric.norm() {
+            Norm::L2 => self.squares(simd, rows, centers),
+            Norm::L1 => direct_costs(metric, rows, centers),
+        };
+        if metric == Metric::Geometric {
+            table.iter_mut().for_each(|square| *square = square.sqrt());
+        }
+        table
     }
 
     #[inline(always)]

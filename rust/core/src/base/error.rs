@@ -23,6 +23,15 @@ pub enum Error {
     #[error("X has {0} rows, and the limit is 4294967295")]
     TooManyRows(usize),
 
+    #[error(
+        "no assignment was found that keeps the weight of every cluster between {least} and \
+         {most}; rows cannot be split, so widen the limits"
+    )]
+    Unpackable { least: f64, most: f64 },
+
+    #[error("the indices of the sparse X are out of order or out of range")]
+    Malformed,
+
     #[error("could not start threads: {0}")]
     Threads(String),
 
@@ -31,6 +40,15 @@ pub enum Error {
 }
 
 impl Error {
+    /// The fault of a value that is not finite, or else too large.
+    pub(crate) fn of_value(name: &'static str, value: f64, row: usize, column: usize) -> Self {
+        if value.is_finite() {
+            Self::Overflow { name, value, row, column }
+        } else {
+            Self::NotFinite { name, value, row, column }
+        }
+    }
+
     /// This fault of a block, as one of the table in which the block comes after `rows` rows.
     pub(crate) fn below(mut self, rows: usize) -> Self {
         if let Self::NotFinite { row, .. }

@@ -121,12 +121,7 @@ impl<T: Real> Matrix<'_, T> {
         }
         let index = self.values.iter().take_while(|value| is_fine(value)).count();
         let (row, column) = (index / self.columns, index % self.columns);
-        let value: f64 = self.values[index].into();
-        Err(if value.is_finite() {
-            Error::Overflow { name, value, row, column }
-        } else {
-            Error::NotFinite { name, value, row, column }
-        })
+        Err(Error::of_value(name, self.values[index].into(), row, column))
     }
 }
 
@@ -136,6 +131,11 @@ impl Centers {
         let mut table = Self::new(Vec::with_capacity(rows.size_hint().0 * columns), columns);
         rows.for_each(|row| table.push(row));
         table
+    }
+
+    pub(crate) fn set_row<T: Real>(&mut self, index: usize, row: &[T]) {
+        let own = &mut self.values.to_mut()[index * self.columns..][..self.columns];
+        own.iter_mut().zip(row).for_each(|(to, &from)| *to = from.into());
     }
 
     pub fn push<T: Real>(&mut self, row: &[T]) {

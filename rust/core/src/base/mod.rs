@@ -1,6 +1,7 @@
 //! Tools that know nothing of clustering.
 
 mod control;
+mod double_double;
 mod error;
 mod matrix;
 pub(crate) mod parallel;
@@ -9,6 +10,7 @@ mod value;
 pub(crate) mod work;
 
 pub use control::Control;
+pub(crate) use double_double::DoubleDouble;
 pub use error::{Error, Result};
 pub(crate) use matrix::prefetch;
 pub use matrix::{Centers, Matrix};

@@ -105,6 +105,21 @@ pub fn saving(members: usize, columns: usize) -> u64 {
     (150 + members / 2 + 6 * columns) as u64
 }
 
+/// Measuring sparse rows with so many entries in all against `k` clusters.
+pub fn sparse_labeling(rows: usize, entries: usize, k: usize) -> u64 {
+    (entries * (8 + k / 2) + rows * (60 + 2 * k)) as u64
+}
+
+/// Measuring rows against `k` centers in double precision, and listing the nearest.
+pub fn listing(rows: usize, columns: usize, k: usize) -> u64 {
+    (rows * (300 + k * (columns + 32) / 5)) as u64
+}
+
+/// Handling so many arcs of a flow network.
+pub fn routing(arcs: usize) -> u64 {
+    12 * arcs as u64
+}
+
 /// Ranking all rows by their cost.
 pub fn refilling(rows: usize, columns: usize) -> u64 {
     (rows * (columns + 20)) as u64

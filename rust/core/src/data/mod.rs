@@ -9,6 +9,7 @@ mod locality;
 mod metric;
 mod moments;
 mod space;
+mod sparse;
 
 use std::borrow::Cow;
 use std::collections::HashSet;
@@ -21,6 +22,7 @@ pub use self::metric::Metric;
 pub(crate) use self::metric::normalize;
 pub(crate) use self::moments::Moments;
 pub use self::space::Space;
+pub use self::sparse::{SparseData, SparseRows};
 use crate::base::{Centers, Matrix, Real};
 use crate::kernels::Scaling;
 

@@ -48,6 +48,13 @@ impl Schedule {
         Self { work: (self.work as f64 * share) as u64, time }
     }
 
+    /// The share that is over after so much work and time.
+    pub fn progress(self, work: u64, time: Duration) -> f64 {
+        let by_time =
+            self.time.map_or(0.0, |whole| time.as_secs_f64() / whole.as_secs_f64().max(1e-9));
+        by_time.max(work as f64 / self.work.max(1) as f64)
+    }
+
     /// What is left after so much work and time, but at least a third of the work.
     pub fn less(self, work: u64, time: Duration) -> Self {
         let time = self.time.map(|whole| whole.saturating_sub(time));
@@ -115,11 +122,7 @@ impl<'c> Annealer<'c> {
 
     /// The share of the schedule that is over.
     fn progress(&self, partition: &ShortlistPartition) -> f64 {
-        let spent = |time: Duration| {
-            (self.control.elapsed() - self.began).as_secs_f64() / time.as_secs_f64().max(1e-9)
-        };
-        let by_work = partition.work() as f64 / self.schedule.work.max(1) as f64;
-        by_work.max(self.schedule.time.map_or(0.0, spent))
+        self.schedule.progress(partition.work(), self.control.elapsed() - self.began)
     }
 }
 

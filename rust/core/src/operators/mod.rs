@@ -11,8 +11,11 @@ mod jump_prices;
 pub(crate) mod move_pairing;
 pub(crate) mod regional_crossover;
 pub(crate) mod relocation;
+pub(crate) mod resizing;
 pub(crate) mod seeding;
+pub(crate) mod segmentation;
 pub(crate) mod simple;
+pub(crate) mod sparse_seeding;
 pub(crate) mod summary;
 pub(crate) mod swap;
 #[cfg(test)]

@@ -1,31 +1,40 @@
 //! Whole searches, from data to the best centers found.
 
 mod auto;
+mod curve;
 mod evolution;
 mod history;
+mod limited;
 mod monitor;
 mod multistart;
 mod paper;
 mod preparation;
 mod settings;
+mod sparse;
 mod stall;
 mod wide;
 
 use std::time::Duration;
 
+pub use curve::run_curve;
 pub use history::Record;
 pub use monitor::{Observer, Outcome, StopReason};
 use rand::SeedableRng;
 pub use settings::{
     Breeding, Descent, Genetic, Method, Multistart, Mutation, Neighborhoods, Settings,
 };
+pub use sparse::run_sparse;
 
 use self::monitor::Monitor;
 use self::preparation::{Prepared, labeling_time, mapping_time, most_urgent_rows, prepare};
 use self::wide::Ending;
 use crate::base::{Control, Matrix, Random, Real, Result, Value};
-use crate::data::Data;
+use crate::data::{Data, Metric};
+use crate::operators::segmentation::Line;
 use crate::partition::{Partition, Solution};
+
+/// One column is solved exactly if a deadline leaves this much time for each row.
+const EXACT_TIME_PER_ROW: Duration = Duration::from_micros(2);
 
 /// Searches the user's rows on the threads of the current pool, and leaves the caller the time to
 /// label them. The `observer` hears of each generation.
@@ -42,6 +51,10 @@ pub fn run<T: Value>(
     let mut monitor = Monitor::new(control, observer, settings.space.metric().objective_scale());
     match wide::run(rows, weights, &settings, &mut monitor)? {
         Ending::Stopped(reason) => return monitor.finish(reason),
+        // A lone winner would get a round of its own to be crossed with, at twice the work.
+        Ending::HandedOver(mut winners) if winners.len() == 1 && !settings.has_budget(control) => {
+            (settings.start, settings.elites) = (winners.pop(), Vec::new());
+        }
         Ending::HandedOver(winners) => (settings.start, settings.elites) = (None, winners),
         Ending::Unsuited => {}
     }
@@ -56,6 +69,12 @@ fn run_exactly<T: Real>(
     mut monitor: Monitor,
 ) -> Result<Outcome> {
     let (k, count, control) = (settings.k, rows.len(), monitor.control());
+    if let (Some(limits), Method::Genetic(genetic)) = (settings.limits, settings.method) {
+        let data = settings.space.prepare(rows, weights, &control.without_deadline())?;
+        let random = &mut Random::seed_from_u64(settings.seed);
+        let reason = limited::run(&data, settings, genetic, limits, random, &mut monitor)?;
+        return monitor.finish(reason);
+    }
     // The final labeling maps the rows once more, and mapping them here gets half of what is left.
     let mapping = mapping_time(&rows, settings, control);
     let control = &control.reserving(mapping);
@@ -70,18 +89,19 @@ fn run_exactly<T: Real>(
         share = 1.0;
     }
     let Prepared { data, is_sample } = prepare(rows, weights, share, settings, control)?;
-    if let Some(mut centers) = data.distinct_rows(k) {
-        let distinct = centers.len();
-        for _ in distinct..k {
-            centers.push(data.row(0));
-        }
-        monitor.offer(&Solution { centers, objective: 0.0 });
-        return Ok(Outcome {
-            distinct_rows: Some(distinct),
-            ..monitor.finish(StopReason::Converged)?
-        });
+    if let Some((solution, distinct)) = every_distinct_row(&data, k) {
+        monitor.offer(&solution);
+        return monitor.finish_with_distinct_rows(distinct);
     }
     let labeling_time = labeling_time(&data, count, k, control);
+    if let Method::Genetic(Genetic { breeding: Breeding::Regional, .. }) = settings.method
+        && !is_sample
+        && let Some(line) = line_of(&data, 1, control)
+        && let Ok(optimum) = line.optimum(k, &control.reserving(labeling_time))
+    {
+        monitor.offer(&optimum);
+        return monitor.finish_at_optimum();
+    }
     let urgent_rows = most_urgent_rows(count, k, labeling_time, control);
     let control = &control.reserving(labeling_time);
     let mut monitor = monitor.under(control);
@@ -90,6 +110,21 @@ fn run_exactly<T: Real>(
         improve_raw_start(&data, urgent_rows, &mut monitor);
     }
     monitor.finish(if is_sample { StopReason::Seconds } else { reason })
+}
+
+/// The solution without any cost, and the number of distinct rows, if that is at most k.
+fn every_distinct_row<T: Real>(data: &Data<T>, k: usize) -> Option<(Solution, usize)> {
+    let mut centers = data.distinct_rows(k)?;
+    let distinct = centers.len();
+    (distinct..k).for_each(|_| centers.push(data.row(0)));
+    Some((Solution { centers, objective: 0.0 }, distinct))
+}
+
+/// The rows as a line, if they have one column and there is time to solve it so many times.
+fn line_of<T: Real>(data: &Data<T>, solutions: usize, control: &Control) -> Option<Line> {
+    let time = EXACT_TIME_PER_ROW.mul_f64((data.len() * solutions) as f64);
+    let is_line = data.columns() == 1 && data.metric != Metric::Spherical;
+    (is_line && control.remaining().is_none_or(|left| left > time)).then(|| Line::new(data))
 }
 
 fn run_method<T: Real>(

@@ -25,6 +25,8 @@ pub struct Outcome {
     pub stopped_by: StopReason,
     /// The number of distinct rows, if it is at most k. Spare centers repeat the first row.
     pub distinct_rows: Option<usize>,
+    /// Whether it is proven that no centers are better.
+    pub is_optimal: bool,
 }
 
 pub(super) struct Monitor<'m> {
@@ -134,6 +136,17 @@ impl<'m> Monitor<'m> {
             generations: self.generations,
             stopped_by,
             distinct_rows: None,
+            is_optimal: false,
         })
+    }
+
+    /// Ends a search whose best solution is proven to be optimal.
+    pub fn finish_at_optimum(self) -> Result<Outcome> {
+        Ok(Outcome { is_optimal: true, ..self.finish(StopReason::Converged)? })
+    }
+
+    /// Ends a search whose centers are all of so many distinct rows.
+    pub fn finish_with_distinct_rows(self, count: usize) -> Result<Outcome> {
+        Ok(Outcome { distinct_rows: Some(count), ..self.finish_at_optimum()? })
     }
 }

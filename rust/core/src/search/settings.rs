@@ -1,6 +1,7 @@
 //! What a search can be told.
 
 use super::monitor::Monitor;
+use crate::assign::Limits;
 use crate::base::{Centers, Control, Random, Real, Result};
 use crate::data::{Data, Space};
 use crate::operators::crossover::Crossover;
@@ -18,6 +19,8 @@ pub struct Settings<'s> {
     /// Results of earlier searches, best first, which a genetic search takes into its population.
     pub elites: Vec<Centers>,
     pub seed: u64,
+    /// On the clusters' sizes. They need the default search.
+    pub limits: Option<Limits>,
     /// Where the data came from.
     pub space: &'s Space,
 }
@@ -84,6 +87,13 @@ pub struct Neighborhoods {
 }
 
 impl Settings<'_> {
+    /// Whether a genetic search has a deadline or a number of generations.
+    pub(super) fn has_budget(&self, control: &Control) -> bool {
+        let is_counted =
+            matches!(self.method, Method::Genetic(Genetic { generations: Some(_), .. }));
+        is_counted || control.remaining().is_some()
+    }
+
     /// The first start, which stands as the result until there is a better one.
     pub(super) fn begin<T: Real>(
         &self,

@@ -48,7 +48,7 @@ impl<'s, 'm> Evolver<'s, 'm> {
             None => settings.begin(data, random, monitor)?,
         };
         let (control, remaining) = (monitor.control(), monitor.control().remaining());
-        let has_budget = genetic.generations.is_some() || remaining.is_some();
+        let has_budget = settings.has_budget(control);
         let reserve = (labeling_time * SETTLING_PASSES).min(remaining.unwrap_or_default() / 2);
         Ok(Self {
             effort: if has_budget { Effort::Budget } else { Effort::allowance(data, settings.k) },

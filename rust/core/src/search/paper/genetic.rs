@@ -23,7 +23,6 @@ pub fn run<T: Real>(
 ) -> Result<StopReason> {
     let control = monitor.control();
     let start = settings.begin(data, random, monitor)?;
-    let has_budget = genetic.generations.is_some() || control.remaining().is_some();
     let is_simple = genetic.breeding == Breeding::Simple;
     let plan = Plan {
         control,
@@ -36,7 +35,7 @@ pub fn run<T: Real>(
         start: Some(start),
         immigrants: settings.elites.clone(),
         generations: genetic.generations,
-        stall: (!has_budget).then_some(StallCriterion::PAPER),
+        stall: (!settings.has_budget(control)).then_some(StallCriterion::PAPER),
         selection: Selection::WorseOfTwo,
         residual: 0.0,
     };

@@ -75,7 +75,7 @@ impl<'b> AnnealingBreeder<'b> {
 
     /// The means of a sample's rows around drawn centers, whatever the deadline.
     ///
-    /// `None` if codes are too coarse for these rows.
+    /// `None` if codes are too coarse for these rows, or if the exact search is clearly better.
     pub fn first_start(&mut self) -> Result<Option<Centers>> {
         let control = &self.control.without_deadline();
         self.work += self.rows.encode(self.sample, control)?;
@@ -87,7 +87,12 @@ impl<'b> AnnealingBreeder<'b> {
         partition.refresh(0..self.sample)?;
         partition.sweep(0.0, &Noise::new(&mut self.random), &mut self.random)?;
         self.work += partition.work();
-        Ok((partition.blur() < MOST_BLUR).then(|| partition.centers()))
+        let (is_sharp, start) = (partition.blur() < MOST_BLUR, partition.centers());
+        // Margins only widen from here on, so this errs on the side of annealing.
+        let may_be_small =
+            products(self.rows.images, self.k) <= EXACT_PRODUCTS * WIDEST_MARGIN.powi(2);
+        let is_small = is_sharp && may_be_small && self.inspect(&start).is_ok() && !self.is_at_home;
+        Ok((is_sharp && !is_small).then_some(start))
     }
 
     /// Finds out whether the search [is at home](Self::is_at_home) with centers from elsewhere.
@@ -208,9 +213,12 @@ impl<'b> AnnealingBreeder<'b> {
     }
 }
 
+fn products(images: &Images, k: usize) -> f64 {
+    (images.len * images.columns) as f64 * k as f64
+}
+
 fn suits_annealing(partition: &ShortlistPartition) -> bool {
-    let images = partition.rows().images;
-    let products = (images.len * images.columns) as f64 * partition.k() as f64;
-    products > EXACT_PRODUCTS * partition.usual_margin().min(WIDEST_MARGIN).powi(2)
+    products(partition.rows().images, partition.k())
+        > EXACT_PRODUCTS * partition.usual_margin().min(WIDEST_MARGIN).powi(2)
         && partition.blur() < MOST_BLUR
 }

@@ -44,6 +44,7 @@ pub(super) fn run<T: Value>(
     let Settings { k, space, method, .. } = *settings;
     if let Method::Genetic(genetic @ Genetic { breeding: Breeding::Regional, .. }) = method
         && genetic.searches_locally
+        && settings.limits.is_none()
         && space.metric().is_squared()
         && is_wide(rows.len(), space.columns(rows), k)
         && let Some(images) = Images::new(space, rows, weights)

@@ -1,0 +1,61 @@
+"""The commands' way with a sparse matrix that SciPy's `save_npz` wrote."""
+
+from argparse import Namespace
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from kmrs._base import extras
+from kmrs._base.arrays import Integers
+from kmrs._cli import output
+from kmrs._report.verdict import counted
+from kmrs._tables.options import Options
+from kmrs._tables.read import blaming
+from kmrs._tables.sheet import Column, Sheet
+from kmrs._tables.table import Table
+
+_NEED_A_TABLE = "scale", "report", "chunked", *(field.name for field in fields(Options))
+
+
+def read(arguments: Namespace) -> Any:
+    """Return the matrix, or None if the file holds none."""
+    from kmrs._tables.formats.npy import holds_sparse_matrix
+
+    if not holds_sparse_matrix(arguments.file):
+        return None
+    with blaming(arguments.file):
+        for flag in _NEED_A_TABLE:
+            if getattr(arguments, flag, None):
+                raise ValueError(f"--{flag.replace('_', '-')} does not go with a sparse matrix")
+        load = extras.require("scipy.sparse", "reading a sparse matrix").load_npz
+        try:
+            matrix = load(arguments.file)
+        except Exception as error:  # Its arrays and their headers can fail in any way.
+            raise ValueError(f"it is damaged ({error}); save it again") from None
+    output.check_rows_fit(arguments, matrix.shape[0])
+    return matrix
+
+
+def conclude(
+    arguments: Namespace, matrix: Any, labels: Integers, k: int, objective: float
+) -> tuple[list[str], dict[str, Any]]:
+    """Write each row's number and cluster, and return the notes and the JSON fields."""
+    from kmrs._tables.arrow import pa
+
+    (rows, columns), numbers = matrix.shape, np.arange(1, len(labels) + 1)
+    table = Table(
+        X=np.empty((rows, 0)),
+        columns=(),
+        is_complete=np.ones(rows, bool),
+        row_numbers=numbers,
+        carried={},
+        notes=(),
+        _names=["row"],
+        _sheet=Sheet(["row"], [Column(pa.chunked_array([numbers]))], numbers, "", is_typed=True),
+    )
+    output.write_rows(arguments.output, table, {"cluster": labels})
+    found = f"{counted(rows, 'row')}, {counted(columns, 'column')} and {matrix.nnz:,} entries"
+    summary = output.basic_fields(table, np.bincount(labels, minlength=k), objective)
+    names = [f"column {at + 1}" for at in range(columns if arguments.json else 0)]
+    return [f"Read {arguments.file} (sparse): {found}."], summary | {"columns": names}

@@ -1,0 +1,103 @@
+"""SciPy's sparse matrices, which are recognized by their methods, so SciPy is never imported."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kmrs import _core
+from kmrs._base.arrays import Doubles, Flags, Integers, as_weights
+from kmrs._base.threads import thread_count
+from kmrs._data.fingerprint import fingerprint
+from kmrs._data.problem import Assignment, MetricLike, Problem
+from kmrs._metric.space import Space
+
+
+def is_sparse(table: object) -> bool:
+    return hasattr(type(table), "tocsr")
+
+
+@dataclass(frozen=True, eq=False)
+class SparseRows:
+    """A private copy in the compressed sparse row format: sorted, and with no repeat or zero."""
+
+    offsets: Integers
+    indices: Integers
+    values: Doubles
+    shape: tuple[int, int]
+
+    @classmethod
+    def of(cls, matrix: Any) -> "SparseRows":
+        if len(matrix.shape) != 2:
+            raise ValueError(f"X must be 2-D (rows x columns), but it is {len(matrix.shape)}-D")
+        if 0 in matrix.shape:
+            raise ValueError(f"X is empty: its shape is {matrix.shape}")
+        if matrix.dtype.kind not in "biuf":
+            raise TypeError(f"X must hold real numbers, but its type is {matrix.dtype}")
+        # SciPy sorts in place in many methods, and its conversions trust the indices.
+        matrix = matrix.copy()
+        if hasattr(matrix, "check_format"):
+            matrix.check_format()
+        matrix = matrix.tocsr()
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        offsets, indices = (np.asarray(at, np.int64) for at in (matrix.indptr, matrix.indices))
+        rows, columns = map(int, matrix.shape)
+        return cls(offsets, indices, np.asarray(matrix.data, np.float64), (rows, columns))
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, is_kept: Flags) -> "SparseRows":
+        lengths = np.diff(self.offsets)
+        entries, offsets = is_kept.repeat(lengths), np.append(0, lengths[is_kept].cumsum())
+        shape = len(offsets) - 1, self.shape[1]
+        return SparseRows(offsets, self.indices[entries], self.values[entries], shape)
+
+
+@dataclass(frozen=True, eq=False)
+class SparseProblem(Problem):
+    rows: Any
+    """`SparseRows`, which only the methods here can read."""
+
+    @classmethod
+    def from_arguments(
+        cls, X: ArrayLike, metric: MetricLike, sample_weight: ArrayLike | None, threads: int | None
+    ) -> "SparseProblem":
+        name = metric if isinstance(metric, str) else "matrix"
+        check_metric(name)
+        rows = SparseRows.of(X)
+        weights = as_weights(sample_weight, len(rows))
+        return cls(rows, weights, Space(name), thread_count(threads), metric=name)
+
+    def search(self, request: Any) -> tuple[_core.Found | None, BaseException | None]:
+        if request.method.name not in ("auto", "multistart"):
+            raise ValueError(f'a sparse X needs crossover="auto", not {request.method.name!r}')
+        if request.method.name == "auto" and not request.method.searches_locally:
+            raise ValueError("a sparse X cannot be searched with local_search=False")
+        return _core.search_sparse(self, request)
+
+    def assign(self, centers: Doubles) -> Assignment:
+        return _core.assign_sparse(self, centers)
+
+    def check(self) -> None:
+        self.assign(np.eye(1, self.rows.shape[1]))
+
+    def digest(self) -> int:
+        parts = self.rows.offsets, self.rows.indices, self.rows.values, self.rows.shape
+        return int(fingerprint(*parts, self.weights), 16)
+
+    def row(self, index: int) -> Doubles:
+        dense, span = np.zeros(self.rows.shape[1]), slice(*self.rows.offsets[index : index + 2])
+        dense[self.rows.indices[span]] = self.rows.values[span]
+        return dense
+
+
+def check_metric(name: str) -> None:
+    if name not in ("euclidean", "cosine"):
+        raise ValueError(f"a sparse X needs the metric 'euclidean' or 'cosine', not {name!r}")

@@ -1,0 +1,96 @@
+"""kmrs.choose_k."""
+
+import kmrs
+import numpy as np
+import pytest
+import reference
+from matplotlib.figure import Figure
+from sklearn import metrics
+
+RANDOM = np.random.default_rng(0)
+X = 12 * np.eye(5, 3, -1)[[0, 1, 2, 3]].repeat([200, 100, 60, 40], axis=0) + RANDOM.normal(
+    size=(400, 3)
+)
+
+
+def test_each_solution_is_sound_and_near_a_search_of_its_own(metric):
+    weights = np.arange(400) % 3
+    choice = kmrs.choose_k(X, range(1, 9), metric=metric, sample_weight=weights, seed=0)
+    assert (np.diff(choice.objectives) < 0).all()
+    for k, objective in zip(choice.ks, choice.objectives, strict=True):
+        reference.assert_sound(choice.solution(k), X, metric, weights)
+        alone = kmrs.ga_kmeans(X, k, metric=metric, sample_weight=weights, seed=0)
+        assert choice.solution(k).objective == objective < 1.03 * alone.objective
+
+
+def test_the_indices_are_scikit_learns():
+    choice = kmrs.choose_k(X, [6, 1, 2, 4], seed=0)
+    assert (choice.k, choice.ks.tolist()) == (4, [6, 1, 2, 4])
+    for name in "calinski_harabasz", "davies_bouldin", "silhouette":
+        score = getattr(metrics, f"{name}_score")
+        expected = [score(X, choice.solution(k).labels) if k > 1 else np.nan for k in choice.ks]
+        np.testing.assert_allclose(getattr(choice, name), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("ks", [range(2, 12), range(2, 5), range(4, 9), [4]])
+def test_groups_are_found_also_at_the_ends_of_the_range(ks):
+    choice = kmrs.choose_k(X, ks, seed=0)
+    assert (choice.k, len(choice.solution().centers)) == (4, 4)
+    assert "k = 4" in choice.reason
+
+
+@pytest.mark.parametrize("columns", [1, 2, 3, 10])
+@pytest.mark.parametrize("law", ["normal", "uniform", "exponential"])
+@pytest.mark.parametrize("stretch", [1, 5])
+def test_data_without_clusters_gets_one(law, columns, stretch):
+    rows = getattr(np.random.default_rng(columns), law)(size=(1000, columns))
+    rows[:, 0] *= stretch
+    choice = kmrs.choose_k(rows, range(2, 13), seed=0)
+    assert (choice.k, len(choice.solution().centers)) == (1, 1)
+
+
+def test_many_rows_and_gaps_between_the_ks():
+    rows = 20 * RANDOM.normal(size=(30, 4)).repeat(400, axis=0) + RANDOM.normal(size=(12_000, 4))
+    one, five = (kmrs.choose_k(rows, range(10, 51, 10), seed=0, threads=count) for count in (1, 5))
+    assert (one.k, one.objectives.tolist()) == (30, five.objectives.tolist())
+
+
+def test_few_distinct_rows():
+    choice = kmrs.choose_k(X[:3].repeat(9, axis=0), range(1, 7))
+    assert (choice.k, choice.objectives[2:].tolist()) == (3, [0] * 4)
+    assert kmrs.choose_k(np.ones((5, 2)), range(2, 6)).k == 1
+    assert kmrs.choose_k(X[:5], range(1, 6)).objectives[-1] == 0
+
+
+@pytest.mark.parametrize("seconds", [0, 0.1])
+def test_any_budget_gives_a_solution_for_each_k(seconds):
+    choice = kmrs.choose_k(
+        X.repeat(20, axis=0) + RANDOM.random((8000, 3)), range(1, 30), seconds=seconds
+    )
+    assert [len(set(choice.solution(k).labels)) for k in choice.ks] == list(range(1, 30))
+    assert (np.diff(choice.objectives) < 0).all()
+
+
+def test_it_is_saved_and_plotted(tmp_path):
+    choice = kmrs.choose_k(X, range(2, 7), seed=0)
+    choice.save(tmp_path / "choice")
+    loaded = kmrs.load(tmp_path / "choice")
+    assert repr(loaded) == repr(choice)
+    np.testing.assert_array_equal(loaded.solution(6).predict(X), choice.solution(6).labels)
+    line = kmrs.plots.curve(loaded, Figure().add_subplot()).lines[0]
+    np.testing.assert_array_equal(line.get_ydata(), choice.objectives)
+
+
+@pytest.mark.parametrize(
+    ("ks", "message"),
+    [
+        (5, "several"),
+        ([], "empty"),
+        ([0, 1], "at least 1"),
+        ([401], "number of rows"),
+        ([2.5], "integer"),
+    ],
+)
+def test_wrong_ks_are_refused(ks, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        kmrs.choose_k(X, ks)
