@@ -33,6 +33,22 @@ def threads(arguments):
         print_row(case.name, case.k, *cells)
 
 
+def schedule(arguments):
+    """One thread with four children underway, as without a deadline, and with one at a time."""
+    print_row("data", "k", "seconds: four; one", "% above the best known: four; one")
+    for case in instances(arguments):
+        figures = []
+        for seconds in None, 1e6:
+            options = {"generations": 30, "seconds": seconds, "threads": 1}
+            runs = [kmrs.ga_kmeans(case.X, case.k, seed=seed, **options) for seed in range(10)]
+            figures.append(np.mean([(run.elapsed, run.objective) for run in runs], axis=0))
+        times, objectives = np.transpose(figures)
+        gaps = 100 * (objectives / (case.best_known or objectives.min()) - 1)
+        print_row(
+            case.name, case.k, "{:.2f}; {:.2f}".format(*times), "{:.3f}; {:.3f}".format(*gaps)
+        )
+
+
 def growth(_):
     """Milliseconds per Lloyd iteration over a whole call of thirty, with k = 100."""
     print_row("columns", "rows", "ms", "ten times the rows", "ratio")
@@ -87,6 +103,6 @@ def small(_):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (threads, growth, memory, small)}
+    parts = {part.__name__: part for part in (threads, schedule, growth, memory, small)}
     arguments = parse_arguments(__doc__, parts)
     parts[arguments.part](arguments)

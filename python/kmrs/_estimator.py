@@ -28,7 +28,7 @@ from sklearn.base import (
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-# Under a metric that needs it, a sparse matrix is made dense up to this many values.
+# Where a metric or a callable needs it, a sparse matrix is made dense up to this many values.
 _MOST_DENSE = 1 << 29
 
 
@@ -123,7 +123,10 @@ class GAKMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             metric = metric._aligned(named.columns, rows.shape[1])  # No column may be left out.
         init, dtype = self.init, _result_type(rows)
         if callable(init):
-            init = init(rows.astype(dtype, copy=False), k, random_state=random)
+            # Callables may count on an array, unless none could be made.
+            is_densified = issparse(rows) and count * rows.shape[1] <= _MOST_DENSE
+            shown = rows.toarray() if is_densified else rows
+            init = init(shown.astype(dtype, copy=False), k, random_state=random)
         self.result_ = ga_kmeans(
             rows if issparse(rows) else named,
             k,

@@ -129,6 +129,15 @@ def test_the_other_objects_that_were_pickled_at_format_version_1_open():
     assert (progress.generation, progress.objective, difference.column) == (1, 4, "b")
 
 
+def test_a_choice_of_format_version_2_opens():
+    choice = kmrs.load(SAVED / "version-2-choice.kmrs")
+    assert (choice.ks.tolist(), choice.objectives[1], choice.solution(3).objective) == (
+        [2, 3],
+        1,
+        1,
+    )
+
+
 @pytest.mark.parametrize("kind", ["metric", "result", "comparison"])
 def test_the_kinds_that_format_version_2_left_alone_open_in_it(kind):
     assert_same(*(kmrs.load(SAVED / f"version-{number}-{kind}.kmrs") for number in (1, 2)))

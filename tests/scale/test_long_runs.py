@@ -287,7 +287,8 @@ def test_a_checkpoint_of_each_format_version_is_taken_up(version, tmp_path):
     sample = SAVED / f"version-{version}-checkpoint.kmrs"
     path = shutil.copy(sample, tmp_path)
     result = kmrs.ga_kmeans([[0], [2], [9], [11]], 2, generations=5, checkpoint=path)
-    assert (result.seed, result.generations, result.objective) == (7, 5, 4)
+    # One column needs no generation beyond the two that were saved.
+    assert (result.seed, result.generations, result.objective) == (7, 2, 4)
 
 
 @pytest.mark.slow

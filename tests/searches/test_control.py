@@ -13,6 +13,7 @@ from functools import partial
 import kmrs
 import numpy as np
 import pytest
+import scipy.sparse
 from reference import assert_sound, blobs
 from threadpoolctl import threadpool_limits
 
@@ -241,6 +242,29 @@ def test_ctrl_c_keeps_the_best_result_and_leaves_no_thread(monkeypatch, labels_l
     ticks = sum(os.times()[:2])
     threading.Event().wait(0.3)
     assert sum(os.times()[:2]) - ticks < 0.15
+
+
+@on_linux
+@pytest.mark.usefixtures("default_ctrl_c")
+@pytest.mark.parametrize(
+    "call",
+    [
+        partial(kmrs.ga_kmeans, X, 30, min_size=len(X) // 30),
+        partial(kmrs.ga_kmeans, scipy.sparse.csr_array(X), 30),
+        partial(kmrs.choose_k, X, range(2, 9)),
+    ],
+    ids=["limits", "sparse", "choice"],
+)
+def test_ctrl_c_keeps_a_result_in_the_special_cases(call):
+    timer = threading.Timer(1, os.kill, [os.getpid(), signal.SIGINT])
+    timer.start()
+    with pytest.raises(KeyboardInterrupt) as caught:
+        call(seconds=600)
+    timer.join()
+    found = caught.value.result
+    result = found.solution(8) if isinstance(found, kmrs.Choice) else found
+    assert result.stopped_by == "interrupt"
+    assert np.bincount(result.labels).min() >= call.keywords.get("min_size", 1)
 
 
 @on_linux

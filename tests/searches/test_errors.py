@@ -3,7 +3,6 @@
 import kmrs
 import numpy as np
 import pytest
-import scipy.sparse
 from kmrs._data.problem import Problem
 from kmrs._metric.space import Space
 from reference import blobs
@@ -41,7 +40,6 @@ def weights(value):
         ({"X": X[:, 0]}, ValueError, r"2-D.*1-D.*reshape"),
         ({"X": X[None]}, ValueError, "2-D.*3-D"),
         ({"X": [[1, 2], [3]]}, ValueError, "same length"),
-        ({"X": scipy.sparse.csr_array(X)}, TypeError, "sparse"),
         ({"X": spoiled(0, at=17), "metric": "cosine"}, ValueError, "row 17 of X is all zeros"),
         ({"k": 31}, ValueError, "k = 31 is more than the number of rows, 30"),
         ({"k": 30, "sample_weight": weights(0)}, ValueError, "rows with a weight, 29"),

@@ -65,6 +65,15 @@ def test_equal_groups_are_found():
     assert kmrs.rand_index(result.labels, np.arange(320) // 20) == 1
 
 
+@pytest.mark.parametrize("options", [{"generations": 1}, {"seconds": 0.02}])
+def test_rows_that_are_many_enough_to_be_sampled(options):
+    rows = np.random.default_rng(0).exponential(size=(1500, 2))
+    result = kmrs.ga_kmeans(rows, 3, max_size=500, seed=0, **options)
+    assert result.objective == pytest.approx(
+        least_cost(reference.costs(rows, result.centers), 0, 500)
+    )
+
+
 def test_loose_limits_cost_nothing():
     free = kmrs.ga_kmeans(X, 7, seed=0)
     assert kmrs.ga_kmeans(X, 7, max_size=150, seed=0).objective < 1.001 * free.objective

@@ -43,6 +43,12 @@ def test_lloyd_is_that_of_dense_rows(metric, iterations):
     np.testing.assert_array_equal(dense.predict(sp.csc_matrix(rows)), dense.labels)
 
 
+def test_init_may_be_sparse_too():
+    assert (
+        kmrs.kmeans(X, 6, init=X[::50]).objective == kmrs.kmeans(X, 6, init=DENSE[::50]).objective
+    )
+
+
 def test_restarts_keep_the_best():
     one, many = (kmrs.kmeans(X, 20, restarts=count, seed=0) for count in (1, 9))
     assert (many.objective <= one.objective, many.generations) == (True, 9)
@@ -138,6 +144,12 @@ def test_a_matrix_whose_dense_form_would_take_160_gigabytes():
     )
     result = kmrs.ga_kmeans(matrix, 4, metric="cosine", seed=0)
     assert kmrs.rand_index(result.labels, np.arange(100_000) % 4) == 1
+
+
+@pytest.mark.parametrize("call", [kmrs.jmeans, kmrs.gh_vns, lambda X, k: kmrs.choose_k(X, [k])])
+def test_other_searches_refuse_it(call):
+    with pytest.raises(TypeError, match="sparse"):
+        call(X, 3)
 
 
 def spoiled(**parts):

@@ -8,7 +8,7 @@ from kmrs import _core
 from kmrs._base.arrays import Doubles, Integers, Rows, StoredRows
 from kmrs._data.problem import Problem
 
-_SILHOUETTE_ROWS = 1000
+_SILHOUETTE_ROWS = 600
 _VALUES_AT_ONCE = 1 << 16
 
 

@@ -29,7 +29,7 @@ class Choice:
     objectives : ndarray
         The curve, which never rises with k.
     calinski_harabasz, davies_bouldin, silhouette : ndarray
-        The usual indices. The second is better when lower, and the last is that of 1,000 rows.
+        The usual indices. The second is better when lower, and the last is that of 600 rows.
 
     Examples
     --------

@@ -75,6 +75,9 @@ class SparseProblem(Problem):
         weights = as_weights(sample_weight, len(rows))
         return cls(rows, weights, Space(name), thread_count(threads), metric=name)
 
+    def as_centers(self, table: Any, name: str) -> Doubles:
+        return super().as_centers(table.toarray() if is_sparse(table) else table, name)
+
     def search(self, request: Any) -> tuple[_core.Found | None, BaseException | None]:
         if request.method.name not in ("auto", "multistart"):
             raise ValueError(f'a sparse X needs crossover="auto", not {request.method.name!r}')

@@ -9,7 +9,7 @@ use rand::seq::IndexedRandom;
 use super::evolution::{Breeder, Individual, Plan, Selection, evolve};
 use super::monitor::Monitor;
 use super::stall::StallCriterion;
-use super::{Genetic, Settings, StopReason};
+use super::{Genetic, Settings, StopReason, improve_raw_start};
 use crate::assign::{Limits, match_centers};
 use crate::base::{Centers, Control, Error, Random, Real, Result, parallel, work};
 use crate::data::Data;
@@ -34,6 +34,11 @@ const FINE: f64 = 1e-7;
 /// Without a budget, the search may take so many times the work of one without limits.
 const ALLOWANCES: u64 = 12;
 
+/// A start is first fitted to samples with at least so many rows for each center.
+const LEAST_SAMPLE_PER_CENTER: usize = 30;
+
+type Sample = (Data<'static, f64>, Limits);
+
 pub(super) fn run<T: Real>(
     data: &Data<T>,
     settings: &Settings,
@@ -45,10 +50,20 @@ pub(super) fn run<T: Real>(
     // An empty cluster would never get a row again, and is never better than one with a row.
     let lightest = (0..data.len() as u32).map(|row| data.weight(row)).fold(f64::INFINITY, f64::min);
     let limits = Limits { least: limits.least.max(lightest), ..limits };
-    let start = settings.begin(data, random, monitor)?;
+    let (control, mut start) = (monitor.control(), settings.begin(data, random, monitor)?);
+    let half = control.reserving(control.remaining().unwrap_or_default() / 2);
+    let coarser =
+        |(sample, limits): &Sample| limits.sample(sample, settings.k, LEAST_SAMPLE_PER_CENTER);
+    let finest = limits.sample(data, settings.k, LEAST_SAMPLE_PER_CENTER);
+    let samples: Vec<Sample> = std::iter::successors(finest, coarser).collect();
+    if settings.start.is_none() && settings.elites.is_empty() {
+        improve_raw_start(data, data.len(), monitor);
+        start = monitor.unscored_centers().cloned().unwrap_or(start);
+        start = descend_on_samples(&samples, start, &half).0;
+        monitor.adopt(Solution::unscored(start.clone()));
+    }
 
-    // The caller's last assignment takes a few times as long as this first one.
-    let control = monitor.control();
+    // The caller's last assignment takes somewhat longer than this first one.
     let (began, half) =
         (control.elapsed(), control.reserving(control.remaining().unwrap_or_default() / 2));
     let first = match LimitedPartition::new(data, &start, limits, &half) {
@@ -71,7 +86,7 @@ pub(super) fn run<T: Real>(
         control,
         founders: genetic.population.unwrap_or(parallel::lanes(control).max(FOUNDERS)),
         grows: true,
-        start: settings.start.is_some().then_some(first.centers),
+        start: (settings.start.is_some() || !samples.is_empty()).then_some(first.centers),
         immigrants: settings.elites.clone(),
         generations: genetic.generations,
         stall: (!settings.has_budget(control)).then_some(stall),
@@ -79,12 +94,32 @@ pub(super) fn run<T: Real>(
         residual: 0.0,
     };
     let has_distinct_rows = data.distinct_rows(settings.k).is_none();
-    let breeder = LimitedBreeder { data, settings, genetic, limits, has_distinct_rows, control };
+    let breeder =
+        LimitedBreeder { data, samples, settings, genetic, limits, has_distinct_rows, control };
     Ok(evolve(&breeder, plan, random, monitor).reason)
+}
+
+/// Brings centers near their places on ever larger samples, which are listed from the largest down.
+///
+/// Centers that are far from fitting the limits make for a slow assignment. Returns the work too.
+fn descend_on_samples(
+    samples: &[Sample],
+    mut centers: Centers,
+    control: &Control,
+) -> (Centers, u64) {
+    let mut work = 0;
+    for (sample, limits) in samples.iter().rev() {
+        if let Ok(mut partition) = LimitedPartition::new(sample, &centers, *limits, control) {
+            _ = partition.relax(ROUGH);
+            (centers, work) = (partition.centers().clone(), work + partition.work());
+        }
+    }
+    (centers, work)
 }
 
 struct LimitedBreeder<'b, T: Real> {
     data: &'b Data<'b, T>,
+    samples: Vec<Sample>,
     settings: &'b Settings<'b>,
     genetic: Genetic,
     limits: Limits,
@@ -109,14 +144,17 @@ impl<'b, T: Real> LimitedBreeder<'b, T> {
     /// Tight limits want centers where the rows are, and loose ones where they would be anyway.
     fn fresh(&self, random: &mut Random) -> Option<Candidate<'b, T>> {
         let Self { data, control, settings: &Settings { k, seeding, .. }, .. } = *self;
-        if !self.has_distinct_rows || random.random() {
-            return self.open(&Seeding::RandomRows.draw(data, k, random, control).ok()?);
-        }
-        let start = seeding.draw(data, k, random, control).ok()?;
-        let mut free = Partition::new(data, &start, control).ok()?;
-        loosen(&mut free, true);
-        breathe(&mut free, random);
-        Some(Candidate { wasted: free.work(), ..self.open(&free.solution().centers)? })
+        let (start, work) = if !self.has_distinct_rows || random.random() {
+            (Seeding::RandomRows.draw(data, k, random, control).ok()?, 0)
+        } else {
+            let start = seeding.draw(data, k, random, control).ok()?;
+            let mut free = Partition::new(data, &start, control).ok()?;
+            loosen(&mut free, true);
+            breathe(&mut free, random);
+            (free.solution().centers, free.work())
+        };
+        let (start, more) = descend_on_samples(&self.samples, start, control);
+        Some(Candidate { wasted: work + more, ..self.open(&start)? })
     }
 
     /// Replaces the centers nearest to some center by as many of the donor's.

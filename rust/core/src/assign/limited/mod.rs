@@ -3,6 +3,7 @@
 //! Each row may go to a shortlist of clusters, which always holds the one that it has now. So the
 //! [`transport`] on these lists has a solution, and that is no worse than the present labels.
 
+mod limits;
 mod packing;
 mod transport;
 
@@ -10,6 +11,7 @@ use std::sync::Arc;
 
 use fearless_simd::{Level, dispatch};
 
+pub use self::limits::Limits;
 use self::packing::Packing;
 use self::transport::{Choice, Transport};
 use super::distances::Distances;
@@ -19,26 +21,12 @@ use crate::data::{Data, Space};
 const SHORTLIST: usize = 5;
 
 /// The first prices come from a sample of the rows, if that has so many for each cluster.
-const SAMPLING_STEP: usize = 4;
 const LEAST_SAMPLE_PER_CENTER: usize = 16;
 
 /// How often limits are drawn in, if giving split rows to one cluster has broken them.
 const MOST_TIGHTENINGS: usize = 12;
 
-/// The weight that each cluster may have.
-#[derive(Debug, Clone, Copy)]
-pub struct Limits {
-    pub least: f64,
-    pub most: f64,
-}
-
 impl Limits {
-    /// How far a weight lies outside, beyond the rounding of its sum.
-    fn violation(self, load: f64) -> f64 {
-        let violation = (load - self.most).max(self.least - load);
-        if violation > 1e-12 * load { violation } else { 0.0 }
-    }
-
     /// Checks the user's rows, and returns their labels and objective.
     ///
     /// Those are optimal if there are no weights. Otherwise they are a rounding of the optimum.
@@ -70,10 +58,7 @@ impl Limits {
         centers: &Centers,
         control: &Control,
     ) -> Result<(Vec<u32>, f64)> {
-        let mut assignment = LimitedAssignment::new(data, centers, self, control)?;
-        while assignment.extend_lists(centers, control)? {
-            assignment.improve(centers, control)?;
-        }
+        let assignment = LimitedAssignment::best(data, centers, self, control)?;
         let objective = assignment.cost_of(&assignment.labels, centers);
         Ok((assignment.labels, objective * data.metric.objective_scale()))
     }
@@ -109,6 +94,20 @@ impl<'d, T: Real> LimitedAssignment<'d, T> {
         assignment.labels = assignment.first_labels(centers)?;
         assignment.visit_lists(|row, label, list| list_label(data, centers, row, label, list));
         assignment.improve(centers, control)?;
+        Ok(assignment)
+    }
+
+    /// Like [`Self::new`], but the shortlists grow until no row wants another cluster.
+    fn best(
+        data: &'d Data<'d, T>,
+        centers: &Centers,
+        limits: Limits,
+        control: &Control,
+    ) -> Result<Self> {
+        let mut assignment = Self::new(data, centers, limits, control)?;
+        while assignment.extend_lists(centers, control)? {
+            assignment.improve(centers, control)?;
+        }
         Ok(assignment)
     }
 
@@ -340,29 +339,10 @@ fn first_prices<T: Real>(
     limits: Limits,
     control: &Control,
 ) -> Result<(Vec<f64>, u64)> {
-    let (k, count) = (centers.len(), data.len() / SAMPLING_STEP);
-    if count < LEAST_SAMPLE_PER_CENTER * k {
-        return Ok((vec![0.0; k], 0));
-    }
-    // Rows are drawn by weight, at places that cannot lock on to a period.
-    let total: f64 = (0..data.len() as u32).map(|row| data.weight(row)).sum();
-    let (mut row, mut passed) = (0, data.weight(0));
-    let picks = (0..count).map(|at| {
-        let place = (at as f64 + (at as f64 * 0.618_033_988_75).fract()) * total / count as f64;
-        while passed <= place && row + 1 < data.len() {
-            row += 1;
-            passed += data.weight(row as u32);
-        }
-        row
-    });
-    let sample = Data::new(data.rows.select(picks), None, data.metric);
-    let scaled = |limit: f64| limit * count as f64 / total;
-    let (fewest, fullest) = ((count / k) as f64, count.div_ceil(k) as f64);
-    let limits = Limits {
-        least: scaled(limits.least).round().min(fewest),
-        most: scaled(limits.most).round().max(fullest),
+    let Some((sample, limits)) = limits.sample(data, centers.len(), LEAST_SAMPLE_PER_CENTER) else {
+        return Ok((vec![0.0; centers.len()], 0));
     };
-    let Transport { prices, work, .. } =
-        LimitedAssignment::new(&sample, centers, limits, control)?.transport;
-    Ok((prices, work))
+    // Prices that only fit the shortlists would mislead those of all rows.
+    let assignment = LimitedAssignment::best(&sample, centers, limits, control)?;
+    Ok((assignment.transport.prices, assignment.transport.work))
 }
