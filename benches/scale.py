@@ -134,9 +134,7 @@ def large(_):
     """Seconds, objective and peak memory beside dask-ml and MiniBatchKMeans, as medians."""
     quick = {
         "kmrs, mapped": ours_mapped,
-        "kmrs, mapped, seconds=2": partial(ours_mapped, seconds=2),
         "kmrs, Dask": ours_on_dask,
-        "kmrs, Dask, seconds=2": partial(ours_on_dask, seconds=2),
         "MiniBatchKMeans, one epoch": mini_batch_epoch,
     }
     slow = {"MiniBatchKMeans.fit": mini_batch_fit, "dask-ml, three iterations": dask_ml}

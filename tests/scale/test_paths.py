@@ -1,5 +1,7 @@
 """Each option means the same on every way that a search can take."""
 
+import threading
+import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -15,6 +17,7 @@ import xarray as xr
 from kmrs._shards import kinds
 from matplotlib.figure import Figure
 from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import threadpool_limits
 
 GRID = 10.0 * np.indices((3, 3)).reshape(2, -1).T + [5, 50]
 ROWS = GRID.repeat(40, axis=0) + 0.3 * np.random.default_rng(0).normal(size=(360, 2))
@@ -110,6 +113,20 @@ def test_names_are_kept_and_matched(search):
     assert result.predict(init).tolist() == list(range(9))
     residuals = ROWS - result.centers.repeat(40, axis=0)
     assert result.objective == pytest.approx((residuals**2).sum(axis=0) @ [1, 9])
+
+
+def test_dasks_local_threads_are_within_the_limit():
+    threads = set()
+
+    def noted(block):
+        threads.add(threading.get_ident())
+        time.sleep(0.005)  # So that a second thread would get a block.
+        return block
+
+    rows = da.from_array(ROWS, chunks=(30, 2)).map_blocks(noted, meta=ROWS[:0])
+    with threadpool_limits(1):
+        kmrs.kmeans(rows, 9, init=GRID)
+    assert len(threads) == 1
 
 
 def test_a_result_that_was_saved_without_labels(tmp_path):

@@ -9,6 +9,7 @@ import numpy as np
 from kmrs._base import extras
 from kmrs._base.arrays import Integers, StoredRows, as_stored_rows, is_dask
 from kmrs._base.columns import column_names
+from kmrs._base.threads import thread_count
 from kmrs._shards.shards import (
     FAN_IN,
     LocalShards,
@@ -44,7 +45,10 @@ class _Reducing(Shards):
         return result
 
     def _compute(self, task: Any) -> Any:
-        return task.compute(scheduler=self.client) if self.client else task.compute()
+        if self.client:
+            return task.compute(scheduler=self.client)
+        # Dask's local pool would take every CPU, whatever limit the process is under.
+        return task.compute(num_workers=dask.config.get("num_workers", None) or thread_count())
 
 
 class DaskShards(_Reducing):
