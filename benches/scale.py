@@ -74,16 +74,16 @@ def true_objective(path, centers):
     return sum((pairwise_distances_argmin_min(rows, centers)[1] ** 2).sum() for rows in blocks)
 
 
-def under_cap(path, seed, seconds):
+def under_cap(path, seed):
     """Search a memory-mapped file in a process that may not allocate a quarter of its size."""
     resource.setrlimit(resource.RLIMIT_DATA, (2 * WORKER_MEGABYTES * 10**6,) * 2)
-    result = kmrs.ga_kmeans(np.load(path, "r"), GROUPS, seed=seed, seconds=seconds)
+    result = kmrs.ga_kmeans(np.load(path, "r"), GROUPS, seed=seed)
     return result.elapsed, result.centers, peak_megabytes()
 
 
-def ours_mapped(path, seed, seconds=None):
+def ours_mapped(path, seed):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(under_cap, path, seed, seconds).result()
+        return pool.submit(under_cap, path, seed).result()
 
 
 def on_dask(path, fit, memory_limit):
@@ -94,9 +94,9 @@ def on_dask(path, fit, memory_limit):
         return *timed(fit, rows), max(client.run(peak_megabytes).values())
 
 
-def ours_on_dask(path, seed, seconds=None):
+def ours_on_dask(path, seed):
     def fit(rows):
-        return kmrs.ga_kmeans(rows, GROUPS, seed=seed, seconds=seconds).centers
+        return kmrs.ga_kmeans(rows, GROUPS, seed=seed).centers
 
     return on_dask(path, fit, WORKER_MEGABYTES * 10**6)
 

@@ -153,7 +153,7 @@ def test_data_that_a_callback_changes_is_an_ordinary_error(search, changed, valu
     data = {"rows": X.copy(), "weights": np.full(len(X), 2.0)}
     run = partial(search, data["rows"], 12, sample_weight=data["weights"])
     with pytest.raises(ValueError, match="read-only"):
-        run(callback=lambda _: data[changed].fill(value))
+        run(callback=lambda _: np.copyto(data[changed], value))
     view = data[changed][:]
     with pytest.raises(RuntimeError, match="changed during the search"):
         run(callback=lambda _: view.fill(value))
