@@ -28,7 +28,7 @@ def read_limits(log: Log, at: int, readings: Doubles) -> Doubles:
         # Readings without a unit are in whole units, unless they only fit the limits as written.
         limits = min(limits, written, key=lambda pair: 2 * _is_beyond(readings, pair).mean() > 1)
     is_unset = limits[0] > limits[1] or not limits.any()
-    return np.where(np.isfinite(limits) & ~is_unset, limits, np.nan)
+    return np.where(np.isinf(limits) | is_unset, np.nan, limits)
 
 
 def find_passes(log: Log, options: Options, X: Doubles, limits: Doubles) -> Finding[Flags] | None:
