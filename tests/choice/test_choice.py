@@ -42,6 +42,7 @@ def test_groups_are_found_also_at_the_ends_of_the_range(ks):
 @pytest.mark.parametrize("columns", [1, 2, 3, 10])
 @pytest.mark.parametrize("law", ["normal", "uniform", "exponential"])
 @pytest.mark.parametrize("stretch", [1, 5])
+@pytest.mark.slow
 def test_data_without_clusters_gets_one(law, columns, stretch):
     rows = getattr(np.random.default_rng(columns), law)(size=(1000, columns))
     rows[:, 0] *= stretch

@@ -70,6 +70,7 @@ def write(form, frame=FRAME):
         ("--first-row {first} --last-row {last}", range(33, 66), "uvw", [50]),
     ],
 )
+@pytest.mark.slow
 def test_every_option_in_every_format(run, form, flags, rows, columns, gaps):
     file, skipped = write(form)
     flags = flags.format(first=34 + skipped, last=66 + skipped)

@@ -84,6 +84,7 @@ def test_chromium_draws_and_prints_the_page(k, tmp_path):
     assert 2 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "page.pdf").read_bytes())) <= 6
 
 
+@pytest.mark.slow
 def test_the_page_shows_wafers_sites_and_the_column_that_the_batches_follow(tmp_path):
     lot = kmrs.simulate_shipment([150, 150], columns=8, sites=2, drift=1, failing=0.05, seed=0)
     lot.X[3] = np.nan

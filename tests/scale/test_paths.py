@@ -69,6 +69,7 @@ def search(path, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("path", NAMED + UNNAMED)
+@pytest.mark.slow
 class TestEveryPath:
     @pytest.mark.parametrize("name", ["euclidean", "cosine", "matrix", "singular"])
     def test_the_objective_is_that_of_the_metric_and_the_weights(self, search, name):

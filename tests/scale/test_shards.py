@@ -137,6 +137,7 @@ def test_wide_rows_are_sampled_in_their_own_type(chunks, budget, monkeypatch):
     assert budget or kmrs.adjusted_rand_index(np.asarray(result.labels), truth) == 1
 
 
+@pytest.mark.slow
 def test_a_result_from_a_sample_is_exact_too(client):
     rows = da.from_array(X, UNEVEN)
     assert_exact(kmrs.ga_kmeans(rows, 12, seconds=0))

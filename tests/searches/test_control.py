@@ -102,6 +102,7 @@ def assert_same_on_any_threads(call):
         assert other.objective == first.objective
 
 
+@pytest.mark.slow
 def test_threads_change_nothing_under_any_metric_and_weights(metric):
     random = np.random.default_rng(1)
     rows, weights = random.normal(size=(6000, 3)), random.integers(0, 4, 6000)
@@ -255,6 +256,7 @@ def test_ctrl_c_keeps_the_best_result_and_leaves_no_thread(monkeypatch, labels_l
     ],
     ids=["limits", "sparse", "choice"],
 )
+@pytest.mark.slow
 def test_ctrl_c_keeps_a_result_in_the_special_cases(call):
     timer = threading.Timer(1, os.kill, [os.getpid(), signal.SIGINT])
     timer.start()

@@ -33,6 +33,7 @@ def check(result, X, cost="sqeuclidean", weights=None, **options):
     assert (np.diff(result.history["objective"]) <= 0).all()
 
 
+@pytest.mark.slow
 def test_the_first_member_alone_beats_ten_starts_of_lloyd(X):
     result = kmrs.ga_kmeans(X, K, generations=0, seed=0)
     check(result, X)
@@ -191,6 +192,7 @@ def test_plain_arrays_are_checked_although_they_skip_scikit_learns_checks(X):
             method(X[:3, :5].copy())
 
 
+@pytest.mark.slow
 def test_well_separated_groups_are_handed_to_the_exact_search():
     random = np.random.default_rng(0)
     X = random.normal(size=(8000, 3)) @ random.normal(size=(3, 32))
