@@ -67,19 +67,27 @@ def test_the_simple_ga_improves_on_its_founders_and_ends_at_a_k_means_optimum(me
 
 @pytest.mark.slow
 def test_only_a_mutation_brings_new_centers_into_the_simple_ga():
-    def objective(mutation):
+    def objective(mutation, generations):
         options = {"crossover": "simple", "population": 2, "seed": 0, "threads": 1}
         options["seconds"] = 600  # With a deadline, one thread breeds one child at a time.
-        runs = (
-            kmrs.ga_kmeans(X, 25, mutation=mutation, generations=n, **options) for n in (50, 3000)
-        )
-        return [run.objective for run in runs]
+        return kmrs.ga_kmeans(
+            X, 25, mutation=mutation, generations=generations, **options
+        ).objective
 
-    early, late = objective(None)
-    assert late == pytest.approx(early)
+    best = kmrs.ga_kmeans(X, 25, seed=0).objective
+    assert objective(None, 50) == pytest.approx(objective(None, 3000))
+    assert objective(None, 3000) > 1.5 * best
     for mutation in "uniform", "cross":
-        early, late = objective(mutation)
-        assert late < 0.99 * early
+        assert objective(mutation, 3000) == pytest.approx(best)
+
+
+def test_cross_mutation_never_spoils_a_child_of_the_simple_ga():
+    def first_child(mutation, seed):
+        options = {"crossover": "simple", "population": 2, "generations": 1, "seed": seed}
+        return kmrs.ga_kmeans(X, 25, mutation=mutation, **options).objective
+
+    gains = [first_child(None, seed) - first_child("cross", seed) for seed in range(30)]
+    assert min(gains) == 0 < max(gains)
 
 
 def test_uniform_mutation_belongs_to_the_simple_ga():

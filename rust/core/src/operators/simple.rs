@@ -18,17 +18,22 @@ pub(crate) fn cross_at_one_point(
     Centers::from_rows(first.iter().take(cut).chain(second.iter().skip(cut)), first.columns())
 }
 
-/// Algorithm 2. It depends on the origin, so it acts on the user's coordinates.
-pub(crate) fn mutate_uniformly(centers: Centers, space: &Space, random: &mut Random) -> Centers {
+/// Algorithm 2, which mostly makes no mutant. It depends on the origin, so it acts on the user's
+/// coordinates.
+pub(crate) fn mutate_uniformly(
+    centers: &Centers,
+    space: &Space,
+    random: &mut Random,
+) -> Option<Centers> {
     if !random.random_bool(MUTATION_RATE) {
-        return centers;
+        return None;
     }
     let step = 2.0 * (1.0 - random.random::<f64>());
-    let points = space.lift(&centers);
+    let points = space.lift(centers);
     let shift = |&value: &f64| {
         let size = if value == 0.0 { step } else { step * value };
         if random.random() { value + size } else { value - size }
     };
     let values: Vec<f64> = points.values().iter().map(shift).collect();
-    space.embed(&Centers::new(values, points.columns()))
+    Some(space.embed(&Centers::new(values, points.columns())))
 }

@@ -158,8 +158,7 @@ fn a_uniform_mutation_is_rare_and_scales_the_users_coordinates() {
     let images = space.embed(&Centers::new(vec![10.0, 0.0], 2));
     let random = &mut Random::seed_from_u64(0);
     let mutants: Vec<_> = (0..20_000)
-        .map(|_| mutate_uniformly(images.clone(), &space, random))
-        .filter(|mutant| *mutant != images)
+        .filter_map(|_| mutate_uniformly(&images, &space, random))
         .map(|mutant| space.lift(&mutant))
         .map(|points| (points.values()[0] / 10.0 - 1.0, points.values()[1]))
         .collect();

@@ -1,6 +1,5 @@
 //! The steps that the paper's searches are made of. `None` means that time ran out.
 
-use crate::assign::Labeler;
 use crate::base::{Centers, Control, Random, Real};
 use crate::data::Data;
 use crate::operators::crossover::Crossover;
@@ -21,16 +20,6 @@ pub(super) struct PaperOperators<'w, T: Real> {
 impl<T: Real> PaperOperators<'_, T> {
     fn open(&self, centers: &Centers) -> Option<Partition<'_, T>> {
         Partition::new(self.data, centers, self.control).ok()
-    }
-
-    /// The objective of centers as they stand.
-    pub fn objective(&self, centers: &Centers) -> Option<f64> {
-        let data = self.data;
-        let labels = Labeler::new(centers, data.metric).labels(&data.rows, self.control).ok()?;
-        let cost = |(row, label): (u32, u32)| {
-            data.weight(row) * data.cost(row, centers.row(label as usize))
-        };
-        Some((0..).zip(labels).map(cost).sum())
     }
 
     pub fn optimum(&self, start: &Centers) -> Option<Individual> {

@@ -16,17 +16,25 @@ pub(super) fn breed<T: Real>(
     [first, second]: [&Solution; 2],
     random: &mut Random,
 ) -> Option<Individual> {
-    let child = cross_at_one_point(&first.centers, &second.centers, random);
-    match mutation {
-        None => operators.optimum(&child),
+    // K-means comes before mutation: any mutant that has had it would beat a child that has not.
+    let child = operators.optimum(&cross_at_one_point(&first.centers, &second.centers, random))?;
+    let centers = &child.solution.centers;
+    Some(match mutation {
+        None => child,
         Some(Mutation::Uniform) => {
-            operators.optimum(&mutate_uniformly(child, operators.settings.space, random))
+            let mutant = mutate_uniformly(centers, operators.settings.space, random);
+            match mutant.and_then(|mutant| operators.optimum(&mutant)) {
+                Some(mutant) => Individual { work: child.work + mutant.work, ..mutant },
+                None => child,
+            }
         }
-        Some(Mutation::Cross) => cross_mutate(operators, &child, random),
-    }
+        Some(Mutation::Cross) => {
+            cross_mutate(operators, centers, random).into_iter().fold(child, Individual::or_better)
+        }
+    })
 }
 
-/// Algorithm 3, and k-means on the child if the mutant is not kept.
+/// The mutant of Algorithm 3.
 fn cross_mutate<T: Real>(
     operators: &PaperOperators<T>,
     child: &Centers,
@@ -34,9 +42,5 @@ fn cross_mutate<T: Real>(
 ) -> Option<Individual> {
     let fresh = operators.fresh_optimum(random)?;
     let mutant = operators.optimum(&cross_at_one_point(child, &fresh.solution.centers, random))?;
-    let work = fresh.work + mutant.work;
-    if mutant.solution.objective < operators.objective(child)? {
-        return Some(Individual { work, ..mutant });
-    }
-    operators.optimum(child).map(|kept| Individual { work: work + kept.work, ..kept })
+    Some(Individual { work: fresh.work + mutant.work, ..mutant })
 }
