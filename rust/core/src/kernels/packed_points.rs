@@ -136,6 +136,15 @@ impl Neighbors {
         &self.powers
     }
 
+    /// Sets the bits of the points whose power is at most their own limit, in a mask for each tile.
+    #[inline(always)]
+    pub fn mark<S: Simd>(&self, simd: S, limits: &[Lanes], masks: &mut [u64]) {
+        for ((mask, powers), limits) in masks.iter_mut().zip(&self.powers).zip(limits) {
+            let powers = f32x16::load_array_ref(simd, powers);
+            *mask |= powers.simd_le(f32x16::load_array_ref(simd, limits)).to_bitmask();
+        }
+    }
+
     /// Drops the selected points whose power is above `limit`.
     pub fn narrow(&mut self, limit: f32) {
         self.indices.retain(|&index| self.powers.as_flattened()[index as usize] <= limit);

@@ -1,5 +1,8 @@
 //! The paper's greedy crossovers, Algorithms 5 and 6.
 
+use std::collections::HashSet;
+use std::mem::replace;
+
 use rand::RngExt;
 use rand::seq::index;
 
@@ -50,8 +53,42 @@ pub(super) fn several(k: usize, random: &mut Random) -> usize {
     2 + (random.random::<f64>().powi(2) * (k / 2).saturating_sub(1) as f64) as usize
 }
 
+/// Algorithm 5. With one spare center, agglomeration is k-means, one removal and k-means again.
 fn best_single_join<T: Real>(first: &mut Partition<T>, second: &Centers) -> Option<Solution> {
-    second.iter().map_while(|center| join(first, [center])).min_by(Solution::order)
+    let ranking = first.rank_removals();
+    let mut best: Option<Solution> = None;
+    for center in distinct_trials(first, second) {
+        let mut is_complete = false;
+        first.trial(|partition| {
+            partition.insert(center);
+            is_complete = partition.converge() && {
+                let cheapest = partition.cheapest_removal(&ranking);
+                partition.remove(&[cheapest]);
+                partition.converge()
+            };
+            if is_complete
+                && best.as_ref().is_none_or(|best| partition.objective() < best.objective)
+            {
+                best = Some(partition.solution());
+            }
+            false
+        });
+        if !is_complete {
+            break;
+        }
+    }
+    best
+}
+
+/// The centers of `second`, but only the first of those that `first` has too.
+///
+/// Such a twin wins no row, so it is moved to the costliest one, whichever twin it was.
+fn distinct_trials<'c, T: Real>(first: &Partition<T>, second: &'c Centers) -> Vec<&'c [f64]> {
+    let bits = |center: &[f64]| center.iter().map(|value| value.to_bits()).collect::<Vec<_>>();
+    let own: HashSet<_> = first.occupied().map(|slot| bits(first.center(slot))).collect();
+    let mut has_twin = false;
+    let is_new = |center: &&[f64]| !own.contains(&bits(center)) || !replace(&mut has_twin, true);
+    second.iter().filter(is_new).collect()
 }
 
 /// The result of adding `centers` and agglomerating. The partition is left as it was.

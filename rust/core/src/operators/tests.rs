@@ -71,6 +71,34 @@ fn crossovers_by_undo_equal_crossovers_from_scratch() {
 }
 
 #[test]
+fn single_joins_equal_those_from_scratch_as_the_parents_grow_alike() {
+    for (seed, metric) in (0..6).zip([Metric::Euclidean, Metric::Manhattan].into_iter().cycle()) {
+        let case = Case {
+            shape: Shape::Blobs,
+            metric,
+            rows: 400,
+            columns: 2,
+            k: 60,
+            is_weighted: false,
+            seed,
+        };
+        let (data, random) = (case.data(), &mut case.random());
+        let mut parent = random_optimum(&data, case.k, random);
+        let first = parent.solution().centers;
+        let other = random_optimum(&data, case.k, random).solution().centers;
+        for twins in [0, case.k - 2, case.k] {
+            let centers = first.iter().take(twins).chain(other.iter().skip(twins));
+            let second = Centers::from_rows(centers, case.columns);
+            let singles =
+                second.iter().map(|center| plain_join(&data, &first, std::iter::once(center)));
+            let expected = singles.fold(f64::INFINITY, f64::min);
+            let child = Crossover::One.cross(&mut parent, &second, random).unwrap();
+            assert!((child.objective / expected - 1.0).abs() < 1e-9, "{twins} twins, seed {seed}");
+        }
+    }
+}
+
+#[test]
 fn pairing_moves_a_center_to_where_it_gains_more_than_it_is_missed() {
     let data = Data::new(Matrix::new(vec![0.0, 1.0, 100.0, 110.0], 1), None, Metric::Euclidean);
     let mut partition = optimum(&data, &Centers::new(vec![0.0, 1.0, 105.0], 1));

@@ -22,6 +22,8 @@ pub struct Cluster {
     pub error: f64,
     /// What the objective would gain if the members went to their next-nearest centers.
     pub removal_cost: f64,
+    /// The members' next-nearest centers were within this distance when that cost was computed.
+    pub pricing_radius: f32,
     pub bounds: HamerlyBounds,
 }
 

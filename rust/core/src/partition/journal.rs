@@ -49,6 +49,14 @@ impl<T: Real> Partition<'_, T> {
         }
     }
 
+    /// The slots whose center or members are not what they were when the trial began.
+    pub(super) fn changed(&self) -> impl Iterator<Item = usize> {
+        self.journal.touched.as_slice().iter().copied().filter(|&slot| {
+            let (then, now) = (&self.journal.saved[slot], &self.slots[slot].cluster);
+            then.center != now.center || then.members != now.members
+        })
+    }
+
     fn undo(&mut self) {
         self.clear_drift();
         let journal = &mut self.journal;

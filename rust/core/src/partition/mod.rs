@@ -12,6 +12,7 @@ mod limited;
 mod lloyd;
 mod refill;
 mod removal;
+mod repricing;
 mod scan;
 pub(crate) mod shortlists;
 mod slots;
@@ -155,6 +156,7 @@ impl<'d, T: Real> Partition<'d, T> {
             // The given center may be too far from its rows to anchor their sums.
             if let Some(&first) = cluster.members.first() {
                 cluster.moments.reset(data.row(first));
+                cluster.bounds.radius = f32::INFINITY;
             }
         }
         control.check()?;

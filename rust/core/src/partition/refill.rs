@@ -3,8 +3,12 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::Partition;
+use super::{Partition, Slot};
 use crate::base::{Real, work};
+use crate::data::Data;
+
+/// A radius is a long sum in single precision, so it may have fallen short by a little.
+const RADIUS_MARGIN: f32 = 1.01;
 
 impl<T: Real> Partition<'_, T> {
     /// Moves each starved center to the costliest row, counting in the centers moved before it.
@@ -12,32 +16,58 @@ impl<T: Real> Partition<'_, T> {
     /// Weights play no part, since a row that is repeated is no costlier for it.
     pub(super) fn refill(&mut self, starved: &[usize]) {
         let data = self.data;
-        // Costs are never negative, so their bits sort as they do.
-        let entry = |row: u32, cost: f64| (cost.to_bits(), Reverse(row));
-        let mut costliest: BinaryHeap<_> = self
-            .slots
-            .iter()
-            .map(|slot| &slot.cluster)
-            .flat_map(|cluster| {
-                cluster.members.iter().map(|&row| entry(row, data.cost(row, &cluster.center)))
-            })
-            .collect();
-        self.work += work::refilling(data.len(), data.columns());
-
-        for (index, &slot) in starved.iter().enumerate() {
-            while let Some((bits, Reverse(row))) = costliest.pop() {
-                if bits == 0 {
-                    // There are more centers than distinct rows, so the spare ones stay empty.
-                    return;
-                }
+        let mut queue = CostliestRows::new(&self.slots);
+        'refilling: for (index, &slot) in starved.iter().enumerate() {
+            loop {
+                // With more centers than distinct rows, the spare ones stay empty.
+                let Some((row, cost)) = queue.pop(data, &self.slots) else { break 'refilling };
                 let planted = starved[..index].iter().map(|&slot| slot as u32);
-                let (_, cost) = self.arrays.cheapest(data, row, planted);
-                if cost.to_bits() >= bits {
+                let (_, cost_at_planted) = self.arrays.cheapest(data, row, planted);
+                if cost_at_planted >= cost {
                     self.plant(slot, data.row(row));
                     break;
                 }
-                costliest.push(entry(row, cost));
+                queue.push(row, cost_at_planted);
             }
         }
+        self.work += work::refilling(self.slots.len() + queue.measured, data.columns());
+    }
+}
+
+/// The rows that cost something, costliest first. A cluster's rows are measured only once its
+/// radius says that one of them could be next.
+///
+/// Costs and radii are never negative, so their bits sort as they do.
+struct CostliestRows {
+    rows: BinaryHeap<(u64, Reverse<u32>)>,
+    unmeasured: BinaryHeap<(u32, usize)>,
+    measured: usize,
+}
+
+impl CostliestRows {
+    fn new(slots: &[Slot]) -> Self {
+        let radii = slots.iter().map(|slot| slot.cluster.bounds.radius.to_bits());
+        Self { rows: BinaryHeap::new(), unmeasured: radii.zip(0..).collect(), measured: 0 }
+    }
+
+    fn push(&mut self, row: u32, cost: f64) {
+        self.rows.push((cost.to_bits(), Reverse(row)));
+    }
+
+    fn pop<T: Real>(&mut self, data: &Data<T>, slots: &[Slot]) -> Option<(u32, f64)> {
+        while let Some(&(radius, slot)) = self.unmeasured.peek() {
+            let radius = f32::from_bits(radius) * RADIUS_MARGIN + f32::MIN_POSITIVE;
+            let most = data.metric.cost_at(data.scaling.distance_from(radius));
+            if self.rows.peek().is_some_and(|&(cost, _)| f64::from_bits(cost) > most) {
+                break;
+            }
+            self.unmeasured.pop();
+            let cluster = &slots[slot].cluster;
+            let entry = |&row: &u32| (data.cost(row, &cluster.center).to_bits(), Reverse(row));
+            self.rows.extend(cluster.members.iter().map(entry));
+            self.measured += cluster.members.len();
+        }
+        let (cost, Reverse(row)) = self.rows.pop()?;
+        (cost > 0).then(|| (row, f64::from_bits(cost)))
     }
 }

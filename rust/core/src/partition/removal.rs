@@ -2,7 +2,7 @@
 
 use std::mem::take;
 
-use fearless_simd::{dispatch, f32x16, prelude::*};
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 
 use super::arrays::ClusterArrays;
 use super::bounds::hamerly::EXPIRED;
@@ -46,10 +46,9 @@ impl<T: Real> Partition<'_, T> {
                 if is_long && control.is_cancelled() {
                     return;
                 }
-                let mut total = 0.0;
-                let add = |found: Move, cost: f64| total += data.weight(found.row) * cost;
-                *work = dispatch!(level, simd => fall_back(simd, data, arrays, (slot, cluster), scratch, add));
-                cluster.removal_cost = total - cluster.error;
+                let price = price_removal(level, data, arrays, (slot, cluster), scratch);
+                (cluster.removal_cost, cluster.pricing_radius) = (price.cost, price.radius);
+                *work = price.work;
                 cluster.bounds.drift_since_pricing = 0.0;
             },
         );
@@ -98,6 +97,31 @@ impl<T: Real> Partition<'_, T> {
         self.len -= slots.len();
         self.recenter();
     }
+}
+
+/// What the removal of one center would cost.
+pub(super) struct Price {
+    pub cost: f64,
+    /// The members' next-nearest centers are within this distance of the center.
+    pub radius: f32,
+    pub work: u64,
+}
+
+pub(super) fn price_removal<T: Real>(
+    level: Level,
+    data: &Data<T>,
+    arrays: &ClusterArrays,
+    (slot, cluster): (usize, &Cluster),
+    scratch: &mut Scratch,
+) -> Price {
+    let (mut total, mut farthest) = (0.0, 0.0_f32);
+    let add = |found: Move, cost: f64| {
+        total += data.weight(found.row) * cost;
+        farthest = farthest.max(found.distance);
+    };
+    let work =
+        dispatch!(level, simd => fall_back(simd, data, arrays, (slot, cluster), scratch, add));
+    Price { cost: total - cluster.error, radius: cluster.bounds.radius + farthest, work }
 }
 
 /// Reports each member's nearest other center and its cost there. Returns the work done.

@@ -2,7 +2,7 @@
 
 use std::mem::take;
 
-use fearless_simd::{dispatch, f32x16, prelude::*};
+use fearless_simd::{Simd, dispatch};
 
 use super::scan::{Move, Scanner};
 use super::{Partition, Slot};
@@ -48,7 +48,7 @@ impl<T: Real> Partition<'_, T> {
         self.step_work = self.work - work_before;
     }
 
-    /// A step whose scan was done elsewhere. It leaves the clusters' bounds meaningless.
+    /// A step whose scan was done elsewhere. Of the clusters' bounds, only the radii stay true.
     pub(super) fn step_to(&mut self, labels: &[u32]) {
         (0..self.slots.len()).for_each(|slot| _ = self.awake.insert(slot));
         let (data, level) = (self.data, self.level);
@@ -60,7 +60,8 @@ impl<T: Real> Partition<'_, T> {
                 for (&row, position) in slot.cluster.members.iter().zip(0..) {
                     let target = labels[row as usize];
                     if target as usize != index {
-                        slot.moves.push(Move { row, position, target, distance: 0.0, slack: 0.0 });
+                        let distance = f32::INFINITY;
+                        slot.moves.push(Move { row, position, target, distance, slack: 0.0 });
                     }
                 }
                 dispatch!(level, _ => slot.depart(data));
@@ -116,12 +117,7 @@ impl<T: Real> Partition<'_, T> {
         // A vacant place is at infinity, and its distances are not numbers.
         for &slot in moved.iter().filter(|&&slot| !slots[slot].cluster.is_vacant()) {
             neighbors.measure(simd, &arrays.packed, slot);
-            for ((mask, powers), alert) in
-                masks.iter_mut().zip(neighbors.powers()).zip(&arrays.alert)
-            {
-                let powers = f32x16::load_array_ref(simd, powers);
-                *mask |= powers.simd_le(f32x16::load_array_ref(simd, alert)).to_bitmask();
-            }
+            neighbors.mark(simd, &arrays.alert, &mut masks);
             masks[slot / LANES] |= 1 << (slot % LANES);
         }
         for (tile, mask) in masks.into_iter().enumerate() {

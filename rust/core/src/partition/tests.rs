@@ -165,6 +165,56 @@ proptest! {
             prop_assert!((priced - expected).abs() <= 2e-3 * expected + 1e-9 * partition.errors()[slot]);
         }
     }
+
+    #[test]
+    fn the_cheapest_removal_in_a_trial_is_that_of_pricing_all(case in cases(), level in prop::sample::select(levels())) {
+        let case = Case { k: case.k.max(case.rows / 6), ..case };
+        let (data, random) = (case.data::<f64>(), &mut case.random());
+        let mut partition = start(&case, &data, level);
+        partition.converge();
+        let ranking = partition.rank_removals();
+        for _ in 0..8 {
+            partition.trial(|partition| {
+                reshape(partition, random);
+                (0..random.random_range(1..6)).for_each(|_| partition.step());
+                let found = partition.cheapest_removal(&ranking);
+                partition.price_removals();
+                for slot in partition.occupied() {
+                    let [cost, other] = [found, slot].map(|slot| partition.removal_cost(slot));
+                    let scale = other + partition.errors()[slot] + partition.errors()[found];
+                    assert!(cost <= other + 4e-3 * scale);
+                }
+                false
+            });
+        }
+    }
+
+    #[test]
+    fn starved_centers_go_to_the_costliest_rows(case in cases(), level in prop::sample::select(levels())) {
+        let data = case.data::<f64>();
+        let mut partition = start(&case, &data, level);
+        match case.seed % 3 {
+            0 => partition.set_style(LOOSE),
+            1 => partition.step_to(&plain_labels(&data, &partition.solution().centers)),
+            _ => {}
+        }
+        if case.seed % 3 != 1 {
+            (0..3).for_each(|_| partition.step());
+        }
+        let labels = partition.labels();
+        let cost = |row: u32| data.cost(row, partition.center(labels[row as usize] as usize));
+        let mut costs: Vec<f64> = (0..data.len() as u32).map(cost).collect();
+        let starved = [0; 5].map(|_| partition.insert(data.row(0)));
+        partition.refill(&starved);
+        for slot in starved {
+            let most = costs.iter().copied().fold(0.0, f64::max);
+            let row = costs.iter().position(|&cost| cost == most).unwrap();
+            prop_assert_eq!(partition.center(slot), data.row(row as u32));
+            for (row, cost) in (0..).zip(&mut costs) {
+                *cost = cost.min(data.cost(row, partition.center(slot)));
+            }
+        }
+    }
 }
 
 fn blobs(rows: usize, k: usize) -> Case {
