@@ -78,7 +78,8 @@ def aligned_matrix(matrix: Any, names: Names | None, name: str) -> Any:
     own = column_names(matrix)
     if own is None or np.shape(matrix) != (len(own), len(own)):
         return matrix
-    if extra := [each for each in own if each not in set(names or own)]:
+    wanted = set(names or own)
+    if extra := [each for each in own if each not in wanted]:
         raise ValueError(f"X lacks columns that {name} has: {listing(extra)}")
     index = tuple(getattr(matrix, "index", ()))
     rows = NamedRows(np.asarray(matrix).T, index if set(index) == set(own) else own)

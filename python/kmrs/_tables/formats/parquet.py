@@ -96,8 +96,9 @@ class Dataset:
                         yield member, batch
 
     def _conformed(self, batch: Any, keys: dict[str, str | None]) -> Any:
+        names = batch.schema.names
+
         def column(at: int, field: Any) -> Array:
-            names = batch.schema.names
             if field.name not in names:
                 return pa.repeat(pa.scalar(keys.get(field.name), field.type), len(batch))
             is_in_place = names[at : at + 1] == [field.name]  # Names may repeat.
