@@ -22,7 +22,8 @@ LABELED = ["texture", "vowel", "olive", "dry_bean", "segment", "mice_protein"]
 
 SIMPLE = ["GA-SIMPLE", "GA-SIMPLE-UNIFORM", "GA-SIMPLE-MUT"]
 GREEDY = [f"GA-{kind}{suffix}" for kind in ("ONE", "FULL", "MIX") for suffix in ("", "-MUT")]
-METHODS = ["k-means", "j-means", *SIMPLE, *GREEDY, "default"]
+GH_VNS = ["k-GH-VNS1", "k-GH-VNS2", "k-GH-VNS3", "j-means-GH-VNS1", "j-means-GH-VNS2"]
+METHODS = ["k-means", "j-means", *SIMPLE, *GREEDY, "default", *GH_VNS]
 WITHOUT_MUTATION = dict.fromkeys(SIMPLE[1:], SIMPLE[0]) | dict(
     zip(GREEDY[1::2], GREEDY[::2], strict=True)
 )
@@ -30,6 +31,7 @@ CLAIMS = [
     ("GA-SIMPLE-MUT", "GA-SIMPLE-UNIFORM"),
     *WITHOUT_MUTATION.items(),
     *((method, rival) for rival in ("k-means", "j-means") for method in GREEDY),
+    *(("GA-ONE-MUT", rival) for rival in GH_VNS),
 ]
 
 
@@ -75,13 +77,14 @@ def searches(arguments):
     best = min(run.objective for run in table.runs)
     present = dict.fromkeys(run.method for run in table.runs)
     print(f"{seconds} s a run, in percent above {best:.8g}\n")
-    print_row("method", "runs", "min", "max", "mean", "std", "the default is")
+    print_row("method", "runs", "min", "max", "mean", "std", "generations", "the default is")
     for method in present:
         gaps = 100 * (objectives(table, method) / best - 1)
         spread = gaps.std(ddof=1) if len(gaps) > 1 else np.nan
         figures = (f"{x:.4f}" for x in (gaps.min(), gaps.max(), gaps.mean(), spread))
         default = verdict(table, "default", method) if "default" in present else ""
-        print_row(method, len(gaps), *figures, default)
+        counts = [run.history["generation"][-1] for run in table.runs if run.method == method]
+        print_row(method, len(gaps), *figures, f"{np.median(counts):.0f}", default)
     print()
     print_row("method", "against", "mean", "spread")
     for pair in (pair for pair in CLAIMS if present.keys() >= set(pair)):
