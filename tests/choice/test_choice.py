@@ -95,3 +95,8 @@ def test_it_is_saved_and_plotted(tmp_path):
 def test_wrong_ks_are_refused(ks, message):
     with pytest.raises((ValueError, TypeError), match=message):
         kmrs.choose_k(X, ks)
+
+
+def test_rows_without_weight_do_not_count_for_k():
+    with pytest.raises(ValueError, match="k = 4 is more than the number of rows with a weight, 3"):
+        kmrs.choose_k(X[:5], [2, 4], sample_weight=[1, 0, 1, 0, 1])

@@ -1,4 +1,4 @@
-"""Checks of the scalar options that all searches share."""
+"""Checks of the options and sizes that all searches share."""
 
 import math
 import numbers
@@ -73,6 +73,16 @@ def start_count(restarts: object, seconds: float | None, k: int, has_centers: bo
     if has_centers and starts not in (None, 1):
         raise ValueError(f"restarts={starts} would repeat the same run, since init gives centers")
     return 1 if starts is None and (has_centers or seconds is None or k == 1) else starts
+
+
+def enough_rows(k: int, rows: int, kind: str = "rows") -> None:
+    if k > rows:
+        raise ValueError(f"k = {k} is more than the number of {kind}, {rows}")
+
+
+def columns_match_centers(given: int, needed: int) -> None:
+    if given != needed:
+        raise ValueError(f"X has {given} columns, but the centers have {needed}")
 
 
 def seed_or_fresh(seed: object) -> int:

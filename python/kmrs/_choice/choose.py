@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +14,7 @@ from kmrs._choice import bend, indices
 from kmrs._choice.result import Choice
 from kmrs._data.problem import MetricLike, Problem
 from kmrs._engine.result import Result
-from kmrs._engine.run import make_result
+from kmrs._engine.run import check_row_count, make_result
 
 # The indices and the recommendation get this share of a budget, up to so many seconds.
 _JUDGING_SHARE = 0.2
@@ -73,9 +72,10 @@ def choose_k(
     seconds, seed = checks.budget(seconds), checks.seed_or_fresh(seed)
     problem = Problem.from_arguments(X, metric, sample_weight, threads)
     counted = problem.without_weightless_rows()
-    wanted = [_checked(k, len(counted.rows)) for k in ks]
+    wanted = [checks.integer("k", k, 1) for k in ks]
     if not wanted:
         raise ValueError("ks is empty")
+    check_row_count(max(wanted), counted, problem)
     searched = _with_neighbors(wanted, len(counted.rows))
 
     def conclude(curve: list[_core.Found]) -> Choice:
@@ -104,12 +104,6 @@ def choose_k(
         return conclude(curve)
 
 
-def _checked(k: object, rows: int) -> int:
-    if (k := checks.integer("k", k, 1)) > rows:
-        raise ValueError(f"k = {k} is more than the number of rows, {rows}")
-    return k
-
-
 def _with_neighbors(wanted: list[int], rows: int) -> list[int]:
     """Return the ks in order, with 1 and with those that show a bend at either end."""
     ks = sorted(set(wanted))
@@ -120,8 +114,9 @@ def _with_neighbors(wanted: list[int], rows: int) -> list[int]:
 
 def _result(problem: Problem, found: _core.Found, elapsed: float, seed: int) -> Result:
     solution = problem.settle(found, None)
-    result = make_result(problem, solution, [], (elapsed, 0), seed, found.stopped_by)
-    return replace(result, is_optimal=found.is_optimal)
+    return make_result(
+        problem, solution, [], (elapsed, 0), seed, found.stopped_by, is_optimal=found.is_optimal
+    )
 
 
 def _judged(

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from kmrs import _core
+from kmrs._base import checks
 from kmrs._base.arrays import Doubles, Integers, StoredRows, as_doubles, as_rows
 from kmrs._data.problem import Problem
 from kmrs._data.sparse import SparseProblem, is_sparse
@@ -45,7 +46,7 @@ class Predictor:
         return table
 
     def _problem(self, rows: StoredRows, weights: Doubles | None, threads: int) -> Problem:
-        _check_columns(rows.shape[1], self.shape[1])
+        checks.columns_match_centers(rows.shape[1], self.shape[1])
         return Problem(rows, weights, self.space, threads)
 
 
@@ -67,7 +68,7 @@ class SparsePredictor:
 
     def _problem(self, rows: Any, weights: Doubles | None, threads: int) -> SparseProblem:
         problem = SparseProblem.from_arguments(rows, self.space.name, weights, threads)
-        _check_columns(rows.shape[1], self.centers.shape[1])
+        checks.columns_match_centers(rows.shape[1], self.centers.shape[1])
         return problem
 
 
@@ -77,11 +78,6 @@ def predictor_for(
     if is_sparse(rows):
         return SparsePredictor(space, as_rows(centers, name).astype(np.float64, copy=False))
     return Predictor.of(owner, space, centers, name)
-
-
-def _check_columns(given: int, needed: int) -> None:
-    if given != needed:
-        raise ValueError(f"X has {given} columns, but the centers have {needed}")
 
 
 # Outside its owner, so that it is never pickled and predicting changes no attribute.

@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -67,15 +67,14 @@ def run_leg(problem: Problem, task: Task) -> Result:
     """Like `run`, but for a part of a longer search, which has nothing to tell the user yet."""
     seed = checks.seed_or_fresh(task.seed)
     counted = problem.without_weightless_rows()
-    if task.k > len(counted.rows):
-        kind = "rows" if len(counted.rows) == len(problem.rows) else "rows with a weight"
-        raise ValueError(f"k = {task.k} is more than the number of {kind}, {len(counted.rows)}")
+    check_row_count(task.k, counted, problem)
 
     def conclude(found: _core.Found, stopped_by: StopReason) -> Result:
         solution = problem.settle(found, task.ancestors)
         ending = time.perf_counter() - task.started, found.generations
-        result = make_result(problem, solution, found.history, ending, seed, stopped_by)
-        return replace(result, is_optimal=True) if found.is_optimal else result
+        return make_result(
+            problem, solution, found.history, ending, seed, stopped_by, is_optimal=found.is_optimal
+        )
 
     found = None
     is_slow = _core.labeling_size(problem.rows.size, task.k) > _QUICK_LABELING * problem.threads
@@ -86,6 +85,12 @@ def run_leg(problem: Problem, task: Task) -> Result:
             raise raised
         assert found is not None
         return conclude(found, found.stopped_by)
+
+
+def check_row_count(k: int, counted: Problem, problem: Problem) -> None:
+    """Refuse more centers than there are rows in `counted`, the problem without weightless rows."""
+    kind = "rows" if len(counted.rows) == len(problem.rows) else "rows with a weight"
+    checks.enough_rows(k, len(counted.rows), kind)
 
 
 def warn_of_repeats(problem: Problem, result: Result) -> Result:
@@ -113,6 +118,8 @@ def make_result(
     ending: tuple[float, int],
     seed: int,
     stopped_by: StopReason,
+    *,
+    is_optimal: bool = False,
 ) -> Result:
     """Return the result of a solution that was reached after so many seconds and generations."""
     (centers, labels, objective), (elapsed, generations) = solution, ending
@@ -132,4 +139,5 @@ def make_result(
         metric=problem.metric,
         columns=problem.columns,
         _space=problem.space,
+        is_optimal=is_optimal,
     )

@@ -123,9 +123,15 @@ class ResumableSearch:
             solution = self.problem.fill_empty_clusters(centers[order])
         state.seconds = self.elapsed
         self.checkpoint.save(state)
-        ending = state.seconds, state.generations
-        result = make_result(self.problem, solution, state.history, ending, state.seed, stopped_by)
-        return replace(result, is_optimal=self.is_optimal)
+        return make_result(
+            self.problem,
+            solution,
+            state.history,
+            (state.seconds, state.generations),
+            state.seed,
+            stopped_by,
+            is_optimal=self.is_optimal,
+        )
 
 
 def _identify(problem: Problem, task: Task, digest: int | None) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kmrs._base import checks
 from kmrs._base.arrays import Doubles, StoredRows
 from kmrs._base.columns import NamedRows, restrict_columns
 from kmrs._base.interrupts import DeferredKeyboardInterrupt, until_interrupted
@@ -73,8 +74,7 @@ def search_shards(shards: Shards, problem: Problem, task: Task, execution: Execu
         )
     spent = time.perf_counter() - task.started
     seconds = _search_deadline(task.seconds, spent, summary)
-    if task.k > summary.rows:
-        raise ValueError(f"k = {task.k} is more than the number of rows, {summary.rows}")
+    checks.enough_rows(task.k, summary.rows)
     # Equal rows have become one point, but the search needs as many as there are centers.
     copies = -(-task.k // len(summary.points))
     condensed = replace(problem, rows=summary.points, weights=summary.weights)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kmrs import _core
+from kmrs._base import checks
 from kmrs._base.arrays import Doubles, Integers, StoredRows
 from kmrs._data.problem import Problem
 from kmrs._metric.space import Space
@@ -59,10 +60,7 @@ class Passes:
         return Tally(objective, masses, pulls, cost, rows[row].astype(np.float64)), labels
 
     def predict(self, centers: Doubles, rows: StoredRows) -> Integers:
-        if rows.shape[1] != centers.shape[1]:
-            raise ValueError(
-                f"X has {rows.shape[1]} columns, but the centers have {centers.shape[1]}"
-            )
+        checks.columns_match_centers(rows.shape[1], centers.shape[1])
         return _core.assign(Problem(rows, None, self.space, self.threads), centers)[0]
 
 
