@@ -97,6 +97,13 @@ def test_wrong_ks_are_refused(ks, message):
         kmrs.choose_k(X, ks)
 
 
+def test_ks_are_read_no_further_than_the_first_that_is_too_large():
+    ks = iter(range(1, 1000))
+    with pytest.raises(ValueError, match="k = 401 is more than the number of rows, 400"):
+        kmrs.choose_k(X, ks)
+    assert next(ks) == 402
+
+
 def test_rows_without_weight_do_not_count_for_k():
     with pytest.raises(ValueError, match="k = 4 is more than the number of rows with a weight, 3"):
         kmrs.choose_k(X[:5], [2, 4], sample_weight=[1, 0, 1, 0, 1])

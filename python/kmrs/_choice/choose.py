@@ -72,10 +72,9 @@ def choose_k(
     seconds, seed = checks.budget(seconds), checks.seed_or_fresh(seed)
     problem = Problem.from_arguments(X, metric, sample_weight, threads)
     counted = problem.without_weightless_rows()
-    wanted = [checks.integer("k", k, 1) for k in ks]
+    wanted = [_checked(k, counted, problem) for k in ks]
     if not wanted:
         raise ValueError("ks is empty")
-    check_row_count(max(wanted), counted, problem)
     searched = _with_neighbors(wanted, len(counted.rows))
 
     def conclude(curve: list[_core.Found]) -> Choice:
@@ -102,6 +101,12 @@ def choose_k(
             raise raised
         assert curve is not None
         return conclude(curve)
+
+
+def _checked(value: object, counted: Problem, problem: Problem) -> int:
+    k = checks.integer("k", value, 1)
+    check_row_count(k, counted, problem)
+    return k
 
 
 def _with_neighbors(wanted: list[int], rows: int) -> list[int]:
