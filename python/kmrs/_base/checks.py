@@ -75,9 +75,9 @@ def start_count(restarts: object, seconds: float | None, k: int, has_centers: bo
     return 1 if starts is None and (has_centers or seconds is None or k == 1) else starts
 
 
-def enough_rows(k: int, rows: int, kind: str = "rows") -> None:
-    if k > rows:
-        raise ValueError(f"k = {k} is more than the number of {kind}, {rows}")
+def k_at_most(k: int, count: int, kind: str) -> None:
+    if k > count:
+        raise ValueError(f"k = {k} is more than the number of {kind}, {count}")
 
 
 def columns_match_centers(given: int, needed: int) -> None:

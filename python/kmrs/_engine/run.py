@@ -90,7 +90,7 @@ def run_leg(problem: Problem, task: Task) -> Result:
 def check_row_count(k: int, counted: Problem, problem: Problem) -> None:
     """Refuse more centers than there are rows in `counted`, the problem without weightless rows."""
     kind = "rows" if len(counted.rows) == len(problem.rows) else "rows with a weight"
-    checks.enough_rows(k, len(counted.rows), kind)
+    checks.k_at_most(k, len(counted.rows), kind)
 
 
 def warn_of_repeats(problem: Problem, result: Result) -> Result:

@@ -74,7 +74,7 @@ def search_shards(shards: Shards, problem: Problem, task: Task, execution: Execu
         )
     spent = time.perf_counter() - task.started
     seconds = _search_deadline(task.seconds, spent, summary)
-    checks.enough_rows(task.k, summary.rows)
+    checks.k_at_most(task.k, summary.rows, "rows")
     # Equal rows have become one point, but the search needs as many as there are centers.
     copies = -(-task.k // len(summary.points))
     condensed = replace(problem, rows=summary.points, weights=summary.weights)

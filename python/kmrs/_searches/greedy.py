@@ -64,8 +64,7 @@ def greedy(
     checks.choice("removal", removal, ("reassign", "lloyd"))
     problem = Problem.from_arguments(X, metric, sample_weight, threads)
     start = problem.as_centers(centers, "centers")
-    if len(start) < k:
-        raise ValueError(f"k = {k} is more than the number of centers, {len(start)}")
+    checks.k_at_most(k, len(start), "centers")
     return run(
         problem,
         Task(k, Method(f"greedy-{removal}"), started, start, seconds, seed, progress, callback),
