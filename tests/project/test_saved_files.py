@@ -181,8 +181,8 @@ def test_damage_is_named_or_harmless(saved):
 
 
 def test_a_later_version_is_refused(saved):
-    rewrite(saved, "kmrs.json", lambda text: json.dumps(json.loads(text) | {"version": 3}))
-    with pytest.raises(ValueError, match=r"format version 3.*upgrade kmrs"):
+    rewrite(saved, "kmrs.json", lambda text: json.dumps(json.loads(text) | {"version": 4}))
+    with pytest.raises(ValueError, match=r"format version 4.*upgrade kmrs"):
         kmrs.load(saved)
 
 

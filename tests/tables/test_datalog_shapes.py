@@ -157,7 +157,7 @@ def test_a_table_that_was_pickled_without_a_datalogs_facts_still_works(read):
         ([frame(Grade="A")], {"passed": "Grade"}, "--pass-bins"),
         ([frame()], {"position": "X"}, "two columns"),
         ([frame()], {"site": "Part", "datalog": False}, "datalog=True"),
-        ([frame(), frame()], {"datalog": False}, "datalog=True"),
+        (["a,b\n1.5,2.5\n", "a\n1.5\n", "b\n2.5\n"], {"datalog": False}, "in every file"),
     ],
 )
 def test_what_cannot_be_understood_is_refused_with_the_cause(read, contents, options, message):

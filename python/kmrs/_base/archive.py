@@ -22,7 +22,7 @@ from kmrs._base import checks
 from kmrs._base.atomic import PathLike, replacing
 from kmrs._base.columns import Names, checked_names
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _HEADER = "kmrs.json"
 _MOST_HEADER_BYTES = 1 << 27
 
@@ -121,6 +121,13 @@ class Record:
 
     def names(self, count: int) -> Names | None:
         return checked_names(self._field("columns"), count)
+
+    def units(self) -> dict[str, str] | None:
+        """Return the columns' units by their names. Files before version 3 have none."""
+        if self.fields.get("units") is None:
+            return None
+        units = self.part("units")
+        return {name: units.value(name, str) for name in units.fields}
 
     def array(self, name: str, dtype: DTypeLike, *shape: int | None) -> NDArray[Any]:
         """Return an array of this type and shape, in which None stands for any length."""

@@ -14,6 +14,8 @@ from kmrs._base import checks
 
 PathLike = str | os.PathLike[str]
 
+NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
+
 _STANDARD_OUTPUT = 1
 
 
@@ -21,17 +23,22 @@ _STANDARD_OUTPUT = 1
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path` once the block has ended without an error."""
     path = checks.path("path", path)
-    if is_stream(path):
-        # Opening standard output by its name would empty a file that it appends to.
-        with open(os.dup(_STANDARD_OUTPUT) if is_standard_output(path) else path, "wb") as file:
+    try:
+        if is_stream(path):
+            # Opening standard output by its name would empty a file that it appends to.
+            with open(os.dup(_STANDARD_OUTPUT) if is_standard_output(path) else path, "wb") as file:
+                yield file
+            return
+        with _draft(path) as (file, target):
             yield file
-        return
-    with _draft(path) as (file, target):
-        yield file
-        file.flush()
-        os.fsync(file.fileno())
-        file.close()
-        os.replace(file.name, target)
+            file.flush()
+            os.fsync(file.fileno())
+            file.close()
+            os.replace(file.name, target)
+    except OSError as error:
+        if error.errno in NO_ROOM:  # A failed write does not know the name of its file.
+            raise _error(error.errno, path) from None
+        raise
 
 
 def check_writable(path: str) -> None:

@@ -118,6 +118,8 @@ class Batches:
     """Each column's standard deviation within a batch."""
     _facts: Parts
     """The parts' sites, positions and pass flags, without any reading."""
+    _units: dict[str, str] | None = None
+    """The units that the files stated, by the names of their columns."""
 
     @classmethod
     def _of(

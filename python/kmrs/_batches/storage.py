@@ -31,6 +31,7 @@ def to_fields(attributes: Mapping[str, Any]) -> Fields:
     return {name: attributes[name] for name in _SAVED_AS_THEY_ARE} | {
         "metric": attributes["metric"] and attributes["metric"]._to_fields(),
         "spreads": attributes["_spreads"],
+        "units": attributes.get("_units"),
         "rule": {
             "centers": rule.centers,
             "factor": rule.factor,
@@ -79,6 +80,7 @@ def from_record(record: Record) -> Attributes:
         "seed": record.value("seed", int),
         "threads": record.value("threads", int),
         "_spreads": record.array("spreads", np.float64, columns),
+        "_units": record.units(),
     }
     if record.version == 1:
         return upgraded(attributes | {"_rule": rule})

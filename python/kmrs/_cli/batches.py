@@ -12,20 +12,23 @@ from kmrs._cli import inputs, output
 from kmrs._cli.training import train
 from kmrs._report.follows import followed_columns
 from kmrs._report.verdict import verdict
+from kmrs._tables.conversion import units_of
 
 
 def run(arguments: Namespace) -> int:
+    arguments.train = inputs.files_of(arguments.train)
     output.check_paths(arguments, [*arguments.files, *arguments.train])
     output.check_rows_fit(arguments)
-    inputs.check_distinct(arguments.files)
     for flag in "save_metric", "batch_column":
         if getattr(arguments, flag) and not arguments.train:
             raise ValueError(f"--{flag.replace('_', '-')} belongs to training; add --train FILE")
     is_saved = len(arguments.train) == 1 and inputs.is_saved(arguments.train[0])
     metric = inputs.load_metric(arguments.train[0]) if is_saved else None
     options = inputs.reading_options(arguments, datalog=True)
-    needed = metric.columns if metric else None
-    table = inputs.read(arguments.files, options, needed=needed, label=arguments.batch_column)
+    needed, units = (metric.columns, metric._units) if metric else (None, None)
+    table = inputs.read(
+        arguments.files, options, needed=needed, units=units, label=arguments.batch_column
+    )
     output.check_rows_fit(arguments, len(table.is_complete), len(table._names))
     learned: list[str] = []
     if arguments.train and not is_saved:
@@ -46,7 +49,11 @@ def run(arguments: Namespace) -> int:
             progress=not arguments.quiet,
         )
     )
-    result = replace(result, columns=result.columns or table.columns)
+    result = replace(
+        result,
+        columns=result.columns or table.columns,
+        _units=units_of(table) | (units or {}) or None,
+    )
     if arguments.save:
         result.save(arguments.save)
     output.write_rows(arguments.output, table, new_columns(result))

@@ -26,7 +26,7 @@ _DOMINANT_SHARE = 0.9
 
 
 def run(arguments: Namespace) -> int:
-    output.check_paths(arguments, [arguments.file, arguments.metric])
+    output.check_paths(arguments, [*arguments.files, arguments.metric])
     output.check_rows_fit(arguments)
     metric = inputs.resolve_metric(arguments.metric)
     if arguments.scale and metric != "euclidean":
@@ -62,9 +62,12 @@ def _run_sparse(arguments: Namespace, matrix: Any, metric: str | Metric, client:
 def _run_whole(
     arguments: Namespace, metric: str | Metric, needed: Names | None, client: Any
 ) -> int:
-    table = inputs.read(arguments.file, inputs.reading_options(arguments), needed=needed)
+    units = metric._units if isinstance(metric, Metric) else None
+    table = inputs.read(
+        arguments.files, inputs.reading_options(arguments), needed=needed, units=units
+    )
     output.check_rows_fit(arguments, len(table.is_complete), len(table._names))
-    notes = inputs.describe(arguments.file, table)
+    notes = inputs.describe(inputs.title(arguments.files), table)
     variances = _variances(table.X)
     if arguments.scale:
         metric = Metric.from_covariance(np.diag(np.where(variances > 0, variances, 1)))

@@ -1,6 +1,5 @@
 """kmrs compare."""
 
-import os
 from argparse import Namespace
 
 from kmrs._base.atomic import is_stream
@@ -15,7 +14,7 @@ from kmrs._tables.read import blaming
 
 
 def run(arguments: Namespace) -> int:
-    output.check_paths(arguments, [arguments.file, arguments.train, arguments.metric])
+    output.check_paths(arguments, [*arguments.files, arguments.train, arguments.metric])
     is_markdown = bool(arguments.output) and arguments.output.lower().endswith(".md")
     is_csv = arguments.output and (
         arguments.output.lower().endswith(".csv") or is_stream(arguments.output)
@@ -27,8 +26,9 @@ def run(arguments: Namespace) -> int:
         raise ValueError("--train needs --batch-column, to find the batches in it")
     metric = inputs.resolve_metric(arguments.metric)
     needed = metric.columns if isinstance(metric, Metric) else None
-    table = inputs.read(arguments.file, options, needed=needed, label=label)
-    notes, train = inputs.describe(arguments.file, table), None
+    table = inputs.read(arguments.files, options, needed=needed, label=label)
+    source = inputs.title(arguments.files)
+    notes, train = inputs.describe(source, table), None
     if arguments.train:
         known = read_known(arguments.train, options, label)
         with blaming(arguments.train):
@@ -47,7 +47,7 @@ def run(arguments: Namespace) -> int:
                 seconds=arguments.seconds,
                 generations=arguments.generations,
                 baseline=arguments.baseline,
-                labels=label and inputs.labels_of(arguments.file, table, label),
+                labels=label and inputs.labels_of(source, table, label),
                 train=train,
                 metric=metric,
                 seed=arguments.seed,
@@ -63,7 +63,7 @@ def run(arguments: Namespace) -> int:
         (result.to_markdown if is_markdown else result.to_csv)(arguments.output)
     if arguments.report:
         facts = output.settings(arguments, result.seed, thread_count(arguments.threads))
-        title = f"Methods compared on {os.path.basename(arguments.file)}"
+        title = f"Methods compared on {inputs.short_title(arguments.files)}"
         output.write_text(arguments.report, comparison_page(title, result, notes, facts))
     fields = {
         "rows": len(table),

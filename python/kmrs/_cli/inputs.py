@@ -4,7 +4,7 @@ import os
 import re
 import zipfile
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any
@@ -14,6 +14,8 @@ from kmrs._load import load
 from kmrs._metric.metric import Metric
 from kmrs._report.verdict import counted
 from kmrs._tables import read as tables
+from kmrs._tables.conversion import in_units
+from kmrs._tables.formats.folders import expanded
 from kmrs._tables.options import Options
 from kmrs._tables.read import ONLY_FOR_DATALOGS, blaming, make_options
 from kmrs._tables.sheet import Sheet
@@ -43,6 +45,13 @@ def is_saved(path: str) -> bool:
     return path.endswith(".kmrs")
 
 
+def put_model_first(arguments: Namespace) -> None:
+    """Take a saved file for the model also if it was named last."""
+    *others, last = arguments.files
+    if is_saved(last) and not is_saved(arguments.model):
+        arguments.model, arguments.files = last, files_of([arguments.model, *others])
+
+
 def load_metric(path: str) -> Metric:
     saved = load(path)
     metric = saved if isinstance(saved, Metric) else getattr(saved, "metric", None)
@@ -58,17 +67,18 @@ def resolve_metric(name: str) -> str | Metric:
 
 
 def read(
-    paths: str | Sequence[str],
+    paths: Sequence[str],
     options: Options,
     *,
     needed: Names | None = None,
+    units: Mapping[str, str] | None = None,
     label: str | None = None,
 ) -> Table:
-    """Read a table that has a model's `needed` columns. A `label` column is not clustered."""
-    paths = [paths] if isinstance(paths, str) else paths
+    """Read a table with a model's `needed` columns in its `units`. A `label` is not clustered."""
     table = tables.read(paths, options, partial(adapt, needed=needed, label=label))
     with blaming(paths[0]):
-        return name_columns(table, needed, may_lack=options.datalog)
+        table = name_columns(table, needed, may_lack=options.datalog)
+        return in_units(table, units, "the model") if units else table
 
 
 def adapt(
@@ -85,7 +95,8 @@ def adapt(
         missing = [name for name in needed if not has_column(name, names)]
         # A lot may have skipped a test, but a file that lacks most is of another product.
         if missing and (not options.datalog or 2 * len(missing) >= len(needed)):
-            raise ValueError(f"it lacks columns that the model needs: {listing(missing)}")
+            doubt = "; it may be of another product" * (2 * len(missing) >= len(needed))
+            raise ValueError(f"it lacks columns that the model needs: {listing(missing)}{doubt}")
         columns = tuple(name for name in needed if name not in missing)
     if label is not None and has_column(label, names):
         exclude += (label,)
@@ -108,13 +119,20 @@ def name_columns(table: Table, needed: Names | None, *, may_lack: bool = False) 
     return table if missing else table.select(needed)
 
 
-def check_distinct(paths: Sequence[str]) -> None:
-    if len(set(map(os.path.realpath, paths))) < len(paths):
+def files_of(paths: Sequence[str]) -> list[str]:
+    """Return the files that these files and folders stand for."""
+    files = expanded(paths)
+    if len(set(map(os.path.realpath, files))) < len(files):
         raise ValueError("a file is named twice, so its parts would count twice; name it once")
+    return files
 
 
 def title(paths: Sequence[str]) -> str:
     return paths[0] + f" and {counted(len(paths) - 1, 'more file')}" * (len(paths) > 1)
+
+
+def short_title(paths: Sequence[str]) -> str:
+    return title([os.path.basename(path) for path in paths])
 
 
 def describe(path: str, table: Table) -> list[str]:

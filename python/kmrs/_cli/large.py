@@ -40,8 +40,13 @@ class LargeTable:
         from kmrs._tables.chunks import ChunkedFile, ChunkedTable
 
         options = inputs.reading_options(arguments, datalog=datalog)
-        with blaming(arguments.file):
-            file = ChunkedFile.open(arguments.file, options)
+        path, *others = arguments.files
+        if others:
+            if arguments.chunked:
+                raise ValueError("--chunked takes one file, or one folder of Parquet files")
+            return None
+        with blaming(path):
+            file = ChunkedFile.open(path, options)
             if file is None and arguments.chunked:
                 raise ValueError("only npy and Parquet files can be read in chunks; convert it")
             if file is None or not file.rows or not (arguments.chunked or file.is_too_large):
@@ -50,7 +55,7 @@ class LargeTable:
             chunks, first = ChunkedTable.of(file, options, adapt)
             first = inputs.name_columns(first, needed, may_lack=datalog)
         output.check_rows_fit(arguments, len(file.rows), file.width)
-        return cls(arguments.file, chunks, first, needed)
+        return cls(path, chunks, first, needed)
 
     def shards(self, client: Any) -> Shards:
         local = self.chunks.shards(self.first)

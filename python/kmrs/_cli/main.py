@@ -7,8 +7,9 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from kmrs._base.atomic import NO_ROOM
 from kmrs._base.threads import limit_threads, thread_count
-from kmrs._cli import batches, cluster, compare, predict
+from kmrs._cli import batches, cluster, compare, inputs, predict
 from kmrs._cli.output import INTERRUPTED, complain
 from kmrs._cli.parser import build_parser
 
@@ -40,6 +41,7 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(), _reading_threads(getattr(arguments, "threads", None)):
             warnings.showwarning = lambda message, *_: complain(f"warning: {message}")
+            arguments.files = inputs.files_of(arguments.files)
             status = _COMMANDS[arguments.command](arguments)
         sys.stdout.flush()
         return status
@@ -50,9 +52,8 @@ def main(words: Sequence[str] | None = None) -> int:
         # Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
-        complain(
-            f"{error.filename}: {error.strerror}; check the path" if error.filename else str(error)
-        )
+        advice = "make room, or write elsewhere" if error.errno in NO_ROOM else "check the path"
+        complain(f"{error.filename}: {error.strerror}; {advice}" if error.filename else str(error))
     except MemoryError:
         complain("out of memory; use fewer rows or columns")
     except (ValueError, TypeError, ImportError, RuntimeError) as error:

@@ -112,8 +112,7 @@ def write_report(
         timing = ", so a repeat may end elsewhere" * (result.stopped_by in ("seconds", "interrupt"))
         facts |= {"generations": result.generations, "stopped by": result.stopped_by + timing}
     kind = "Batches" if isinstance(result, Batches) else "Clusters"
-    paths = getattr(arguments, "files", None) or [arguments.file]
-    title = f"{kind} in {inputs.title(list(map(os.path.basename, paths)))}"
+    title = f"{kind} in {inputs.short_title(arguments.files)}"
     page = clustering_page(
         title, verdict, Findings.of(result, table.X), table, notes, facts, choice
     )

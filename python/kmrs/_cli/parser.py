@@ -44,10 +44,7 @@ def build_parser() -> argparse.ArgumentParser:
         )
         add_flags(command)
         kinds = "CSV or other text, STDF, ATDF, xlsx, ods, Parquet, npy or npz"
-        if name == "batches":
-            command.add_argument("files", nargs="+", metavar="FILE", help=f"one shipment: {kinds}")
-        else:
-            command.add_argument("file", metavar="FILE", help=kinds)
+        command.add_argument("files", nargs="+", metavar="FILE", help=f"{kinds}, or a folder")
         reading = command.add_argument_group("reading (each flag overrides a guess)")
         _reading(reading)
         if name in ("batches", "predict"):

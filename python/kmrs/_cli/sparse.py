@@ -22,15 +22,18 @@ def read(arguments: Namespace) -> Any:
     """Return the matrix, or None if the file holds none."""
     from kmrs._tables.formats.npy import holds_sparse_matrix
 
-    if not holds_sparse_matrix(arguments.file):
+    path, *others = arguments.files
+    if not holds_sparse_matrix(path):
         return None
-    with blaming(arguments.file):
+    with blaming(path):
+        if others:
+            raise ValueError("a sparse matrix cannot be joined with other files; name it alone")
         for flag in _NEED_A_TABLE:
             if getattr(arguments, flag, None):
                 raise ValueError(f"--{flag.replace('_', '-')} does not go with a sparse matrix")
         load = extras.require("scipy.sparse", "reading a sparse matrix").load_npz
         try:
-            matrix = load(arguments.file)
+            matrix = load(path)
         except Exception as error:  # Its arrays and their headers can fail in any way.
             raise ValueError(f"it is damaged ({error}); save it again") from None
     output.check_rows_fit(arguments, matrix.shape[0])
@@ -58,4 +61,4 @@ def conclude(
     found = f"{counted(rows, 'row')}, {counted(columns, 'column')} and {matrix.nnz:,} entries"
     summary = output.basic_fields(table, np.bincount(labels, minlength=k), objective)
     names = [f"column {at + 1}" for at in range(columns if arguments.json else 0)]
-    return [f"Read {arguments.file} (sparse): {found}."], summary | {"columns": names}
+    return [f"Read {arguments.files[0]} (sparse): {found}."], summary | {"columns": names}

@@ -12,6 +12,7 @@ from kmrs._batches.training import train_metric
 from kmrs._cli import inputs
 from kmrs._metric.metric import Metric
 from kmrs._report.verdict import counted
+from kmrs._tables.conversion import first_units, in_units
 from kmrs._tables.options import Options
 from kmrs._tables.read import blaming
 from kmrs._tables.table import Table, fold
@@ -21,7 +22,7 @@ def train(
     arguments: Namespace, options: Options, shipment: Table
 ) -> tuple[Metric, Table, list[str]]:
     """Return the metric, the shipment with the columns that it was trained on, and notes."""
-    from kmrs._tables.datalog.joining import in_same_units, joined_facts, notes_of_files
+    from kmrs._tables.datalog.joining import joined_facts, notes_of_files
 
     paths, label = arguments.train, arguments.batch_column
     tables = [read_known(path, options, label) for path in paths]
@@ -42,7 +43,11 @@ def train(
         notes.append(f"Not used, since too few of the tables have them: {listing(lost)}.")
 
     known, labels = [], list[str]()
-    for path, table in zip(paths, in_same_units([shipment, *tables])[1:], strict=True):
+    units = first_units([shipment, *tables])
+    units = {name: units[fold(name)] for name in common if fold(name) in units}
+    for path, table in zip(paths, tables, strict=True):
+        with blaming(path):
+            table = in_units(table, units, "an earlier file")
         batches = [path] * len(table) if label is None else inputs.labels_of(path, table, label)
         is_unknown = np.array([batch is None for batch in batches])
         if count := int(is_unknown.sum()):
@@ -51,7 +56,8 @@ def train(
         labels += filter(None, batches)
     facts: dict[str, Any] = {fact: joined_facts(known, fact) for fact in inputs.facts(shipment)}
     rows = np.vstack([table.X for table in known])
-    metric = replace(train_metric(rows, labels, **facts, threads=arguments.threads), columns=common)
+    metric = train_metric(rows, labels, **facts, threads=arguments.threads)
+    metric = replace(metric, columns=common, _units=units or None)
     batch_count = counted(len(set(labels)), "batch", "batches")
     notes.append(f"Trained on {counted(len(labels), 'part')} of {batch_count}.")
     if metric.dropped:
@@ -62,7 +68,7 @@ def train(
 def read_known(path: str, options: Options, label: str | None) -> Table:
     """Read a training table. The flags that pick rows and columns belong to the main file."""
     whole = replace(options, columns=None, exclude=(), first_row=None, last_row=None)
-    return inputs.read(path, whole, label=label)
+    return inputs.read(inputs.files_of([path]), whole, label=label)
 
 
 def _common_columns(shipment: Table, known: list[Table]) -> tuple[Names, list[str]]:

@@ -97,6 +97,8 @@ class Metric:
     shrinkage: float
     columns: Names | None
     _calibration: Calibration | None = None
+    _units: dict[str, str] | None = None
+    """The units that the training files stated, by the names of their columns."""
 
     @classmethod
     def from_covariance(
@@ -194,6 +196,7 @@ class Metric:
             "shrinkage": self.shrinkage,
             "columns": self.columns,
             "calibration": self._calibration and self._calibration.to_fields(),
+            "units": self._units,
         }
 
     @classmethod
@@ -209,4 +212,5 @@ class Metric:
             shrinkage=record.value("shrinkage", float),
             columns=record.names(len(covariance)),
             _calibration=calibration,
+            _units=record.units(),
         )

@@ -12,7 +12,8 @@ from kmrs._tables.options import Options
 from kmrs._tables.overflow import far_nines, without_codes
 from kmrs._tables.roles import role
 from kmrs._tables.sheet import Sheet
-from kmrs._tables.table import Table, find_columns
+from kmrs._tables.table import Table, find_columns, fold
+from kmrs._tables.units import stated_unit
 
 _LISTED_ROWS = 5
 _BLOCK = 4096
@@ -22,7 +23,8 @@ def assemble(sheet: Sheet, options: Options, *, may_be_empty: bool = False) -> T
     if not len(sheet.row_numbers) or not sheet.columns:
         raise ValueError("it has no rows of parts")
     names = sheet.all_names
-    values, reasons = _choose_columns(sheet, names, options)
+    glimpses = numbers.glimpse_all(sheet)
+    values, reasons = _choose_columns(sheet, names, glimpses, options)
     is_complete = ~np.isin(sheet.row_numbers, list(sheet.misshapen))
     for column in values.values():
         is_complete &= np.isfinite(column)
@@ -50,7 +52,16 @@ def assemble(sheet: Sheet, options: Options, *, may_be_empty: bool = False) -> T
         notes=(*sheet.notes, *notes),
         _names=names,
         _sheet=sheet,
+        _units=stated_units(sheet, names, glimpses),
     )
+
+
+def stated_units(sheet: Sheet, names: list[str], glimpses: list[numbers.Glimpse]) -> dict[str, str]:
+    return {
+        fold(name): unit
+        for name, column, glimpse in zip(names, sheet.columns, glimpses, strict=True)
+        if (unit := stated_unit(name, column, glimpse.unit))
+    }
 
 
 def carried_columns(
@@ -59,8 +70,10 @@ def carried_columns(
     """Return the reasons by name, and a note for each kind of reason."""
     groups = defaultdict(list)
     for at, reason in sorted(reasons.items()):
-        # Spreadsheets leave columns with neither a name nor a cell.
-        if reason != "empty" or (sheet.names and sheet.names[at].strip()):
+        # Spreadsheets, and a delimiter at the end of a line, leave columns without name or cell.
+        cells = sheet.columns[at].cells
+        is_empty = reason == "empty" or cells.null_count == len(cells)
+        if not is_empty or (sheet.names and sheet.names[at].strip()):
             groups[reason].append(names[at])
     notes = [f"Not clustered ({reason}): {listing(group)}." for reason, group in groups.items()]
     return {name: reason for reason, group in groups.items() for name in group}, notes
@@ -72,10 +85,9 @@ def no_measurements(names: list[str], reasons: dict[int, str]) -> ValueError:
 
 
 def _choose_columns(
-    sheet: Sheet, names: list[str], options: Options
+    sheet: Sheet, names: list[str], glimpses: list[numbers.Glimpse], options: Options
 ) -> tuple[dict[int, Doubles], dict[int, str]]:
     """Return the values of the columns to cluster, and the reasons against the others."""
-    glimpses = numbers.glimpse_all(sheet)
     chosen = sheet.features if options.columns is None else find_columns(options.columns, names)
     reasons = dict.fromkeys(find_columns(options.exclude, names), "excluded")
     if chosen is not None:

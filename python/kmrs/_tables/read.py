@@ -10,6 +10,7 @@ from typing import Any, Literal
 from kmrs._base import checks
 from kmrs._base.atomic import PathLike
 from kmrs._base.warn import warn
+from kmrs._tables.formats.folders import expanded
 from kmrs._tables.options import Options
 from kmrs._tables.sheet import Sheet
 from kmrs._tables.table import Table
@@ -50,8 +51,8 @@ def read_table(
     Parameters
     ----------
     path : path, or list of paths
-        The file, or a folder of Parquet files. Its content tells its format, whatever its name.
-        Several datalogs make one shipment, with their tests matched by name.
+        The file, whose content tells its format, whatever its name. Several files, or those of a
+        folder, make one table, with their columns matched by name.
     datalog : bool
         Whether to read it as a tester's log, for `find_batches`. Then X has every part, with NaN
         where there is no reading, and the sites, positions, passes and limits are found.
@@ -111,12 +112,13 @@ def read_table(
     """
     options = make_options(**{name: value for name, value in locals().items() if name != "path"})
     paths = path if isinstance(path, list | tuple) else [path]
-    if len(paths) != 1 and not (paths and datalog):
-        raise ValueError("path must name one file, or with datalog=True one or more")
-    names = [checks.path("path", path) for path in paths]
+    if not paths:
+        raise ValueError("path must name at least one file")
+    names = expanded(checks.path("path", path) for path in paths)
     table = read(names, options)
     if not datalog and not table.is_complete.all():
-        warn(f"{names[0]}: {table.notes[-1]}")
+        gaps = [note for note in table.notes if "left without a cluster" in note]
+        warn(f"{names[0]}: " * (len(names) == 1) + " ".join(gaps))
     return table
 
 
@@ -186,7 +188,7 @@ def read(
                 tables.append(assemble(sheet, adapt(options, sheet)))
     if len(tables) == 1:
         return tables[0]
-    return join(files, tables, finds_retests=options.part is not False)
+    return join(files, tables, options)
 
 
 def with_a_row_for_each_part(sheet: Sheet, options: Options) -> Sheet:

@@ -59,6 +59,8 @@ class Sheet:
     """Whether the format gives each column a type, and has nothing but parts in its rows."""
     decimal: str | None = None
     """The decimal mark, if it is known."""
+    titles: dict[str, str] | None = None
+    """What the rows above the table state, as in "Lot number: A17"."""
 
     def between(self, first_row: int | None, last_row: int | None) -> "Sheet":
         """Return the rows with these numbers and those in between."""

@@ -66,6 +66,10 @@ class Table:
     _names: list[str]
     _sheet: Sheet
     _groups: dict[str, NDArray[Any]] | None = None
+    _units: dict[str, str] | None = None
+    """The units of X that the file states, by the folded names of their tests."""
+    _origins: dict[str, NDArray[Any]] | None = None
+    """Each row's "lot", "wafer" and "date", and among several files its "file" and own "row"."""
 
     def column(self, name: str) -> list[Any]:
         """Return any column's cells in the rows of X as the file has them, or None if empty."""
@@ -89,6 +93,11 @@ class Table:
         Labels are objects or strings. Quantities and times are floats, with NaN where unknown.
         """
         return dict(self._groups or {})
+
+    def _origin(self, name: str) -> NDArray[Any]:
+        """Return one of `_origins` for the rows of X, as empty texts if it is not known."""
+        known = {"row": self.row_numbers} | (self._origins or {})
+        return known[name][self.is_complete] if name in known else np.full(len(self), "", object)
 
     def _labels(self, name: str) -> NDArray[Any]:
         """Return any column's cells in the rows of X as texts, the same for 17 and 17.0."""

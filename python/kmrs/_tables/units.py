@@ -25,7 +25,10 @@ _WHOLE = (
 )
 _PREFIXED = re.compile(f"({_PREFIX})({_WHOLE})")
 _OTHER = re.compile(r"|-|\[.*\]|\(.*\)|%|°[CF]?|ppm|(?i:db[cm]?|deg ?[cf]?|lsb)")
-_SYNONYMS = {"ω": "ohm", "ohms": "ohm", "r": "ohm", "sec": "s", "volt": "v", "volts": "v"}
+_SYNONYMS = {
+    **{"ω": "ohm", "ohms": "ohm", "r": "ohm", "sec": "s", "volt": "v", "volts": "v"},
+    **{"amp": "a", "amps": "a", "°c": "c", "degc": "c", "deg c": "c"},
+}
 _LIMIT = re.compile(r"[<>=≤≥*\s]*([-+]?[0-9.,]+(?:[eE][-+]?[0-9]+)?) ?([^\W\d_]*|[%°].?)")
 
 
@@ -45,6 +48,12 @@ def conversion(source: str, target: str) -> float | None:
     """Return what turns a value in one unit into the other, if they differ only in the prefix."""
     (old, first), (new, second) = split_prefix(source), split_prefix(target)
     return old / new if _fold(first) == _fold(second) else None
+
+
+def stated_unit(name: str, column: Column, in_cells: str) -> str:
+    """Return a test's unit: from a row or column of units, else from its cells or its name."""
+    unit = clean(column.unit or in_cells or unit_in_name(name)).strip("[]() ")
+    return "" if unit == "-" else unit
 
 
 def unit_in_name(name: str) -> str:

@@ -8,10 +8,11 @@ import numpy as np
 from kmrs._base.arrays import Doubles, Flags
 from kmrs._base.columns import listing
 from kmrs._tables import cells, overflow
-from kmrs._tables.assembly import carried_columns, no_measurements, stack
+from kmrs._tables.assembly import carried_columns, no_measurements, stack, stated_units
 from kmrs._tables.datalog import passing, places, retests
 from kmrs._tables.datalog.groupings import find_groupings
 from kmrs._tables.datalog.log import Log
+from kmrs._tables.datalog.origins import find_origins
 from kmrs._tables.options import Options
 from kmrs._tables.roles import role
 from kmrs._tables.sheet import Sheet
@@ -78,6 +79,8 @@ def assemble(sheet: Sheet, options: Options, *, may_be_empty: bool = False) -> T
         _names=log.names,
         _sheet=sheet,
         _groups=groupings,
+        _units=stated_units(sheet, log.names, log.glimpses),
+        _origins=find_origins(log),
     )
     return table._without(is_replaced)
 

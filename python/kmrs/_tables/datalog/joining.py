@@ -10,29 +10,36 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmrs._base.columns import Names, listing
-from kmrs._tables import cells, units
+from kmrs._tables import cells
 from kmrs._tables.arrow import pa
+from kmrs._tables.conversion import in_same_units, joined_units
 from kmrs._tables.datalog import retests
+from kmrs._tables.options import Options
 from kmrs._tables.sheet import Array, Column, Sheet, distinct_names
 from kmrs._tables.table import Table, fold
 from kmrs._tables.vocabulary import kind_of
 
 _MOST_LISTED_FILES = 3
+_COUNT = re.compile(r"('[^']*')|[0-9]+(?:,[0-9]{3})*")  # Digits within quotes are names.
 _OF_A_FILE = "lot", "wafer", "equipment", "condition", "site", "head", "time"
 
 
-def join(files: Sequence[str], tables: Sequence[Table], *, finds_retests: bool) -> Table:
+def join(files: Sequence[str], tables: Sequence[Table], options: Options) -> Table:
     columns = _union([table.columns for table in tables])
     notes = notes_of_files(files, tables)
     for file, table in zip(files[1:], tables[1:], strict=True):
         if not set(map(fold, table.columns)) & set(map(fold, tables[0].columns)):
             raise ValueError(f"{files[0]} and {file} have no test in common; check the names")
     if rare := [name for name in columns if any(_own(table, name) is None for table in tables)]:
-        notes.append(f"Tests that not every file has: {listing(rare)}.")
+        unused = ", and that are not clustered" * (not options.datalog)
+        notes.append(f"Tests that not every file has{unused}: {listing(rare)}.")
 
     sheet = _joined_sheet(files, tables)
     source, sizes = sheet.all_names[0], [len(table) for table in tables]
     widened = [table._widened(columns) for table in in_same_units(tables)]
+    units, clashes = joined_units(widened)
+    if clashes:
+        notes.append(f"Not converted, though the files state other units: {listing(clashes)}.")
     limits = [table.limits for table in widened if table.limits is not None]
     carried = {name: reason for table in tables[::-1] for name, reason in table.carried.items()}
     joined = Table(
@@ -53,29 +60,49 @@ def join(files: Sequence[str], tables: Sequence[Table], *, finds_retests: bool) 
         limits=_first_known(limits) if limits else None,
         _names=sheet.all_names,
         _sheet=sheet,
+        _units=units,
+        _origins=_joined_origins(files, tables),
     )
+    if not options.datalog:  # Clusters need every value.
+        if len(rare) == len(columns):
+            raise ValueError("no measured column is in every file; check the names")
+        return joined.select(name for name in columns if name not in rare)
     groupings = {source: np.repeat(np.array(files, object), sizes)} | _groupings(joined, tables)
     joined = replace(joined, _groups=groupings)
-    return _without_retests(joined) if finds_retests else joined
+    return _without_retests(joined) if options.part is not False else joined
 
 
 def notes_of_files(files: Sequence[str], tables: Sequence[Table]) -> list[str]:
-    """Say once what holds for all files, and give one example of what differs only in counts."""
+    """Say once what holds for all files, and give the range of counts in which many differ."""
     alike: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for file, table in zip(files, tables, strict=True):
         for note in table.notes:
-            alike[re.sub(r"('[^']*')|[0-9][0-9,]*", lambda match: match[1] or "", note)].append(
-                (file, note)
-            )
+            alike[_COUNT.sub(lambda match: match[1] or "", note)].append((file, note))
     notes = []
     for found in alike.values():
-        if len(found) == len(files) and len({note for _, note in found}) == 1:
-            notes.append(found[0][1])
+        sources, texts = zip(*found, strict=True)
+        if len(found) == len(files) and len(set(texts)) == 1:
+            notes.append(texts[0])
         elif len(found) <= _MOST_LISTED_FILES:
             notes += [f"{file}: {note}" for file, note in found]
         else:
-            notes.append(f"{found[0][0]}, and likewise {len(found) - 1} more files: {found[0][1]}")
+            example = f", such as {sources[0]}" * (len(found) < len(files))
+            notes.append(f"In each of {len(found)} files{example}: {_with_ranges(texts)}")
     return notes
+
+
+def _with_ranges(notes: Sequence[str]) -> str:
+    """Merge notes that differ only in their counts."""
+    columns = zip(*(_COUNT.finditer(note) for note in notes), strict=False)
+
+    def spanned(match: re.Match[str]) -> str:
+        counts = {other[0] for other in next(columns)}
+        if len(counts) == 1:
+            return match[0]
+        least, *_, most = sorted(counts, key=lambda count: (len(count), count))
+        return f"{least} to {most}"
+
+    return _COUNT.sub(spanned, notes[0])
 
 
 def joined_facts(tables: Sequence[Table], fact: str) -> NDArray[Any] | None:
@@ -100,25 +127,6 @@ def joined_facts(tables: Sequence[Table], fact: str) -> NDArray[Any] | None:
     )
 
 
-def in_same_units(tables: Sequence[Table]) -> list[Table]:
-    """Give each test the unit that it has in the first table that names one."""
-    targets: dict[str, str] = {}
-    converted = []
-    for table in tables:
-        unit_of = dict(
-            zip(table._names, (column.unit for column in table._sheet.columns), strict=True)
-        )
-        factors = np.ones(len(table.columns))
-        for at, name in enumerate(table.columns):
-            if unit := unit_of.get(name):
-                factors[at] = units.conversion(unit, targets.setdefault(fold(name), unit)) or 1
-        if (factors != 1).any():
-            limits = None if table.limits is None else table.limits * factors
-            table = replace(table, X=table.X * factors, limits=limits)
-        converted.append(table)
-    return converted
-
-
 def _union(lists: Sequence[Sequence[str]]) -> Names:
     """Return all names in the order in which they appear, whatever their letter case."""
     names: list[str] = []
@@ -137,6 +145,20 @@ def _own(table: Table, name: str) -> str | None:
 def _first_known(limits: list[NDArray[Any]]) -> NDArray[Any]:
     stacked = np.array(limits)
     return np.take_along_axis(stacked, np.isfinite(stacked).argmax(axis=0)[None], 0).squeeze(0)
+
+
+def _joined_origins(files: Sequence[str], tables: Sequence[Table]) -> dict[str, NDArray[Any]]:
+    stated = [
+        {"file": np.full(len(table.row_numbers), file, object), "row": table.row_numbers}
+        | (table._origins or {})
+        for file, table in zip(files, tables, strict=True)
+    ]
+    return {
+        name: np.concatenate(
+            [own.get(name, np.full(len(own["row"]), "", object)) for own in stated]
+        )
+        for name in _union([list(own) for own in stated])
+    }
 
 
 def _lone_site(table: Table) -> NDArray[Any]:

@@ -19,7 +19,7 @@ def read_limits(log: Log, at: int, readings: Doubles) -> Doubles:
     column = log.sheet.columns[at]
     (low, low_factor), (high, high_factor) = map(units.read_limit, (column.low, column.high))
     written = np.array([low, high])
-    unit = column.unit or log.glimpses[at].unit or units.unit_in_name(log.names[at])
+    unit = units.stated_unit(log.names[at], column, log.glimpses[at].unit)
     own = units.split_prefix(unit)[0]
     limits = written * [
         1 if factor is None else factor / own for factor in (low_factor, high_factor)

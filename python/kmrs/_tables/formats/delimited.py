@@ -82,7 +82,9 @@ def _read_rows(
     columns = [Column(kept, text=kept) for kept in (_take(column, frame.rows) for column in cells)]
     columns = frame.specified(columns, least_cells=found.width if delimiter == " " else 0)
     numbers = frame.rows + found.first + 1
-    return Sheet(frame.names, columns, numbers, description, frame.notes, misshapen)
+    return Sheet(
+        frame.names, columns, numbers, description, frame.notes, misshapen, titles=frame.titles
+    )
 
 
 def _most_columns(content: bytes, width: int) -> int:

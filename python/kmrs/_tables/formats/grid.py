@@ -36,7 +36,14 @@ def sheet_of_grid(grid: Grid, description: str, options: Options) -> Sheet:
         for column, texts in zip(values, cells, strict=True)
     ]
     numbers = frame.rows + found.first + 1
-    return Sheet(frame.names, frame.specified(columns), numbers, description, frame.notes)
+    return Sheet(
+        frame.names,
+        frame.specified(columns),
+        numbers,
+        description,
+        frame.notes,
+        titles=frame.titles,
+    )
 
 
 def as_text(value: object) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 
 from kmrs._base import extras
 from kmrs._tables.arrow import may_use_threads, pa, pc
+from kmrs._tables.formats.folders import members_of
 from kmrs._tables.options import check_size, check_width, most_unpacked
 from kmrs._tables.sheet import Array, Column, Sheet
 
@@ -132,15 +133,8 @@ def _open(source: str | bytes, **options: Any) -> Any:
 
 
 def _members(folder: Path) -> list[Member]:
-    def natural(path: Path) -> list[str]:
-        return [re.sub(r"\d+", lambda digits: digits[0].zfill(20), part) for part in path.parts]
-
     members = []
-    for path in sorted((path.relative_to(folder) for path in folder.rglob("*")), key=natural):
-        # Writers keep their checksums and marks of success under such names.
-        is_hidden = any(part[0] in "._" and "=" not in part for part in path.parts)
-        if is_hidden or not (folder / path).is_file():
-            continue
+    for path in members_of(folder):
         with open(folder / path, "rb") as file:
             if file.read(4) != b"PAR1":
                 raise ValueError(f"it is a folder in which {path} is not Parquet; name a file")

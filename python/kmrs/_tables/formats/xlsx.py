@@ -2,7 +2,9 @@
 
 import datetime
 import decimal
+import io
 import math
+import tempfile
 from collections.abc import Iterable
 from typing import Any, BinaryIO
 
@@ -50,7 +52,25 @@ def values_of(cells: Array) -> list[Any]:
 
 def write_rows(file: BinaryIO, rows: Iterable[Iterable[Any]]) -> None:
     xlsxwriter = extras.require("xlsxwriter", "writing a spreadsheet")
-    with xlsxwriter.Workbook(file, {"constant_memory": True, "use_zip64": True}) as book:
+    # After a failed write, XlsxWriter leaves its scratch files behind and its archive open. One
+    # in memory can still be closed when it is collected.
+    packed = _Unclosable()
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        options = {"constant_memory": True, "use_zip64": True, "tmpdir": scratch}
+        try:
+            _fill(xlsxwriter.Workbook(packed, options), rows)
+        except xlsxwriter.exceptions.FileCreateError as error:
+            raise error.args[0] from None
+    file.write(packed.getbuffer())
+
+
+class _Unclosable(io.BytesIO):
+    def close(self) -> None:
+        pass
+
+
+def _fill(book: Any, rows: Iterable[Iterable[Any]]) -> None:
+    with book:
         sheet = book.add_worksheet()
         sheet.freeze_panes(1, 0)
         styles = {kind: book.add_format({"num_format": code}) for kind, code in _STYLES.items()}

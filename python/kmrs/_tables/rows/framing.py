@@ -1,5 +1,6 @@
 """What text files and spreadsheets have in common: from a layout to a sheet's names and rows."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -47,6 +48,13 @@ class Frame:
         if not skipped:
             return []
         return [f"Rows taken for titles, units, limits or totals: {listing(skipped, 12)}."]
+
+    @property
+    def titles(self) -> dict[str, str]:
+        """The remarks that are a key and a value, in one cell or in two."""
+        rows = (list(filter(None, map(clean, cells))) for cells in self.remarks.values())
+        pairs = (re.split("[:=]", row[0], maxsplit=1) if len(row) == 1 else row for row in rows)
+        return {pair[0]: pair[1].strip() for pair in pairs if len(pair) == 2}
 
     def specified(self, columns: list[Column], least_cells: int = 0) -> list[Column]:
         """Give the columns their units and limits, from rows with at least so many cells."""
