@@ -14,6 +14,9 @@ from kmrs._comparison.rand import adjusted_rand_index, rand_index
 from kmrs._comparison.result import Comparison
 from kmrs._core import VERSION as _VERSION
 from kmrs._engine.result import Result
+from kmrs._inspection.baseline import Baseline, train_baseline
+from kmrs._inspection.inspect import inspect_lot
+from kmrs._inspection.result import Inspection
 from kmrs._load import load
 from kmrs._metric.metric import Metric
 from kmrs._moved import restore_old_places as _restore_old_places
@@ -26,9 +29,11 @@ from kmrs._tables.read import read_table
 from kmrs._tables.table import Table
 
 __all__ = [
+    "Baseline",
     "Batches",
     "Choice",
     "Comparison",
+    "Inspection",
     "Metric",
     "Result",
     "Table",
@@ -39,6 +44,7 @@ __all__ = [
     "ga_kmeans",
     "gh_vns",
     "greedy",
+    "inspect_lot",
     "jmeans",
     "kmeans",
     "load",
@@ -47,6 +53,7 @@ __all__ = [
     "rand_index",
     "read_table",
     "simulate_shipment",
+    "train_baseline",
     "train_metric",
 ]
 __version__ = _VERSION

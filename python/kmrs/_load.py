@@ -8,14 +8,16 @@ from kmrs._batches.result import Batches
 from kmrs._choice.result import Choice
 from kmrs._comparison.result import Comparison
 from kmrs._engine.result import Result
+from kmrs._inspection.baseline import Baseline
 from kmrs._metric.metric import Metric
 
-Saved = Result | Metric | Batches | Comparison | Choice
+Saved = Result | Metric | Batches | Comparison | Choice | Baseline
 
 _READERS: dict[str, Callable[[archive.Record], Saved]] = {
     "result": Result._from_record,
     "metric": Metric._from_record,
     "batches": Batches._from_record,
+    "baseline": Baseline._from_record,
     "choice": Choice._from_record,
     "comparison": Comparison._from_record,
 }

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from kmrs._cli.main import main
+from kmrs._plots.lots import Dies, draw_wafers
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from reference import blobs
@@ -80,7 +81,8 @@ def test_chromium_draws_and_prints_the_page(k, tmp_path):
         subprocess.run(command, capture_output=True, check=True, timeout=120)
     pixels = matplotlib.image.imread(tmp_path / "page.png")[..., :3]
     for color in matplotlib.colormaps["tab10"].colors[:k]:
-        assert (np.abs(pixels - color).max(axis=2) < 0.02).sum() > 100
+        dot = 0.2 + 0.8 * np.array(color)  # The white page shines through.
+        assert sum((np.abs(pixels - each).max(axis=2) < 0.02).sum() for each in (color, dot)) > 100
     assert 2 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "page.pdf").read_bytes())) <= 6
 
 
@@ -105,6 +107,13 @@ def test_the_page_shows_wafers_sites_and_the_column_that_the_batches_follow(tmp_
     )
     assert ">site<" in picture("Test sites")
     assert ">batch 1<" in picture("Histograms")
+
+
+def test_outliers_are_marked_on_their_own_wafer():
+    positions, no = np.array([[0.0, 0], [1, 2], [0, 0], [1, 2]]), np.zeros(4, bool)
+    dies = Dies(positions, np.zeros(4, int), ~no, no, np.arange(4) == 3)
+    draw_wafers(dies, {"a": np.array([0, 1]), "b": np.array([2, 3])}, figure := Figure())
+    assert [ax.collections[1].get_offsets().tolist() for ax in figure.axes] == [[], [[1, 2]]]
 
 
 def test_the_projection_keeps_the_distance_between_two_batches():

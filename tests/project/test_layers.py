@@ -17,8 +17,8 @@ PACKAGE = ROOT / "python/kmrs"
 # Each may use only those before it.
 PYTHON_LAYERS = [
     *("_core", "_base", "_workers", "_metric", "_data", "_shards", "_tables", "_engine"),
-    *("_scale", "_searches", "_choice", "_batches", "_comparison", "_plots", "_report"),
-    *("plots", "_estimator", "_load", "_moved", "_cli", "__init__", "__main__"),
+    *("_scale", "_searches", "_choice", "_batches", "_inspection", "_comparison", "_plots"),
+    *("_report", "plots", "_estimator", "_load", "_moved", "_cli", "__init__", "__main__"),
 ]
 RUST_LAYERS = {
     "core": ["base", "kernels", "data", "assign", "partition", "operators", "search"],

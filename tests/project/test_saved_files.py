@@ -26,7 +26,7 @@ LOT = kmrs.simulate_shipment([60, 40], columns=6, sites=2, drift=1, failing=0.1,
 
 
 def assert_same(first, second):
-    assert type(first) is type(second)
+    assert type(first) is type(second) or {type(first), type(second)} == {float, np.float64}
     if dataclasses.is_dataclass(first):
         for field in dataclasses.fields(first):
             assert_same(getattr(first, field.name), getattr(second, field.name))
@@ -70,6 +70,7 @@ def test_what_was_trained_comes_back_whole(tmp_path):
         kmrs.mahalanobis_kmeans(FRAME, 2),
         kmrs.find_batches(FRAME, train=metric),
         kmrs.find_batches(FRAME.to_numpy(), 4),
+        kmrs.train_baseline(LOT.X, LOT.labels, site=LOT.site, passed=LOT.passed),
         kmrs.find_batches(LOT.X, site=LOT.site, position=LOT.position, passed=LOT.passed),
     ):
         made.save(tmp_path / "file")

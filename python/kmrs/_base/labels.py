@@ -40,6 +40,13 @@ def as_names(labels: Labels, name: str) -> NDArray[np.str_]:
     return np.array(names, str)[codes]
 
 
+def rows_by_name(names: NDArray[Any]) -> dict[str, Integers]:
+    """Return the rows that have each name, in the order in which the names first appear."""
+    codes = encode(names, "names")
+    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    return {str(names[rows[0]]): rows for rows in sorted(groups, key=lambda rows: int(rows[0]))}
+
+
 def _as_vector(labels: Any, name: str) -> np.ndarray[Any, Any]:
     if not hasattr(labels, "__array__"):
         if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):

@@ -1,7 +1,6 @@
 """Tables and saved models, as the flags name them."""
 
 import os
-import re
 import zipfile
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
@@ -10,16 +9,16 @@ from functools import partial
 from typing import Any
 
 from kmrs._base.columns import Names, listing
+from kmrs._base.wording import counted
 from kmrs._load import load
 from kmrs._metric.metric import Metric
-from kmrs._report.verdict import counted
 from kmrs._tables import read as tables
 from kmrs._tables.conversion import in_units
 from kmrs._tables.formats.folders import expanded
 from kmrs._tables.options import Options
 from kmrs._tables.read import ONLY_FOR_DATALOGS, blaming, make_options
 from kmrs._tables.sheet import Sheet
-from kmrs._tables.table import Table, has_column
+from kmrs._tables.table import Table, has_column, is_unnamed
 
 
 def reading_options(arguments: Namespace, *, datalog: bool = False) -> Options:
@@ -154,10 +153,6 @@ def labels_of(path: str, table: Table, column: str) -> list[Any]:
         None if value is None or value != value else str(value).removesuffix(".0")
         for value in values
     ]
-
-
-def is_unnamed(names: Names) -> bool:
-    return all(re.fullmatch(r"column \d+", name) for name in names)
 
 
 def _split(items: Sequence[str], names: Sequence[str]) -> Names:

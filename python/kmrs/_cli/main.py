@@ -9,13 +9,15 @@ from contextlib import contextmanager
 
 from kmrs._base.atomic import NO_ROOM
 from kmrs._base.threads import limit_threads, thread_count
-from kmrs._cli import batches, cluster, compare, inputs, predict
+from kmrs._cli import baseline, batches, cluster, compare, inputs, inspect, predict
 from kmrs._cli.output import INTERRUPTED, complain
 from kmrs._cli.parser import build_parser
 
 _COMMANDS = {
     "cluster": cluster.run,
     "batches": batches.run,
+    "baseline": baseline.run,
+    "inspect": inspect.run,
     "predict": predict.run,
     "compare": compare.run,
 }

@@ -23,6 +23,7 @@ from kmrs._plots.findings import Findings
 from kmrs._report.report import clustering_page
 from kmrs._tables.table import Table
 
+HOLD = 3
 INTERRUPTED = 130
 
 _OUTPUT_FLAGS = "output", "report", "save", "save_metric", "checkpoint"
@@ -119,35 +120,40 @@ def write_report(
     write_text(arguments.report, page)
 
 
-def basic_fields(table: Table, sizes: Iterable[int], objective: float) -> dict[str, Any]:
+def basic_fields(table: Table | None, sizes: Iterable[int], objective: float) -> dict[str, Any]:
     counts = list(map(int, sizes))
     return {
         "rows": sum(counts),
-        "columns": table.columns,
+        "columns": () if table is None else table.columns,
         "k": len(counts),
         "objective": objective,
         "sizes": counts,
-        "incomplete_rows": table.row_numbers[~table.is_complete].tolist(),
-        "carried": table.carried,
+        "incomplete_rows": [] if table is None else table.row_numbers[~table.is_complete].tolist(),
+        "carried": {} if table is None else table.carried,
     }
 
 
 def summarize(
-    arguments: Namespace, notes: Sequence[str], lines: Sequence[str], fields: dict[str, Any]
+    arguments: Namespace,
+    notes: Sequence[str],
+    lines: Sequence[str],
+    fields: dict[str, Any],
+    *,
+    first: Sequence[str] = (),
 ) -> None:
     written = [path for flag in _OUTPUT_FLAGS if (path := getattr(arguments, flag, None))]
     stream = sys.stderr if any(map(is_standard_output, written)) else sys.stdout
     if arguments.json:
-        print(json.dumps(fields | {"notes": notes}, default=_as_list, allow_nan=False), file=stream)
+        print(json.dumps(fields | {"notes": notes}, default=as_list, allow_nan=False), file=stream)
         return
     if "sizes" in fields and fields["k"] > 1:
         lines = [*lines, f"Sizes: {listing(fields['sizes'], 20)}."]
     if written:
         lines = [*lines, f"Wrote {', '.join(written)}."]
-    print(*map(_printable, [*notes, *lines]), sep="\n", file=stream)
+    print(*map(_printable, [*first, *notes, *lines]), sep="\n", file=stream)
 
 
-def _as_list(array: NDArray[Any]) -> Any:
+def as_list(array: NDArray[Any]) -> Any:
     """JSON has no NaN, so a value that is not known becomes null."""
     if array.dtype.kind == "f":
         array = np.where(np.isfinite(array), array, np.array(None))

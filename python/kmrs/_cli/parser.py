@@ -16,6 +16,13 @@ kmrs batches shipment.csv --train history.xlsx --batch-column lot --save-metric 
 kmrs batches shipment.csv --train lot1.csv lot2.csv lot3.csv
 kmrs batches wafer1.stdf.gz wafer2.stdf.gz --report lot.html
 kmrs batches next.csv --train product.kmrs""",
+    "baseline": """\
+kmrs baseline product.kmrs accepted_lots/
+kmrs baseline product.kmrs lot21.stdf
+kmrs baseline product.kmrs history.csv --by delivery""",
+    "inspect": """\
+kmrs inspect product.kmrs new_lot/ -o pull.csv --report lot.html
+kmrs inspect product.kmrs wafer1.stdf wafer2.stdf --by none --json""",
     "predict": "kmrs predict parts.kmrs more.csv -o clustered.csv",
     "compare": """\
 kmrs compare parts.csv -k 30 --methods k-means,GA-MIX-MUT,default --seconds 5
@@ -36,6 +43,12 @@ def build_parser() -> argparse.ArgumentParser:
     for name, summary, add_flags in (
         ("cluster", "split the rows of a table into k clusters", _cluster),
         ("batches", "find how many production batches a shipment holds", _batches),
+        ("baseline", "make or extend the file that keeps a product's earlier lots", _baseline),
+        (
+            "inspect",
+            "accept a lot (exit status 0) or hold it (3), and list parts to pull",
+            _inspect,
+        ),
         ("predict", "apply a saved model to another table", _predict),
         ("compare", "run the methods of the paper side by side", _compare),
     ):
@@ -47,7 +60,7 @@ def build_parser() -> argparse.ArgumentParser:
         command.add_argument("files", nargs="+", metavar="FILE", help=f"{kinds}, or a folder")
         reading = command.add_argument_group("reading (each flag overrides a guess)")
         _reading(reading)
-        if name in ("batches", "predict"):
+        if name in ("batches", "baseline", "inspect", "predict"):
             _datalog(reading)
     return parser
 
@@ -97,6 +110,26 @@ def _batches(command: argparse.ArgumentParser) -> None:
     _writing(command, report=True, save=True)
 
 
+def _baseline(command: argparse.ArgumentParser) -> None:
+    command.add_argument("model", metavar="BASELINE", help="the file to make, or to add lots to")
+    _splitting(command, "the first of these four that gives six lots")
+    _running(command)
+    _writing(command, report=False, save=False, output=None)
+
+
+def _inspect(command: argparse.ArgumentParser) -> None:
+    command.add_argument("model", metavar="BASELINE", help="a file that kmrs baseline wrote")
+    _splitting(command, "as in the baseline")
+    _repeating(command)
+    output = "write the parts to pull: .csv, .tsv, .xlsx or .parquet"
+    _writing(command, report=True, save=False, output=output)
+
+
+def _splitting(command: argparse.ArgumentParser, default: str) -> None:
+    meaning = "what stands for a lot: a column's name, none, or lot, folder, wafer or file"
+    command.add_argument("--by", metavar="WHAT", help=f"{meaning}; by default {default}")
+
+
 def _predict(command: argparse.ArgumentParser) -> None:
     command.add_argument("model", metavar="MODEL", help="a file that --save wrote")
     _chunking(command)
@@ -144,6 +177,10 @@ def _chunking(group: Any) -> None:
 
 def _repeating(command: argparse.ArgumentParser) -> None:
     command.add_argument("--seed", type=int, metavar="N", help="fixes the random choices")
+    _running(command)
+
+
+def _running(command: argparse.ArgumentParser) -> None:
     command.add_argument("--threads", type=int, metavar="N", help="all CPUs by default")
     command.add_argument("-q", "--quiet", action="store_true", help="show no progress")
 
@@ -153,10 +190,11 @@ def _writing(
     *,
     report: bool,
     save: bool,
-    output: str = "write the rows with their cluster: .csv, .tsv, .xlsx or .parquet",
+    output: str | None = "write the rows with their cluster: .csv, .tsv, .xlsx or .parquet",
 ) -> None:
     group = command.add_argument_group("writing")
-    group.add_argument("-o", "--output", metavar="FILE", help=output)
+    if output:
+        group.add_argument("-o", "--output", metavar="FILE", help=output)
     if report:
         group.add_argument("--report", metavar="FILE", help="write an HTML page with pictures")
     if save:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from kmrs._base.wording import counted
 from kmrs._batches.result import Batches
 from kmrs._cli import batches, cluster, inputs, output, sparse
 from kmrs._cli.large import LargeTable
 from kmrs._engine.result import Result
 from kmrs._load import load
-from kmrs._report.verdict import counted
 from kmrs._tables.conversion import in_units
 from kmrs._tables.table import Table
 

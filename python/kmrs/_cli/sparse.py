@@ -8,12 +8,10 @@ import numpy as np
 
 from kmrs._base import extras
 from kmrs._base.arrays import Integers
+from kmrs._base.wording import counted
 from kmrs._cli import output
-from kmrs._report.verdict import counted
 from kmrs._tables.options import Options
 from kmrs._tables.read import blaming
-from kmrs._tables.sheet import Column, Sheet
-from kmrs._tables.table import Table
 
 _NEED_A_TABLE = "scale", "report", "chunked", *(field.name for field in fields(Options))
 
@@ -44,21 +42,12 @@ def conclude(
     arguments: Namespace, matrix: Any, labels: Integers, k: int, objective: float
 ) -> tuple[list[str], dict[str, Any]]:
     """Write each row's number and cluster, and return the notes and the JSON fields."""
-    from kmrs._tables.arrow import pa
+    rows, columns = matrix.shape
+    if arguments.output is not None:
+        from kmrs._tables.write import write_columns
 
-    (rows, columns), numbers = matrix.shape, np.arange(1, len(labels) + 1)
-    table = Table(
-        X=np.empty((rows, 0)),
-        columns=(),
-        is_complete=np.ones(rows, bool),
-        row_numbers=numbers,
-        carried={},
-        notes=(),
-        _names=["row"],
-        _sheet=Sheet(["row"], [Column(pa.chunked_array([numbers]))], numbers, "", is_typed=True),
-    )
-    output.write_rows(arguments.output, table, {"cluster": labels})
+        write_columns(arguments.output, {"row": np.arange(1, rows + 1), "cluster": labels})
     found = f"{counted(rows, 'row')}, {counted(columns, 'column')} and {matrix.nnz:,} entries"
-    summary = output.basic_fields(table, np.bincount(labels, minlength=k), objective)
+    summary = output.basic_fields(None, np.bincount(labels, minlength=k), objective)
     names = [f"column {at + 1}" for at in range(columns if arguments.json else 0)]
     return [f"Read {arguments.files[0]} (sparse): {found}."], summary | {"columns": names}

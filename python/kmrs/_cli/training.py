@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from kmrs._base.columns import Names, listing
+from kmrs._base.wording import counted
 from kmrs._batches.training import train_metric
 from kmrs._cli import inputs
 from kmrs._metric.metric import Metric
-from kmrs._report.verdict import counted
 from kmrs._tables.conversion import first_units, in_units
 from kmrs._tables.options import Options
 from kmrs._tables.read import blaming
-from kmrs._tables.table import Table, fold
+from kmrs._tables.table import Table, fold, is_unnamed
 
 
 def train(
@@ -73,7 +73,7 @@ def read_known(path: str, options: Options, label: str | None) -> Table:
 
 def _common_columns(shipment: Table, known: list[Table]) -> tuple[Names, list[str]]:
     """Return the columns that the shipment and most training tables have, and the others."""
-    named = [table for table in (shipment, *known) if not inputs.is_unnamed(table.columns)]
+    named = [table for table in (shipment, *known) if not is_unnamed(table.columns)]
     first, *others = named or [shipment]
     counts = Counter(name for table in others for name in set(map(fold, table.columns)))
     common = tuple(
@@ -85,7 +85,7 @@ def _common_columns(shipment: Table, known: list[Table]) -> tuple[Names, list[st
 
 
 def _matched(path: str, table: Table, columns: Names) -> Table:
-    if not inputs.is_unnamed(table.columns):
+    if not is_unnamed(table.columns):
         return table._widened(columns)
     with blaming(path):
         return inputs.name_columns(table, columns)

@@ -1,11 +1,12 @@
 """Plots of what a tester's log has besides batches: wafers, sites and limits."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from kmrs._base import extras
-from kmrs._base.arrays import Doubles, Integers
+from kmrs._base.arrays import Doubles, Flags, Integers
 from kmrs._batches.result import Batches
 from kmrs._plots import canvas
 from kmrs._plots.canvas import Axes, Figure
@@ -25,26 +26,43 @@ def grid_shape(panels: int, most_across: int) -> tuple[int, int]:
     return -(-panels // across), across
 
 
-def draw_wafers(result: Batches, wafers: Mapping[str, Integers], figure: Figure) -> None:
-    """Draw each wafer's dies in the colors of their batches, the failing and unsure ones pale."""
+class Dies(NamedTuple):
+    positions: Doubles
+    batches: Integers
+    passed: Flags
+    unsure: Flags
+    outliers: Flags
+
+    @property
+    def is_placed(self) -> Flags:
+        is_placed: Flags = ~np.isnan(self.positions.sum(axis=1))
+        return is_placed
+
+
+def draw_wafers(dies: Dies, wafers: Mapping[str, Integers], figure: Figure) -> None:
+    """Draw dies in the colors of their batches, failing and unsure ones pale, outliers marked."""
     collections = extras.require("matplotlib.collections", "a plot")
-    positions, colors = result._facts.positions, canvas.colors(result.k)[result.labels]
-    colors[result.unsure, :3] = 0.5
-    colors[~result._facts.passed | result.unsure, 3] = _PALE
-    placed = positions[result._facts.is_placed]
+    positions, k = dies.positions, int(dies.batches.max()) + 1
+    colors = canvas.colors(k)[dies.batches]
+    colors[dies.unsure, :3] = 0.5
+    colors[~dies.passed | dies.unsure, 3] = _PALE
+    placed = positions[dies.is_placed]
     pitch = np.array(
         [np.median(np.diff(np.unique(axis))) if np.ptp(axis) else 1 for axis in placed.T]
     )
     low, high = np.quantile(placed, [0.001, 0.999], axis=0) + np.outer([-1, 1], pitch)
-    for ax, (name, dies) in zip(_panels(figure, len(wafers), 5), wafers.items(), strict=True):
-        squares = positions[dies, None] + _SQUARE * pitch
+    mark = 40 / grid_shape(len(wafers), 5)[1] ** 0.7
+    for ax, (name, rows) in zip(_panels(figure, len(wafers), 5), wafers.items(), strict=True):
+        squares = positions[rows, None] + _SQUARE * pitch
         ax.add_collection(
-            collections.PolyCollection(squares, color=colors[dies], linewidths=0, rasterized=True)
+            collections.PolyCollection(squares, color=colors[rows], linewidths=0, rasterized=True)
         )
+        marked = positions[rows[dies.outliers[rows]]]
+        ax.scatter(*marked.T, mark, "black", edgecolors="white", linewidths=0.6, rasterized=True)
         ax.set(xlim=(low[0], high[0]), ylim=(high[1], low[1]), box_aspect=1)
         ax.set_title(canvas.plain(name, 26), fontsize="small")
         ax.set_axis_off()
-    _name_batches(figure, result.k)
+    _name_batches(figure, k)
 
 
 def draw_sites(findings: Findings, result: Batches, columns: Sequence[int], ax: Axes) -> None:

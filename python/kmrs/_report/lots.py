@@ -22,16 +22,24 @@ _MOST_SITE_COLUMNS = 12
 
 def wafer_section(findings: Findings, data: Table) -> Iterator[Html]:
     result = findings.result
-    if not isinstance(result, Batches) or not result._facts.is_placed.any():
+    if isinstance(result, Batches):
+        passed, marked = findings.passed, findings.passed & result.outliers
+        dies = lots.Dies(result._facts.positions, result.labels, passed, result.unsure, marked)
+        yield from wafer_maps(dies, data, "passed, but fits no batch")
+
+
+def wafer_maps(dies: lots.Dies, data: Table, meaning_of_mark: str) -> Iterator[Html]:
+    if not dies.is_placed.any():
         return
-    wafers = _wafers(result, data)
+    wafers = _wafers(dies, data)
     shown = dict(list(wafers.items())[:_MOST_WAFERS])
     caption = "Each square is a die, colored by its batch. Failing dies are pale, unsure ones gray."
+    caption += f" A die with a black dot {meaning_of_mark}." * bool(dies.outliers.any())
     if len(wafers) > len(shown):
         caption += f" These are the first {len(shown)} of {len(wafers)} maps."
     down, across = lots.grid_shape(len(shown), 5)
     height = 0.4 + down * min(3.6, 7.5 / across + 0.2)
-    yield section("Wafer map", panels(partial(lots.draw_wafers, result, shown), height, caption))
+    yield section("Wafer map", panels(partial(lots.draw_wafers, dies, shown), height, caption))
 
 
 def histogram_section(findings: Findings, data: Table) -> Iterator[Html]:
@@ -72,10 +80,10 @@ def site_section(findings: Findings) -> Iterator[Html]:
     yield section("Test sites", figure(draw, 0.8 + 0.26 * len(columns), caption))
 
 
-def _wafers(result: Batches, data: Table) -> dict[str, Integers]:
+def _wafers(every_die: lots.Dies, data: Table) -> dict[str, Integers]:
     """Return sets of dies in which hardly any position repeats, by their titles."""
-    dies = np.flatnonzero(result._facts.is_placed)
-    places = np.unique(result._facts.positions[dies] @ [1, 1j], return_inverse=True)[1]
+    dies = np.flatnonzero(every_die.is_placed)
+    places = np.unique(every_die.positions[dies] @ [1, 1j], return_inverse=True)[1]
 
     def is_flat(codes: Integers) -> bool:
         return len(np.unique(codes * len(dies) + places)) >= 0.98 * len(dies)
@@ -83,6 +91,8 @@ def _wafers(result: Batches, data: Table) -> dict[str, Integers]:
     if is_flat(np.zeros_like(dies)):
         return {"": dies}
     labeled = {name: at[dies] for name, at in data._groupings().items() if at.dtype.kind != "f"}
+    if (stated := data._wafers()[dies]).all():
+        labeled.setdefault("wafer", stated)
     codes = {name: encode(values, name) for name, values in labeled.items()}
     if names := [name for name in codes if is_flat(codes[name])]:
         name = min(names, key=lambda name: (codes[name].max(), "wafer" not in name.lower()))
@@ -91,7 +101,7 @@ def _wafers(result: Batches, data: Table) -> dict[str, Integers]:
         members = (dies[codes[name] == code] for code in codes[name][firsts])
         return dict(zip(titles, members, strict=True))
     # No column names the wafer. So each batch gets a map, on which later dies cover earlier ones.
-    labels = result.labels[dies]
+    labels = every_die.batches[dies]
     return {f"batch {label}": dies[labels == label] for label in np.unique(labels)}
 
 

@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 from importlib.resources import files
 from typing import NewType
@@ -25,10 +25,35 @@ def section(title: str, *parts: Html) -> Html:
     return Html("\n".join(["<section>", element("h2", title), *parts, "</section>"]))
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
-    head = "".join(element("th", name) for name in header)
-    body = "\n".join(f"<tr>{''.join(element('td', cell) for cell in row)}</tr>" for row in rows)
-    return Html(f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table>")
+def folded(title: str, *parts: Html) -> Html:
+    return Html("\n".join(["<details>", element("summary", title), *parts, "</details>"]))
+
+
+def banner(headline: str, sentence: str, style: str) -> Html:
+    texts = element("strong", headline) + element("p", sentence, "verdict")
+    return Html(f'<header class="{style}">{texts}</header>')
+
+
+def facts(known: Mapping[str, object]) -> Html:
+    """Return a row of short facts under their names. Empty ones are left out."""
+    pairs = (
+        element("dt", name) + element("dd", fact) for name, fact in known.items() if fact != ""
+    )
+    return Html(f"<dl>{''.join(f'<div>{pair}</div>' for pair in pairs)}</dl>")
+
+
+def bullets(sentences: Iterable[str]) -> Html:
+    return Html(f"<ul>{''.join(element('li', sentence) for sentence in sentences)}</ul>")
+
+
+def table(header: Sequence[object], rows: Iterable[Sequence[object]], style: str = "") -> Html:
+    """Return a table without the columns in which every cell is empty."""
+    texts = [list(map(str, row)) for row in rows]
+    kept = [at for at in range(len(header)) if any(row[at] for row in texts)]
+    head = "".join(element("th", header[at]) for at in kept)
+    body = "\n".join(f"<tr>{''.join(element('td', row[at]) for at in kept)}</tr>" for row in texts)
+    cells = f"<thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody>"
+    return Html(f'<div class="table {style}"><table>{cells}</table></div>')
 
 
 def figure(draw: Callable[[Axes], object], height: float, caption: str) -> Html:

@@ -1,5 +1,6 @@
 """A file's rows, with the measurements picked out."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -99,6 +100,13 @@ class Table:
         known = {"row": self.row_numbers} | (self._origins or {})
         return known[name][self.is_complete] if name in known else np.full(len(self), "", object)
 
+    def _wafers(self) -> NDArray[Any]:
+        """Return each row's wafer or an empty text, with its lot in front if there are several."""
+        lots, wafers = self._origin("lot"), self._origin("wafer")
+        if (lots == lots[:1]).all():
+            return wafers
+        return np.where((wafers == "") | (lots == ""), wafers, lots + "/" + wafers)
+
     def _labels(self, name: str) -> NDArray[Any]:
         """Return any column's cells in the rows of X as texts, the same for 17 and 17.0."""
         from kmrs._tables.cells import as_labels
@@ -134,6 +142,15 @@ class Table:
         groups = {name: values[is_kept] for name, values in self._groupings().items()}
         return replace(self, is_complete=is_complete, _groups=groups, **kept)
 
+    def _only(self, rows: Integers) -> "Table":
+        """Return the table with just these rows of X, which must be in ascending order."""
+        return self._without(np.bincount(rows, minlength=len(self)) == 0)
+
+    def _naming_columns(self) -> list[str]:
+        """Return the carried columns by which a person might know a row."""
+        roles = "identifier", "running number", "text"
+        return [name for name, role in self.carried.items() if role in roles]
+
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.X, dtype) if copy else np.asarray(self.X, dtype)
 
@@ -164,6 +181,11 @@ def find_columns(wanted: Iterable[str], names: Sequence[str]) -> list[int]:
 
 def has_column(name: str, names: Sequence[str]) -> bool:
     return name in names or fold(name) in map(fold, names)
+
+
+def is_unnamed(names: Names) -> bool:
+    """Whether these are the names that a file without a header gets."""
+    return all(re.fullmatch(r"column \d+", name) for name in names)
 
 
 def fold(name: str) -> str:

@@ -79,6 +79,11 @@ def read_limit(cell: str) -> tuple[float, float | None]:
     return number, _PREFIXES.get(unit, split_prefix(unit)[0])
 
 
+def limit_unit(cell: str) -> str:
+    match = _LIMIT.fullmatch(clean(cell))
+    return match[2] if match and match[2] not in _PREFIXES else ""
+
+
 def in_one_unit(column: Column, units: Array) -> Column:
     """Return a column whose cells each have their own unit, as an auto-ranging meter gives them."""
     codes, texts = cells.factorize(units)

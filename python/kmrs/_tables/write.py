@@ -18,7 +18,7 @@ from kmrs._tables import formulas, numbers
 from kmrs._tables.arrow import pa, pc
 from kmrs._tables.cells import spelled
 from kmrs._tables.formats import xlsx
-from kmrs._tables.sheet import Array
+from kmrs._tables.sheet import Array, Sheet
 from kmrs._tables.table import Table
 
 Results = Mapping[str, NDArray[Any]]
@@ -69,6 +69,23 @@ def write(path: PathLike, parts: Iterable[tuple[Table, Results]]) -> None:
                 _write_text(cast(BinaryIO, packed), pieces, ending)
         else:
             _write_text(file, pieces, ending)
+
+
+def write_columns(path: PathLike, columns: Results) -> None:
+    """Write a table that has nothing of a user's file in it."""
+    count = len(next(iter(columns.values())))
+    numbers = np.arange(1, count + 1)
+    blank = Table(
+        X=np.empty((count, 0)),
+        columns=(),
+        is_complete=np.ones(count, bool),
+        row_numbers=numbers,
+        carried={},
+        notes=(),
+        _names=[],
+        _sheet=Sheet([], [], numbers, "", is_typed=True),
+    )
+    write(path, [(blank, columns)])
 
 
 def _piece(table: Table, results: Results, ending: str) -> _Piece:
@@ -127,7 +144,8 @@ def _spread(values: NDArray[Any], table: Table) -> Array:
     """Return a value for each row, with nulls in the incomplete ones and for NaN."""
     full = np.zeros(len(table.is_complete), values.dtype)
     full[table.is_complete] = values
-    return pa.chunked_array([pa.array(full, mask=~table.is_complete | (full != full))])
+    kind = pa.string() if values.dtype.kind == "O" else None
+    return pa.chunked_array([pa.array(full, kind, mask=~table.is_complete | (full != full))])
 
 
 def _write_text(file: BinaryIO, pieces: Iterator[_Piece], ending: str) -> None:

@@ -16,7 +16,7 @@ from kmrs._tables.datalog.origins import find_origins
 from kmrs._tables.options import Options
 from kmrs._tables.roles import role
 from kmrs._tables.sheet import Sheet
-from kmrs._tables.table import Table, find_columns
+from kmrs._tables.table import Table, find_columns, fold
 
 _MOST_MISSHAPEN = 0.25
 _REASONS = {
@@ -65,6 +65,11 @@ def assemble(sheet: Sheet, options: Options, *, may_be_empty: bool = False) -> T
     groupings = find_groupings(log, (at for at in sorted(reasons) if at not in facts))
     if sites and len(sites.columns) != 1:
         groupings.setdefault("site", sites.values.astype(str))
+    implied = {
+        fold(log.names[at]): unit
+        for at, pair in zip(measured, limits.T, strict=True)
+        if (unit := passing.unit_of_limits(log, at, pair))
+    }
     table = Table(
         X=X,
         columns=tuple(log.names[at] for at in measured),
@@ -79,7 +84,7 @@ def assemble(sheet: Sheet, options: Options, *, may_be_empty: bool = False) -> T
         _names=log.names,
         _sheet=sheet,
         _groups=groupings,
-        _units=stated_units(sheet, log.names, log.glimpses),
+        _units=implied | stated_units(sheet, log.names, log.glimpses),
         _origins=find_origins(log),
     )
     return table._without(is_replaced)

@@ -31,6 +31,17 @@ def read_limits(log: Log, at: int, readings: Doubles) -> Doubles:
     return np.where(np.isinf(limits) | is_unset, np.nan, limits)
 
 
+def unit_of_limits(log: Log, at: int, limits: Doubles) -> str:
+    """Return "A" for limits written like 100nA, if `read_limits` took the readings for amperes."""
+    column = log.sheet.columns[at]
+    for cell, limit in zip((column.high, column.low), limits[::-1], strict=True):
+        (number, factor), unit = units.read_limit(cell), units.limit_unit(cell)
+        if factor and units.is_unit(unit) and limit and limit == number * factor:
+            is_borne_out = 2 * _is_beyond(log.values[at], limits).mean() < 1
+            return units.split_prefix(unit)[1] * bool(is_borne_out)
+    return ""
+
+
 def find_passes(log: Log, options: Options, X: Doubles, limits: Doubles) -> Finding[Flags] | None:
     if options.passed is False:
         return None

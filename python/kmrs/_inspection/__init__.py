@@ -1,0 +1,1 @@
+"""Incoming inspection: a lot held against the earlier lots of its product."""
