@@ -1,4 +1,8 @@
-"""Write shipment.csv and history.csv, two simulated datalogs to try the commands on."""
+"""Write simulated datalogs to try the commands on.
+
+shipment.csv and history.csv are for kmrs batches, accepted.csv and arrived.csv for kmrs baseline
+and kmrs inspect.
+"""
 
 import csv
 
@@ -36,3 +40,10 @@ if __name__ == "__main__":
     limits = usual.min(axis=0) - margin, usual.max(axis=0) + margin
     write("shipment.csv", new, limits, "Wafer", ["W03", "W07", "W11", "W12"])
     write("history.csv", earlier, limits, "lot", "ABCDE")
+
+    alike = TESTER | {"separation": 1, "drift": 0.2}
+    accepted = kmrs.simulate_shipment([120] * 12, seed=3, **alike)
+    arrived = kmrs.simulate_shipment([400], outliers=0.01, seed=4, **alike)
+    arrived.X[:, NAMES.index("Vth")] += 3 * margin[NAMES.index("Vth")]
+    write("accepted.csv", accepted, limits, "lot", [f"L{number}" for number in range(1, 13)])
+    write("arrived.csv", arrived, limits, "lot", ["L13"])

@@ -57,7 +57,7 @@ def run(made, tmp_path, monkeypatch, capsys):
 def test_the_decision_comes_first_and_a_hold_has_its_own_status(run):
     assert run("inspect product.kmrs new/b.csv").startswith("Accept after pulling 1 part: it is")
     lines = run("inspect new product.kmrs", 3).splitlines()
-    assert lines[0] == "Hold 1 of 2 wafers: the hold is on wafer 21."
+    assert lines[0].startswith("Hold 1 of 2 wafers: in wafer 21, 'tpd' lies")
     assert lines[1] == "L1 wafer 21: hold; 100 parts, yield 70.0%, 0 to pull."
     assert re.match(r"  'tpd' lies 1\d\.\d ns \(.* deviations\) above", lines[2])
 

@@ -76,6 +76,12 @@ def test_another_spread_is_held(baseline, factor):
     assert move.value / move.expected == pytest.approx(factor, abs=0.3)
 
 
+def test_the_fewest_lots_that_can_accept_notice_a_lot_that_is_twice_as_wide():
+    baseline, X = kmrs.train_baseline(*lots(range(6))), lot(100)
+    assert kmrs.inspect_lot(X, baseline).is_typical
+    assert kmrs.inspect_lot(2 * X - X.mean(axis=0), baseline).typical["spread"] is False
+
+
 @pytest.mark.parametrize(("failed", "decision"), [(0, "accept"), (25, "hold"), (100, "hold")])
 def test_only_a_low_yield_is_held(baseline, failed, decision):
     found = kmrs.inspect_lot(lot(100), baseline, passed=np.arange(100) >= failed)
@@ -90,6 +96,7 @@ def test_outliers_are_pulled_with_the_test_to_blame_and_its_limits(baseline):
     found = kmrs.inspect_lot(X, baseline, passed=passed)
     assert found.reason.startswith("Accept after pulling 2 parts")
     assert np.flatnonzero(found.outliers).tolist() == [0, 1]
+    assert "Beyond the specification in 'Ron', but not failed: 1 part." in found.remarks
     single, joint = found.pulls
     assert (single.column, single.reading, single.rule) == ("Ron", X[0, 2], "part average")
     assert_allclose([single.low, single.high], X[3:, 2].mean() + np.r_[-0.06, 0.06], atol=0.012)

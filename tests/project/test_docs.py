@@ -53,11 +53,11 @@ def test_the_commands_in_the_manual_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples/make_shipment.py"), run_name="__main__")
     for line in re.findall(
-        r"^kmrs ((?:cluster|batches|predict|compare) .*)",
+        r"^kmrs ((?:cluster|batches|baseline|inspect|predict|compare) .*)",
         (ROOT / page).read_text("utf-8"),
         re.MULTILINE,
     ):
-        assert main(shlex.split(line)) == 0
+        assert main(shlex.split(line)) == (3 if line.startswith("inspect") else 0)
     assert "holds 4 batches" in capsys.readouterr().out
 
 

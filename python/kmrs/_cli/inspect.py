@@ -14,6 +14,7 @@ from kmrs._inspection.inspect import inspect_lot
 from kmrs._inspection.result import Inspection, Tally
 from kmrs._report.inspection import inspection_page
 from kmrs._report.shipment import Shipment
+from kmrs._tables.read import blaming
 
 _MOST_MOVES = 5
 
@@ -30,9 +31,10 @@ def run(arguments: Namespace) -> int:
         "threads": arguments.threads,
         "progress": not arguments.quiet,
     }
-    found = {
-        name: inspect_lot(table._only(rows), baseline, **options) for name, rows in members.items()
-    }
+    found = {}
+    for name, rows in members.items():
+        with blaming(name):
+            found[name] = inspect_lot(table._only(rows), baseline, **options)
     shipment = Shipment(table, arguments.files[0], baseline, lots.noun(by), members, found)
     notes = inputs.describe(inputs.title(arguments.files), table)
 

@@ -13,7 +13,7 @@ from kmrs._inspection.baseline import Baseline
 from kmrs._inspection.prediction import LEAST_LOTS
 from kmrs._load import load
 from kmrs._tables.read import blaming
-from kmrs._tables.table import Table, find_columns, has_column
+from kmrs._tables.table import Table, find_columns, has_column, is_unnamed
 
 # What may stand for a lot, from the coarsest down. Any other word is the name of a column.
 _KINDS = "lot", "folder", "wafer", "file"
@@ -39,6 +39,12 @@ def read(arguments: Namespace, baseline: Baseline | None) -> tuple[Table, str]:
         units=baseline.units if baseline else None,
         label=None if by in (*_KINDS, _ALL_IN_ONE) else by,
     )
+    if (
+        baseline
+        and baseline.columns
+        and not any(map(is_unnamed, [baseline.columns, table.columns]))
+    ):
+        table = table._widened(baseline.columns)  # --columns may have named other tests.
     if arguments.by not in (None, *_KINDS, _ALL_IN_ONE):
         with blaming(arguments.files[0]):
             find_columns([arguments.by], table._names)

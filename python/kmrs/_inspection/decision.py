@@ -34,6 +34,12 @@ class Case:
     batches: Batches
     pulled: int
 
+    @property
+    def limits(self) -> Doubles:
+        """The specification: the lot's own, and else the baseline's."""
+        own = self.delivery.limits
+        return np.where(np.isnan(own), self.baseline.limits, own)
+
     @cached_property
     def figures(self) -> Figures:
         return Figures.of(self.earlier, self.lot, self.baseline._tester.steps)
@@ -98,6 +104,11 @@ class Case:
             yield f"Not compared, since this or too many lots lack them: {self._named(is_rare)}."
         if unread := int((np.isnan(parts.readings).all(axis=1) & parts.passed).sum()):
             yield f"{counted(unread, 'part')} without any reading could not be screened."
+        low, high = self.limits
+        is_beyond = ((parts.readings < low) | (parts.readings > high)) & parts.passed[:, None]
+        if count := int(np.count_nonzero(is_beyond.any(axis=1))):
+            tests = self._named(np.count_nonzero(is_beyond, axis=0) > 0)
+            yield f"Beyond the specification in {tests}, but not failed: {counted(count, 'part')}."
         if not self.delivery.has_yield and np.isfinite(self.earlier.yields).any():
             yield "The yield is not compared, since nothing says which parts passed."
         if (

@@ -12,7 +12,11 @@ from kmrs._inspection.robust import least_scale
 # The chances that a usual lot is called unusual, were lots Gaussian. Spreads and shares have
 # heavier tails than that, so most of the allowance goes to the levels.
 _LEVEL_ALARMS = 0.04
-_OTHER_ALARMS = 0.002
+_SPREAD_ALARMS = 0.006
+_SHARE_ALARMS = 0.002
+
+# Spreads vary by similar factors in all tests, so in each the others are worth this many lots.
+_BORROWED_LOTS = 5
 
 # However sure, a smaller change is no reason to hold a lot.
 _LEAST_SPREAD_FACTOR = 1.5
@@ -43,16 +47,20 @@ class Figures:
         usual_spread = np.fmin(both.spreads, np.fmax.reduce(earlier.spreads, initial=0))
         sizes = both.sizes.astype(float)
 
-        def predict(values: Doubles, errors: Doubles, chance: float, least: Doubles) -> Prediction:
+        def predict(
+            values: Doubles, errors: Doubles, chance: float, least: Doubles, borrowed: int = 0
+        ) -> Prediction:
             errors = np.where(np.isnan(values), np.nan, errors)
-            return Prediction.of(values, errors, false_alarms=alarms * chance, least_change=least)
+            return Prediction.of(
+                values, errors, false_alarms=alarms * chance, least_change=least, borrowed=borrowed
+            )
 
         def of_shares(shares: Doubles, parts: Doubles, least: float) -> Prediction:
             usual = np.nansum(shares[:-1]) / max(1, np.isfinite(shares[:-1]).sum())
             return predict(
                 angle(shares)[:, None],
                 0.5 / np.sqrt(parts.clip(1))[:, None],
-                2 * _OTHER_ALARMS,  # Only a rise counts.
+                2 * _SHARE_ALARMS,  # Only a rise counts.
                 np.diff(angle(np.array([usual, usual + least]))),
             )
 
@@ -61,8 +69,9 @@ class Figures:
             predict(
                 np.log(np.maximum(both.spreads, floor)),
                 _SPREAD_ERROR / roots,
-                _OTHER_ALARMS,
+                _SPREAD_ALARMS,
                 np.log([_LEAST_SPREAD_FACTOR]),
+                _BORROWED_LOTS,
             ),
             of_shares(1 - both.yields, sizes, _LEAST_YIELD_LOSS),
             of_shares(both.pulled, sizes * np.fmin(both.yields, 1), _LEAST_MORE_OUTLIERS),

@@ -86,11 +86,10 @@ def inspect_lot(
     lot = History.of_lot("", parts, tester, outliers, has_yield=new.has_yield)
     earlier = baseline._history[baseline._history.fingerprints != lot.fingerprints[0]]
     case = Case(baseline, earlier, new, lot, batches, int(outliers.sum()))
-    specification = np.where(np.isnan(new.limits), baseline.limits, new.limits)
 
     def tally(rows: Integers | Flags) -> Tally:
         some = parts[rows]
-        cpk = new.in_own_order(_cpk(some.readings[some.passed], specification))
+        cpk = new.in_own_order(_cpk(some.readings[some.passed], case.limits))
         share = float(some.passed.mean()) if new.has_yield else np.nan
         return Tally(len(some), int((~some.passed).sum()), int(outliers[rows].sum()), share, cpk)
 

@@ -27,12 +27,19 @@ class Prediction:
 
     @classmethod
     def of(
-        cls, values: Doubles, errors: Doubles, *, false_alarms: float, least_change: Doubles
+        cls,
+        values: Doubles,
+        errors: Doubles,
+        *,
+        false_alarms: float,
+        least_change: Doubles,
+        borrowed: int = 0,
     ) -> "Prediction":
         """Predict the last row from the others, as Gaussian draws with these standard errors.
 
         `false_alarms` is the chance that any test of a usual lot lies beyond its limit. A change
-        below `least_change` never does.
+        below `least_change` never does. If the tests share a scale, the median of their variances
+        counts in each as `borrowed` more lots.
         """
         earlier, value = values[:-1], values[-1]
         lots = np.count_nonzero(~np.isnan(earlier), axis=0)
@@ -42,11 +49,14 @@ class Prediction:
         observed = np.nansum((earlier - expected) ** 2, axis=0) / (count - 1)
         sampling = np.nansum(errors[:-1] ** 2, axis=0) / count
         # Lots that agree better than their sizes allow do so by luck, and a small lot is less sure.
-        variance = np.maximum(observed, sampling) * (1 + 1 / count)
-        deviation = np.sqrt(variance + np.fmax(0, errors[-1] ** 2 - sampling))
+        variance = np.maximum(observed, sampling)
+        if borrowed and is_known.any():
+            variance += (np.nanmedian(variance) - variance) * borrowed / (count - 1 + borrowed)
+        deviation = np.sqrt(variance * (1 + 1 / count) + np.fmax(0, errors[-1] ** 2 - sampling))
         deviation = np.maximum(deviation, least_scale(expected))
         tail = false_alarms / 2 / max(1, is_known.sum())
-        limit = np.array([student_quantile(tail, max(1, own - 1)) for own in lots.tolist()])
+        freedoms = (lots - 1).clip(1) + borrowed
+        limit = np.array([student_quantile(tail, freedom) for freedom in freedoms.tolist()])
         limit = np.maximum(limit, least_change / deviation)
         return cls(value, expected, deviation, limit, is_known & (lots >= LEAST_LOTS))
 

@@ -122,7 +122,7 @@ def _moves(shipment: Shipment) -> Iterator[Html]:
         title, trends = "What moved", [_yield_trend(lots), *trends][:_MOST_MOVES]
     if trends:
         caption = (
-            f"Gray dots are the {counted(len(lots[0]._earlier), 'earlier ' + shipment.noun)}. "
+            f"Gray dots are the {counted(len(lots[0]._earlier), 'earlier lot')}. "
             "The band is where the next is expected, and a new one outside it is red."
         )
         picture = panels(partial(draw_trends, trends), trends_height(len(trends)), caption)
@@ -180,10 +180,10 @@ def _pulls(shipment: Shipment) -> Iterator[Html]:
     if "wafer" in columns and "X" in columns:
         del columns["file"], columns["row"]
     explanation = (
-        f"{counted(count, 'part')} passed, but {'is' if count == 1 else 'are'} unlike the others. "
-        "Under the rule “correlation”, the reading does not fit the part's other readings."
-        + f" These are the worst {_MOST_PULLS}, and -o writes all."
-        * (count > _MOST_PULLS)
+        f"{counted(count, 'part')} passed, but {'is' if count == 1 else 'are'} unlike the others."
+        + " Under the rule “correlation”, a reading does not fit the part's other readings."
+        * ("correlation" in columns["rule"])
+        + f" These are the worst {_MOST_PULLS}, and -o writes all." * (count > _MOST_PULLS)
     )
     rows = zip(*columns.values(), strict=True)
     yield section("Parts to pull", element("p", explanation), table(list(columns), rows))

@@ -1,5 +1,6 @@
 """The sections of the page that only batches have: wafers, histograms and sites."""
 
+import os
 from collections.abc import Iterator
 from functools import partial
 from itertools import takewhile
@@ -109,6 +110,8 @@ def _titles(column: str, values: list[str]) -> list[str]:
     """Long values are mostly file names, which differ only towards their ends."""
     if max(map(len, values)) <= _LONGEST_VALUE:
         return [f"{column} {value}" for value in values]
+    names = [os.path.basename(value) for value in values]
+    values = names if len(set(names)) == len(values) else values
     alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*values, strict=False))
     shared = max(0, len(list(alike)) - 3)
     return ["…" * (shared > 0) + value[shared:] for value in values]

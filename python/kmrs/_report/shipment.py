@@ -9,13 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kmrs._base.arrays import Integers
-from kmrs._base.wording import counted, joined
+from kmrs._base.wording import counted
 from kmrs._inspection.baseline import Baseline
 from kmrs._inspection.result import Inspection
 from kmrs._tables.table import Table, fold
 from kmrs._tables.vocabulary import kind_of
-
-_MOST_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +41,10 @@ class Shipment:
             return next(iter(self.lots.values())).reason
         everything = counted(len(self.lots), self.noun)
         if self.held:
-            held = joined(list(map(self.short_name, self.held[:_MOST_NAMED])))
-            others = ", among others" * (len(self.held) > _MOST_NAMED)
-            return f"Hold {len(self.held)} of {everything}: the hold is on {held}{others}."
+            first, *others = self.held
+            example = f"{self.short_name(first)}{', for one' * bool(others)}"
+            why = self.lots[first].reason.removeprefix("Hold: ")
+            return f"Hold {len(self.held)} of {everything}: in {example}, {why}"
         pulled = sum(len(lot.pulls) for lot in self.lots.values())
         condition = f" after pulling {counted(pulled, 'part')}" * bool(pulled)
         unsure = sum(lot.batches.verdict == "cannot tell" for lot in self.lots.values())
