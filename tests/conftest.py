@@ -1,3 +1,5 @@
+import json
+import shlex
 from functools import partial
 
 import kmrs
@@ -5,6 +7,7 @@ import pandas as pd
 import pytest
 import reference
 from hypothesis import settings
+from kmrs._cli.main import main
 from places import LOOPBACK
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -41,6 +44,17 @@ def read(tmp_path):
         return kmrs.read_table(paths, datalog=datalog, **options)
 
     return read
+
+
+@pytest.fixture
+def run(capsys):
+    """Run a command that must succeed, and return its JSON summary."""
+
+    def run(line):
+        assert main([*shlex.split(line), "--json"]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    return run
 
 
 @pytest.fixture(scope="module")

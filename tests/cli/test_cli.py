@@ -41,15 +41,6 @@ def folder(tmp_path, monkeypatch):
         frame[labels == label].to_csv(f"lot{label}.csv", index=False)
 
 
-@pytest.fixture
-def run(capsys):
-    def run(line):
-        assert main([*shlex.split(line), "--json"]) == 0
-        return json.loads(capsys.readouterr().out)
-
-    return run
-
-
 @pytest.mark.parametrize("path", sorted(TABLES.iterdir()), ids=lambda path: path.name)
 def test_the_eight_files_give_one_result(run, path):
     found = run(f"cluster {shlex.quote(str(path))} -k 2 -o out.tsv")

@@ -1,9 +1,7 @@
 """Folders and several files as one table, and the units that files state."""
 
 import errno
-import json
 import os
-import shlex
 from pathlib import Path
 
 import kmrs
@@ -17,15 +15,6 @@ from numpy.testing import assert_allclose
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture
-def run(capsys):
-    def run(line):
-        assert main([*shlex.split(line), "--json"]) == 0
-        return json.loads(capsys.readouterr().out)
-
-    return run
 
 
 def write(name, seed, *, unit="V", factor=1, failed=0, titles="", end=""):
