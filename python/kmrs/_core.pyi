@@ -2,6 +2,7 @@ from collections.abc import Iterable
 from typing import Any, final
 
 from kmrs._base.arrays import Doubles, Integers, Rows, StoredRows
+from kmrs._batches.evidence.likelihood import Likelihood
 from kmrs._data.problem import Problem
 from kmrs._engine.result import StopReason
 from kmrs._engine.run import Request
@@ -16,12 +17,12 @@ __all__ = [
     "assign_within",
     "available_threads",
     "check",
-    "classify",
     "digest",
     "labeling_size",
     "match_centers",
     "means",
     "read_datalog",
+    "reallocate",
     "search",
     "search_curve",
     "search_sparse",
@@ -114,14 +115,10 @@ def match_centers(centers: Doubles, ancestors: Doubles, threads: int) -> list[in
 def summarize(problem: Problem, size: int) -> tuple[Doubles, Doubles, float]:
     """Return about `size` points in the engine's coordinates, their weights and the residual."""
 
-def classify(
-    rows: Doubles, centers: Doubles, shares: Doubles, tails: float, threads: int
-) -> tuple[Integers, Doubles, Integers, Doubles]:
-    """Sort rows into a mixture of round Student t laws.
-
-    Return for each row: its likeliest component, its squared distance there, the next likeliest,
-    and the log of the ratio of the two likelihoods.
-    """
+def reallocate(
+    features: Doubles, labelings: list[Integers], model: Likelihood, threads: int
+) -> list[Integers]:
+    """Move single rows of each labeling for as long as that makes it likelier."""
 
 def read_datalog(chunks: Iterable[bytes], is_text: bool) -> dict[str, Any]:
     """Read STDF, or ATDF if it is text.

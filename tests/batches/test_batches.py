@@ -40,8 +40,8 @@ def test_a_shipment_of_the_papers_shape_has_seven_batches():
     assert found.k == 7
     assert kmrs.rand_index(found.labels, shipment.labels) > 0.999
     assert_allclose(found.separations, 8 * (1 - np.eye(7)), atol=0.6)
-    evidence = found.evidence[found.evidence["distinct"]]
-    assert evidence["k"][evidence["gain"].argmax()] == 7
+    assert found.evidence["distinct"].tolist() == [True] * 7 + [False] * (len(found.evidence) - 7)
+    assert found.evidence["smallest"][6] == pytest.approx(71, abs=1)
 
 
 @pytest.mark.slow
@@ -78,7 +78,7 @@ def test_one_batch_is_one_batch(train, kind):
 @pytest.mark.slow
 def test_groups_that_known_batches_have_too_are_no_batches():
     def with_two_wafers(shipment):
-        shipment.X[::2] += 7 * np.linalg.cholesky(shipment.covariance)[:, 0]
+        shipment.X[::2] += np.linalg.cholesky(shipment.covariance) @ [3, -3, 3, -3, 3, -3]
         return shipment.X, shipment.labels
 
     training = with_two_wafers(simulate([200] * 4, columns=6, separation=15, seed=0))
@@ -160,8 +160,9 @@ def test_the_parameters_that_differ_are_named_and_doubt_is_shown():
     assert_array_equal(found.runners_up, 1 - found.labels)
     assert_array_equal(found.predict(frame), found.labels)
     free = kmrs.find_batches(frame, seed=0)
-    assert (free.verdict, len(free.remarks)) == ("one batch", 1)
+    assert (free.verdict, len(free.remarks)) == ("cannot tell", 1)
     assert "mainly in 'p7'." in free.remarks[0]
+    assert_array_equal(free.alternative[1:], found.labels[1:])
 
 
 @pytest.mark.slow
@@ -184,6 +185,7 @@ def test_more_batches_than_max_k_are_pointed_out():
         ({"train": (np.eye(4), [0, 0, 1, 1])}, "3 columns, but the metric has 4"),
         ({"train": (np.eye(3), [0, 0])}, "in the training data, there are 2 labels"),
         ({"X": [[1, np.inf]]}, "infinity at row 0, column 1"),
+        ({"X": [[1, 0], [2, 1e-200]]}, "column 1 differ by at most 1e-200"),
         ({"X": [[np.nan]]}, "X holds no reading"),
         ({"site": [1, 2]}, "site has 2 entries for 30 parts"),
         ({"position": np.arange(30)}, "an x and a y for each part"),

@@ -92,9 +92,8 @@ def test_the_offsets_of_the_sites_are_measured():
 
 
 @pytest.mark.slow
-def test_wafers_that_overlap_are_told_by_their_positions_or_by_training(metric):
+def test_wafers_that_overlap_are_found(metric):
     lot = simulate([400, 400], separation=3.6, seed=2, **TESTER | {"drift": 0})
-    assert find(lot, position=None).k == 1
     for found in find(lot), find(lot, position=None, train=metric):
         assert found.k == 2
         assert agreement(found, lot) > 0.7
@@ -169,11 +168,14 @@ def test_a_wild_reading_makes_an_outlier_but_does_not_choose_the_batch():
     assert kmrs.rand_index(found.labels, lot.labels) == 1
 
 
-def test_a_group_that_scatters_far_more_widely_is_no_batch():
-    random = np.random.default_rng(0)
-    X = random.normal(size=(400, 10))
-    X[:30] = 60 + 15 * X[:30]
-    assert kmrs.find_batches(X, seed=0).k == 1
+def test_batches_may_differ_in_scatter():
+    X = np.random.default_rng(0).normal(size=(500, 10))
+    X[:150] = 10 + 3 * X[:150]
+    found = kmrs.find_batches(X)
+    assert_array_equal(found.labels, np.arange(500) < 150)
+    assert not found.outliers.any()
+    wide, narrow = map(np.median, np.split(found.distances, [150]))
+    assert wide == pytest.approx(narrow, rel=0.1)
 
 
 @pytest.mark.slow
@@ -193,13 +195,13 @@ def test_small_units_with_more_tests_than_parts(copies):
     assert_array_equal(kmrs.find_batches(X, seed=0).labels, np.arange(60) < 20)
 
 
-def test_a_parameter_or_two_are_a_remark_however_many_copies_they_have():
+def test_a_parameter_or_two_cast_doubt_however_many_copies_they_have():
     random = np.random.default_rng(0)
     frame = pd.DataFrame(random.normal(size=(400, 10)), columns=list("abcdefghij"))
     frame.loc[:99, ["b", "e"]] += 12
     frame["b2"], frame["b3"] = frame.b.to_numpy() + 0.01 * random.normal(size=(2, 400))
     found = kmrs.find_batches(frame, seed=0)
-    assert (found.verdict, len(found.remarks)) == ("one batch", 1)
+    assert (found.verdict, len(found.remarks)) == ("cannot tell", 1)
     assert found.remarks[0].startswith("25% of a batch")
     assert [name for name in frame if f"'{name}'" in found.remarks[0]] == ["b", "e", "b2", "b3"]
 

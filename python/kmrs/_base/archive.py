@@ -102,6 +102,10 @@ class Record:
     def has(self, name: str) -> bool:
         return self._field(name) is not None
 
+    def has_since(self, version: int, name: str) -> bool:
+        """Like `has`, for a field that came with this format version."""
+        return self.version >= version and self.has(name)
+
     def value(self, name: str, kind: type[T]) -> T:
         value = self._field(name)
         if kind is float and type(value) is int:

@@ -1,39 +1,47 @@
 """What known batches teach besides their covariance: how unlike one bell a single batch may be."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from kmrs._base.arrays import Doubles, Integers
-from kmrs._batches.evidence.contrast import Contrast
 from kmrs._batches.evidence.group import Group
-from kmrs._batches.evidence.sites import site_contrasts
-from kmrs._batches.evidence.splits import LEAST_SIZE, propose_splits
-from kmrs._batches.evidence.standard import Standard, likeness, overlay_of, spread_of
+from kmrs._batches.evidence.search import Search
+from kmrs._batches.evidence.sites import site_splits
+from kmrs._batches.evidence.standard import LEAST_SIZE, MARGIN, Grade
 from kmrs._batches.model.design import Design
 from kmrs._batches.model.parts import Parts
 from kmrs._batches.model.readings import dither, fill, resolutions, tame
-from kmrs._batches.model.regression import Regression, shrunk_covariance
-from kmrs._batches.model.sample import first_weights
-from kmrs._batches.model.tails import LIGHTEST, fit_tails, outlier_ratio
-from kmrs._metric.covariance import likeliest_shrinkage, pooled_covariance, residuals_of, shrink
+from kmrs._batches.model.regression import Regression
+from kmrs._batches.model.tails import LIGHTEST, first_weights, fit_tails, outlier_ratio
+from kmrs._metric.covariance import (
+    likeliest_shrinkage,
+    pooled_covariance,
+    residuals_of,
+    shrink,
+    shrunk_whitening,
+)
 from kmrs._metric.metric import Calibration
 from kmrs._metric.whitening import Whitening
 
-# So many batches, and parts of each, are searched for groups within them.
-_MOST_BATCHES = 10
+# At most this many batches, and parts of each, are searched for this many groups within them.
+_MOST_BATCHES = 12
 _MOST_PARTS = 600
-
-# A shipment may exceed what the training batches did by this factor.
-_MARGIN = 1.15
+_MOST_GROUPS = 6
 
 # The separation of the halves of a flat scatter, which stands for that of a batch without groups.
 _SEAMLESS = 3.5
 
-# A little more than the spread of such halves.
-_LEAST_SPREAD = 1.0
+
+class _Inside(NamedTuple):
+    """How far apart the groups, wafers and sites of one batch lie, and its gaps in each test."""
+
+    groups: float
+    wafers: float
+    sites: float
+    gaps: Doubles
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +55,7 @@ class Training:
         if not np.isnan(self._corrected).any():
             return self._corrected
         centers = self._fit.centers[self.codes]
-        factor = Whitening.of(shrunk_covariance(self._fit.scatter, self._fit.freedom)).factor
+        factor = shrunk_whitening(self._fit.scatter, self._fit.freedom).factor
         tamed = tame(self._fit.residuals, self._fit.scales)
         # The likeliest values alone would make a test that is often skipped look steady.
         random = np.random.default_rng(0)
@@ -55,7 +63,7 @@ class Training:
         guesses = centers + noise + fill(tamed - noise, factor)
         return np.where(np.isnan(self._corrected), guesses, self._corrected)
 
-    def calibrate(self) -> Calibration:
+    def calibrate(self, threads: int) -> Calibration:
         # A wild reading is drawn in first, so that it does not cost the part's other readings.
         centers = self._fit.centers[self.codes]
         rows = centers + tame(self.rows - centers, 3 * self._fit.scales)
@@ -73,36 +81,34 @@ class Training:
         sizes = np.bincount(self.codes)
         largest = np.argsort(-sizes, kind="stable")[:_MOST_BATCHES]
         chosen = largest[sizes[largest] >= 4 * LEAST_SIZE]
-        inner = np.array([self._look_within(code, scatter(code)) for code in chosen])
-        separations, spreads, wafers, sites = inner.reshape(-1, 4).T
+        inside = [self._look_within(code, scatter(code), threads) for code in chosen]
+        groups, wafers, sites = np.reshape([each[:3] for each in inside], (-1, 3)).T
         return Calibration(
             scatter(),
             tails,
             outlier_ratio(squares, rank),
-            _separation_limit(separations),
-            _spread_limit(spreads),
-            _separation_limit(wafers if self.parts.is_placed.any() else separations),
-            1.5 * max(sites.max(), _SEAMLESS) if sites.any() else 0.0,
+            _limit(groups),
+            wafer_separation=_limit(wafers if self.parts.is_placed.any() else groups),
+            site_separation=MARGIN * max(sites.max(), _SEAMLESS) if sites.any() else 0.0,
+            gaps=np.max([0 * self._steps, *(each.gaps for each in inside)], axis=0),
+            batches=len(inside),
         )
 
-    def _look_within(self, code: int, scatter: Doubles) -> tuple[float, ...]:
-        """Return the separation of a batch's groups, its spread, and that of wafers and sites."""
+    def _look_within(self, code: int, scatter: Doubles, threads: int) -> _Inside:
         random = np.random.default_rng(0)
         rows = np.sort(random.permutation(np.flatnonzero(self.codes == code))[:_MOST_PARTS])
-        parts = self.parts[rows]
-        group = Group(
-            parts.with_readings(dither(parts.readings, self._steps, random)), self._steps, scatter
-        )
-        separation = spread = wafers = 0.0
-        for contrast in _contrasts(group, random):
-            if Standard().judge(contrast).strength >= 0.8:
-                separation = max(separation, contrast.separation_under(scatter))
-            if overlay_of(contrast) >= 0.8:
-                wafers = max(wafers, contrast.separation_under(scatter))
-            if likeness(contrast) >= 1:
-                spread = max(spread, spread_of(contrast, scatter))
-        sites = (contrast.separation_under(scatter) for contrast in site_contrasts(group))
-        return separation, spread, wafers, max((max(each, 1e-9) for each in sites), default=0.0)
+        readings = dither(self.parts.readings[rows], self._steps, random)
+        group = Group(self.parts[rows].with_readings(readings), self._steps, scatter, threads)
+        search = Search(group, None, random)
+        distinct = search.divide(_MOST_GROUPS)
+        gaps, separations = np.zeros(len(scatter)), [0.0, 0.0]
+        for split in search.splits(distinct):
+            gaps[split.tests] = np.maximum(gaps, np.abs(split.amounts))[split.tests]
+        for split in search.splits(search.settle(distinct, Grade.BATCHES)):
+            kind = int(split.are_wafers)
+            separations[kind] = max(separations[kind], split.separation_under(scatter))
+        sites = (max(split.separation_under(scatter), 1e-9) for split in site_splits(group))
+        return _Inside(separations[0], separations[1], max(sites, default=0.0), gaps)
 
     @cached_property
     def _steps(self) -> Doubles:
@@ -129,11 +135,6 @@ class Training:
         return Regression.of(parts, self.codes, Design.of(parts), self._steps)
 
 
-def _contrasts(group: Group, random: np.random.Generator) -> Iterator[Contrast]:
-    contrasts = (Contrast(group, side) for side in propose_splits(group, random))
-    return (contrast for contrast in contrasts if contrast.parameters)
-
-
 def _weigh(rows: Doubles, codes: Integers) -> tuple[Doubles, float, Doubles, int]:
     """Return weights that hold wild parts back, the tails, the squared distances and the rank."""
     has_scatter = np.bincount(codes)[codes] > 1
@@ -156,18 +157,9 @@ def _covariance(rows: Doubles, codes: Integers, weights: Doubles) -> Doubles:
     return shrink(covariance, likeliest_shrinkage(covariance, len(rows) - int(codes.max()) - 1))
 
 
-def _separation_limit(separations: Doubles) -> float:
+def _limit(separations: Doubles) -> float:
     if not separations.any():
         return 0.0
     # One training batch that is really two must not blind the search.
     usual = np.quantile(np.maximum(separations, _SEAMLESS), 0.5, method="lower")
-    return _MARGIN * float(min(separations.max(), 1.5 * usual))
-
-
-def _spread_limit(spreads: Doubles) -> float:
-    if len(spreads) < 2:
-        return 0.0  # One batch does not show how much batches vary.
-    spreads = np.maximum(spreads, _LEAST_SPREAD)
-    # The fewer batches there are, the likelier it is that the next one exceeds them all.
-    margin = _MARGIN + 1 / len(spreads)
-    return margin * float(min(np.quantile(spreads, 0.9), 2 * np.median(spreads)))
+    return MARGIN * float(min(separations.max(), usual))

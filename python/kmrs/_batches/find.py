@@ -1,39 +1,34 @@
 """From a shipment to its batches."""
 
 import time
-from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kmrs._base import checks
+from kmrs._base.arrays import Doubles
 from kmrs._base.columns import column_names, restrict_columns
 from kmrs._base.interrupts import interruptible, on_interrupt
 from kmrs._base.labels import Labels
-from kmrs._base.progress import Status, show_progress
-from kmrs._base.threads import thread_count
+from kmrs._base.progress import show_progress
+from kmrs._base.threads import serial_blas, thread_count
 from kmrs._base.warn import warn
-from kmrs._batches.consensus import consensus_model
-from kmrs._batches.evidence.contrast import SMALL
-from kmrs._batches.evidence.group import Group
-from kmrs._batches.evidence.judgment import detectable_separation, evidence_table, judge
-from kmrs._batches.evidence.search import Search
-from kmrs._batches.evidence.sites import site_doubt
-from kmrs._batches.evidence.standard import Standard
+from kmrs._batches.evidence.standard import LEAST_SIZE
+from kmrs._batches.evidence.starts import count_distinct
+from kmrs._batches.inquiry import Findings, Inquiry
 from kmrs._batches.model.parts import Parts
-from kmrs._batches.model.sample import count_distinct
 from kmrs._batches.model.tails import LIGHTEST
 from kmrs._batches.result import Batches
 from kmrs._batches.training import train_metric
 from kmrs._engine.result import HISTORY_TYPE
 from kmrs._metric.metric import Calibration, Metric
 
-# Of a larger shipment, so many parts are searched. All are then labeled.
+# Of a larger shipment, this many parts are searched. All are then labeled.
 _MOST_PARTS = 20_000
 
 
 @interruptible()
+@serial_blas()
 def find_batches(
     X: ArrayLike,
     k: int | None = None,
@@ -70,7 +65,9 @@ def find_batches(
         learned from the shipment itself.
     max_k : int
         The most batches that may be chosen.
-    seed, threads, progress
+    seed : int, optional
+        Fixes the starts of the search. By default it is 0, so the same input gets the same answer.
+    threads, progress
         As in `ga_kmeans`.
 
     Returns
@@ -80,7 +77,7 @@ def find_batches(
     Raises
     ------
     KeyboardInterrupt
-        On Ctrl-C. Its attribute `result` has the best batches so far, or is None.
+        On Ctrl-C. Its attribute `result` has one batch and the verdict "cannot tell", or is None.
 
     Warns
     -----
@@ -97,22 +94,25 @@ def find_batches(
     """
     started = time.perf_counter()
     k, max_k = checks.optional_integer("k", k, 1), checks.integer("max_k", max_k, 1)
-    seed, threads = checks.seed_or_fresh(seed), thread_count(threads)
+    seed, threads = checks.seed_or_fresh(0 if seed is None else seed), thread_count(threads)
     metric = _resolve_training(train, threads)
     X = restrict_columns(X, metric.columns if metric else None, "the training data")
     parts, columns = Parts.of(X, site, position, passed), column_names(X)
+    _refuse_underflow(parts.readings)
     training = None
     if metric is not None:
         metric = metric._aligned(columns, parts.readings.shape[1])
         training = metric._calibration or Calibration(metric.covariance, LIGHTEST, 0, 0)
         columns = columns or metric.columns
 
-    random = np.random.default_rng(seed)
-    inquiry = _Inquiry(Search(_sample(parts, k, random), Standard(training), random), started)
+    sample = _sample(parts, k, np.random.default_rng(seed))
+    inquiry = Inquiry(sample, training, seed, threads, started)
 
-    def conclude() -> Batches:
+    def conclude(findings: Findings) -> Batches:
         return Batches._of(
             parts,
+            findings,
+            least_size=1 if k else LEAST_SIZE,
             least_outlier_ratio=training.outlier_ratio if training else 0,
             started=started,
             history=np.array(inquiry.history, HISTORY_TYPE),
@@ -120,21 +120,25 @@ def find_batches(
             columns=columns,
             seed=seed,
             threads=threads,
-            **inquiry.findings,
         )
 
     with (
-        on_interrupt(lambda: conclude() if inquiry.has_answer(k) else None),
+        on_interrupt(lambda: None if k else conclude(inquiry.unsearched())),
         show_progress(checks.switch("progress", progress, False)) as status,
     ):
-        if k is None:
-            inquiry.choose(max_k, status)
-        else:
-            inquiry.deliver(k, max_k, threads, status)
-    found = conclude()
+        found = conclude(inquiry.deliver(k, max_k, status) if k else inquiry.choose(max_k, status))
     if k is not None and found.k < k:
         warn(f"sites, positions and missing readings leave only {found.k} batches to tell apart")
     return found
+
+
+def _refuse_underflow(readings: Doubles) -> None:
+    ranges = np.fmax.reduce(readings) - np.fmin.reduce(readings)
+    if len(tiny := np.flatnonzero((ranges > 0) & (ranges < 1e-100))):
+        raise ValueError(
+            f"the readings in column {tiny[0]} differ by at most {ranges[tiny[0]]:.0e}: "
+            "squares of this size underflow, so rescale the data"
+        )
 
 
 def _resolve_training(train: object, threads: int) -> Metric | None:
@@ -162,80 +166,3 @@ def _sample(parts: Parts, k: int | None, random: np.random.Generator) -> Parts:
     if distinct(read) < k:
         raise ValueError(f"k = {k} is more than the {distinct(read)} distinct parts")
     return read
-
-
-@dataclass(eq=False)
-class _Inquiry:
-    """Runs a search, and keeps the latest answer ready in case it is interrupted."""
-
-    search: Search
-    started: float
-    history: list[tuple[float, int, float]] = field(default_factory=list)
-    findings: dict[str, Any] = field(default_factory=dict)
-
-    def has_answer(self, k: int | None) -> bool:
-        return bool(self.findings) and k in (None, self.findings["judgment"].k)
-
-    def choose(self, max_k: int, status: Status) -> None:
-        self._survey(max_k, status)
-        if self.search.k > max_k:
-            warn(f"there are signs of more than max_k = {max_k} batches")
-            favored = self.findings["judgment"]
-            self.search.shrink_to(max_k)
-            self._record()
-            self.findings["judgment"] = favored
-        if self.findings["judgment"].site_doubt == "confounded":
-            warn("the sites differ as batches do, and each may have tested a batch of its own")
-        status.text = "trying how small a difference would be found"
-        self._amend(detectable=detectable_separation(self.search))
-
-    def deliver(self, k: int, max_k: int, threads: int, status: Status) -> None:
-        self._survey(max(k, max_k), status)
-        search, doubt = self.search, self.findings["judgment"].site_doubt
-        if search.k < k and doubt == "confounded":
-            search = Search(search.parts.without_sites(), search.standard, search.random)
-            for _ in search.run(k):
-                status.text = f"{search.k} batches, if the sites are batches"
-        if search.k == k - 1:
-            search.adopt_new_quirk()
-        # A few odd parts may have made batches beside the k that matter.
-        largest = np.sort(np.bincount(search.labels))[-k:]
-        if k == 1 or largest.sum() > (1 - SMALL) * len(search.parts):
-            search.shrink_to(k)
-        model = search.model()
-        if search.k == k and len(np.unique(model.assign(search.parts).labels)) == k:
-            self.findings["model"] = model
-        else:
-            status.text = "seeking a consensus"
-            self.findings |= {"model": consensus_model(search, k, threads), "method": "consensus"}
-
-    def _survey(self, most: int, status: Status) -> None:
-        search = self.search
-        status.text = "looking for batches"
-        self._record(is_searched=False)
-        for _ in search.run(most + 1):
-            status.text = f"round {len(self.history)}, best number of batches {search.k}"
-            if search.k <= most:
-                self._record(is_searched=False)
-        self._record()
-        largest = Group(search.dithered[search.largest], search.steps, None)
-        self._amend(site_doubt=site_doubt(largest, search.standard.training))
-
-    def _record(self, *, is_searched: bool = True) -> None:
-        search = self.search
-        splits = search.rejected() if is_searched else []
-        evidence = evidence_table(search, splits)
-        judgment = judge(search, splits)
-        if not is_searched and search.k == 1:
-            judgment = replace(judgment, detectable=np.inf)
-        gain = evidence["gain"][search.k - 1]
-        self.history.append((time.perf_counter() - self.started, len(self.history), -gain))
-        self.findings = {
-            "model": search.model(),
-            "judgment": judgment,
-            "evidence": evidence,
-            "method": "mixture",
-        }
-
-    def _amend(self, **changes: Any) -> None:
-        self.findings["judgment"] = replace(self.findings["judgment"], **changes)

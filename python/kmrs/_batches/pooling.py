@@ -9,7 +9,7 @@ from kmrs._metric.metric import Metric
 
 
 def pooled_metric(first: Metric, second: Metric, first_parts: int, second_parts: int) -> Metric:
-    """Average the scatters by their numbers of parts. All else is that of the larger sample."""
+    """Average the scatters by their parts, and join the gaps. All else is the larger sample's."""
 
     def pooled(*scatters: Doubles) -> Doubles:
         # A sample that lacks a test has no say in it. Scaling both axes keeps the sum definite.
@@ -24,8 +24,13 @@ def pooled_metric(first: Metric, second: Metric, first_parts: int, second_parts:
     if not (first._calibration and second._calibration and larger._calibration):
         raise ValueError("only metrics that were trained on known batches can be pooled")
     scatter = pooled(first._calibration.scatter, second._calibration.scatter)
-    return replace(
-        larger,
-        covariance=pooled(first.covariance, second.covariance),
-        _calibration=replace(larger._calibration, scatter=scatter),
+    both = first._calibration, second._calibration
+    gaps = [each.gaps for each in both if each.gaps is not None]
+    calibration = replace(
+        larger._calibration,
+        scatter=scatter,
+        gaps=np.max(gaps, axis=0) if gaps else None,
+        batches=sum(each.batches for each in both),
     )
+    covariance = pooled(first.covariance, second.covariance)
+    return replace(larger, covariance=covariance, _calibration=calibration)

@@ -23,12 +23,17 @@ _SITES = {
 def remarks(judgment: Judgment, parts: Parts, columns: Names | None) -> Iterator[str]:
     if judgment.site_doubt in _SITES:
         yield _SITES[judgment.site_doubt]
+    if judgment.rivals and judgment.rivals < judgment.k:
+        yield (
+            f"There are at least {judgment.rivals} batches. The others differ in few parameters, "
+            "or only just, and count because the shipment is mixed in any case."
+        )
     for quirk in judgment.quirks:
         names = identify_columns(np.array(quirk.columns), columns)
         named = listing([name if columns else f"column {name}" for name in names])
         yield (
             f"{max(quirk.share, 0.01):.0%} of a batch lie {quirk.separation:.1f} standard "
-            f"deviations from the rest, mainly in {named}. Too few parameters differ for a batch."
+            f"deviations from the rest, mainly in {named}. That alone does not prove a batch."
         )
     if 2 * parts.passed.sum() < len(parts):
         yield f"Most parts are rejects: {parts.passed.sum():,} of {len(parts):,} passed."

@@ -14,6 +14,8 @@ from kmrs._base.columns import Names, identify_columns, select_columns
 from kmrs._base.labels import Labels
 from kmrs._batches import storage
 from kmrs._batches.evidence.judgment import Judgment
+from kmrs._batches.evidence.power import Trial
+from kmrs._batches.inquiry import Findings
 from kmrs._batches.model.fitted import Model
 from kmrs._batches.model.parts import Parts
 from kmrs._batches.model.tails import outlier_ratio
@@ -46,12 +48,17 @@ class Batches:
     ----------
     verdict : {"one batch", "several batches", "cannot tell"}
         What the evidence says, whether or not k was given. With "cannot tell", k is 1 by default.
+    alternative : ndarray of shape (parts,) or None
+        Under "cannot tell", each part's batch if the shipment is several after all. It is None
+        under the other verdicts, if k was given, and if the parts are too few for any rival.
     strength : float
         The evidence for several batches, as a multiple of what is demanded. With several, it is
-        that for the weakest pair, and at least 1. With one, it is that for the best split.
+        that for the weakest pair that passes, and at least 1. With one, it is that for the best
+        split.
     detectable : float
         How far a third of the largest batch would have had to lie from the rest to be found, in a
         trial with a simulated shift. It is infinite if no shift was found, and NaN if k was given.
+        The trial runs when this is first read.
     remarks : tuple of str
         Sentences on groups that are no batches, with the parameters in which they differ.
     labels : ndarray of shape (parts,)
@@ -59,8 +66,8 @@ class Batches:
     unsure : ndarray of bool, of shape (parts,)
         The parts that have too few readings to trust their label.
     distances : ndarray of shape (parts,)
-        Each part's distance from its batch's center. The square root of the number of columns is
-        typical. It is NaN for a part without any reading.
+        Each part's distance from its batch's center, against that batch's own scatter. The square
+        root of the number of columns is typical. It is NaN for a part without any reading.
     runners_up : ndarray of shape (parts,)
         The next likeliest batch, or 0 if there is only one.
     confidence : ndarray of shape (parts,)
@@ -80,9 +87,9 @@ class Batches:
         `smallest`; and the `separation` of the nearest two. The choice is the highest gain among
         the distinct.
     history : structured ndarray with the fields seconds, generation and objective
-        The highest gain after each round of the search, as a negative objective.
+        The gain before and after the search, as a negative objective.
     method : {"mixture", "consensus"}
-        A consensus of k-means runs is used for a given k that the mixture does not bear out.
+        For a given k that the test does not bear out, the likeliest starts are put to a vote.
     metric : Metric or None
         What was trained.
     columns : tuple of str or None
@@ -118,6 +125,9 @@ class Batches:
     """Each column's standard deviation within a batch."""
     _facts: Parts
     """The parts' sites, positions and pass flags, without any reading."""
+    alternative: Integers | None = None
+    _trial: Trial | None = None
+    """What it takes to work out `detectable`, if the judgment does not have it."""
     _units: dict[str, str] | None = None
     """The units that the files stated, by the names of their columns."""
 
@@ -125,16 +135,15 @@ class Batches:
     def _of(
         cls,
         parts: Parts,
+        findings: Findings,
         *,
-        model: Model,
-        judgment: Judgment,
+        least_size: int,
         least_outlier_ratio: float,
         started: float,
         **rest: Any,
     ) -> "Batches":
-        """Apply a model, after sorting its batches by size and dropping those without a part."""
-        sizes = np.bincount(model.assign(parts).labels)
-        model = model.reordered(np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)])
+        model = _by_size(findings.model, parts, least_size)
+        rival = findings.rival and _by_size(findings.rival, parts, least_size)
         fields = _part_fields(model, parts)
         usual = np.flatnonzero(parts.informative())
         squares, rank = fields["distances"][usual] ** 2, model.rule.factor.shape[1]
@@ -150,7 +159,11 @@ class Batches:
             outlier_distance=limit**0.5,
             elapsed=time.perf_counter() - started,
             _model=model,
-            _judgment=judgment,
+            _judgment=findings.judgment,
+            _trial=findings.trial,
+            evidence=findings.evidence,
+            method=findings.method,
+            alternative=None if rival is None else rival.assign(parts).labels,
             _spreads=np.sqrt(np.nansum(residuals**2, axis=0) / counts),
             **rest,
         )
@@ -165,6 +178,7 @@ class Batches:
 
     @property
     def detectable(self) -> float:
+        self._run_trial()
         return self._judgment.detectable
 
     @property
@@ -237,17 +251,26 @@ class Batches:
 
     def save(self, path: PathLike) -> None:
         """Write a file that `kmrs.load` reads. An earlier one is replaced in a single step."""
-        archive.write(path, "batches", storage.to_fields(vars(self)))
+        archive.write(path, "batches", storage.to_fields(self.__getstate__()))
 
     def __repr__(self) -> str:
         return f"Batches(k={self.k}, sizes={self.sizes.tolist()}, outliers={self.outliers.sum()})"
 
+    def __getstate__(self) -> dict[str, Any]:
+        self._run_trial()  # It holds readings, which a saved result must not.
+        return vars(self)
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(storage.upgraded(state) if "_rule" in state else state)
 
+    def _run_trial(self) -> None:
+        if trial := self._trial:
+            judgment = replace(self._judgment, detectable=trial.detectable_separation())
+            vars(self).update(_judgment=judgment, _trial=None)
+
     def _applied_to(self, X: ArrayLike, **facts: Any) -> "Batches":
         """Return these batches with other parts."""
-        return replace(self, **_part_fields(self._model, self._parts(X, **facts)))
+        return replace(self, alternative=None, **_part_fields(self._model, self._parts(X, **facts)))
 
     def _embed(self, points: Doubles) -> Doubles:
         images: Doubles = (points - self._model.rule.centers[0]) @ self._model.rule.factor
@@ -262,6 +285,17 @@ class Batches:
     @classmethod
     def _from_record(cls, record: archive.Record) -> "Batches":
         return cls(**storage.from_record(record))
+
+
+def _by_size(model: Model, parts: Parts, least: int) -> Model:
+    """Number the batches from the largest down, and drop those with fewer than `least` parts."""
+    while (k := len(model.rule.centers)) > 1:
+        sizes = np.bincount(model.assign(parts).labels, minlength=k)
+        order = np.argsort(-sizes, kind="stable")
+        if sizes.min() >= least:
+            return model.reordered(order)
+        model = model.reordered(order[:-1])
+    return model
 
 
 def _part_fields(model: Model, parts: Parts) -> dict[str, Any]:

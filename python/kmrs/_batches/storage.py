@@ -1,6 +1,7 @@
 """The attributes of `Batches` as the fields of a file. docs/files.md describes them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
@@ -32,11 +33,13 @@ def to_fields(attributes: Mapping[str, Any]) -> Fields:
         "metric": attributes["metric"] and attributes["metric"]._to_fields(),
         "spreads": attributes["_spreads"],
         "units": attributes.get("_units"),
+        "alternative": attributes.get("alternative"),
         "rule": {
             "centers": rule.centers,
             "factor": rule.factor,
             "shares": rule.shares,
             "tails": rule.tails,
+            "widths": rule.widths,
         },
         "design": {"sites": design.sites, "corners": design.corners, "means": design.means},
         "effects": model.effects,
@@ -44,6 +47,8 @@ def to_fields(attributes: Mapping[str, Any]) -> Fields:
         "is_read": model.is_read,
         "judgment": {
             "k": judgment.k,
+            "rivals": judgment.rivals,
+            "is_open": judgment.is_open,
             # JSON has no infinity and no NaN.
             "figures": np.array([judgment.strength, judgment.detectable]),
             "site_doubt": judgment.site_doubt,
@@ -84,6 +89,8 @@ def from_record(record: Record) -> Attributes:
     }
     if record.version == 1:
         return upgraded(attributes | {"_rule": rule})
+    if record.has_since(3, "alternative"):
+        attributes["alternative"] = record.labels("alternative", parts, parts)
     return attributes | {
         "unsure": record.array("unsure", np.bool_, parts),
         "_model": _model(record, rule),
@@ -111,9 +118,11 @@ def _rule(record: Record) -> Rule:
     k, columns = centers.shape
     factor = record.array("factor", np.float64, columns, None)
     shares, tails = record.array("shares", np.float64, k), record.value("tails", float)
-    if not ((shares > 0).all() and tails > 0 and np.isfinite(factor).all()):
+    widths = record.array("widths", np.float64, k) if record.has_since(3, "widths") else None
+    is_positive = (shares > 0).all() and tails > 0 and (widths is None or (widths > 0).all())
+    if not (is_positive and np.isfinite(factor).all()):
         raise ValueError("its shares, tails or scatter are impossible")
-    return Rule(centers, factor, shares, tails)
+    return Rule(centers, factor, shares, tails, widths)
 
 
 def _model(record: Record, rule: Rule) -> Model:
@@ -142,7 +151,11 @@ def _judgment(record: Record, columns: int) -> Judgment:
     doubts = {doubt: doubt for doubt in get_args(SiteDoubt)}
     strength, detectable = record.array("figures", np.float64, 2).tolist()
     doubt = doubts[record.value("site_doubt", str)]
-    return Judgment(record.value("k", int), strength, detectable, doubt, tuple(quirks))
+    judgment = Judgment(record.value("k", int), strength, detectable, doubt, tuple(quirks))
+    if not record.has_since(3, "is_open"):
+        return judgment
+    rivals, is_open = record.value("rivals", int), record.value("is_open", bool)
+    return replace(judgment, rivals=rivals, is_open=is_open)
 
 
 def _facts(record: Record, parts: int) -> Parts:

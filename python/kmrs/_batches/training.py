@@ -9,7 +9,7 @@ from kmrs._base import checks
 from kmrs._base.arrays import Integers, precision_of
 from kmrs._base.columns import column_names
 from kmrs._base.labels import Labels, encode
-from kmrs._base.threads import thread_count
+from kmrs._base.threads import serial_blas, thread_count
 from kmrs._batches.calibration import Training
 from kmrs._batches.model.parts import Parts
 from kmrs._metric.covariance import likeliest_shrinkage, pooled_covariance, resolved, shrink
@@ -20,6 +20,7 @@ from kmrs._searches.lloyd import kmeans
 _LABELING_STARTS = 30
 
 
+@serial_blas()
 def train_metric(
     X: ArrayLike,
     labels: Labels | None = None,
@@ -108,5 +109,5 @@ def train_metric(
         model=model,
         shrinkage=amount,
         columns=column_names(X),
-        _calibration=training.calibrate() if model == "pooled" else None,
+        _calibration=training.calibrate(threads) if model == "pooled" else None,
     )

@@ -62,7 +62,9 @@ def run(arguments: Namespace) -> int:
     if status:
         sentence += " The search was interrupted, so there may be more."
     output.write_report(arguments, result, table, sentence, notes)
-    fields = output.basic_fields(table, result.sizes, objective(result))
+    # A part without any reading gets the largest batch for want of better, and must not swell it.
+    sizes = np.bincount(result.labels[~np.isnan(result.distances)], minlength=result.k)
+    fields = output.basic_fields(table, sizes, objective(result)) | {"rows": len(result.labels)}
     fields["outliers"] = table.row_numbers[table.is_complete][result.outliers]
     fields["unsure"] = table.row_numbers[table.is_complete][result.unsure]
     for name in "centers", "separations", "method", "elapsed", "seed", "threads":
@@ -79,10 +81,11 @@ def objective(result: Batches) -> float:
 
 
 def new_columns(result: Batches) -> dict[str, Any]:
-    return {
+    columns = {
         "batch": result.labels,
         "distance": result.distances.round(3),
         "confidence": result.confidence.round(4),
         "outlier": result.outliers.astype(int),
         "unsure": result.unsure.astype(int),
     }
+    return columns if result.alternative is None else columns | {"alternative": result.alternative}

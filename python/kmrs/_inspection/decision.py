@@ -146,7 +146,7 @@ class Case:
         if batches.verdict == "several batches":
             tests = listing([each.column for each in batches.differences(0, 1)[:2]])
             yield f"it holds {batches.k} batches, of which the largest two differ most in {tests}"
-        elif getattr(batches, "alternative", None) is not None:
+        elif batches.alternative is not None:
             yield "kmrs cannot tell whether it is one batch, since its parts fall into groups"
 
     @cached_property

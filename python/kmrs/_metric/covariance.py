@@ -58,7 +58,37 @@ def likeliest_shrinkage(covariance: Doubles, freedom: int) -> float:
     rank = int((values > RANK_TOLERANCE * values[-1]).sum())
     if rank < min(freedom, len(values)):
         return 0.0  # Columns depend on each other exactly, which no lack of rows explains.
-    return weigh_prior(freedom * values.clip(0), freedom).pull(freedom)
+    return _likeliest_pull(freedom * values.clip(0), freedom)
+
+
+def _likeliest_pull(scatter: Doubles, freedom: int) -> float:
+    added, _ = Priors.of(scatter, freedom).likeliest()
+    return added / (added + freedom)
+
+
+def shrunk_whitening(residuals: Doubles, freedom: int, floor: Doubles | float = 0.0) -> Whitening:
+    """Whiten the residuals' covariance, shrunk by the likeliest amount and with `floor` added.
+
+    With more columns than rows it is a diagonal plus few directions, and only those are sought.
+    """
+    variances = (residuals**2).sum(axis=0) / freedom
+    if (varies := variances > 0).sum() <= len(residuals):
+        covariance = residuals.T @ residuals / freedom
+        amount = likeliest_shrinkage(covariance, freedom) if varies.any() else 0
+        return Whitening.of(shrink(covariance, amount) + np.diag(floor + 0 * variances))
+    _, scatter = principal_components(residuals[:, varies] / np.sqrt(variances[varies]))
+    empty = varies.sum() - len(scatter)
+    amount = _likeliest_pull(np.pad(scatter, (0, empty)), min(freedom, len(scatter)))
+    return Whitening.of_sum(amount * variances + floor, residuals * np.sqrt((1 - amount) / freedom))
+
+
+def principal_components(points: Doubles) -> tuple[Doubles, Doubles]:
+    """Return them with unit length from the largest down, and their sums of squares."""
+    is_tall = len(points) > len(points.T)
+    values, vectors = np.linalg.eigh(points.T @ points if is_tall else points @ points.T)
+    kept = np.flatnonzero(values > 1e-9 * values[-1])[::-1]
+    values, vectors = values[kept], vectors[:, kept]
+    return points @ (vectors / np.sqrt(values)) if is_tall else vectors, values
 
 
 def posterior_covariance(covariance: Doubles, freedom: int, expected: Doubles) -> Doubles:
@@ -71,54 +101,56 @@ def posterior_covariance(covariance: Doubles, freedom: int, expected: Doubles) -
     blend = covariance.copy()
     if factor.size:
         scatter = freedom * np.linalg.eigvalsh(factor.T @ covariance[varies] @ factor).clip(0)
-        prior = weigh_prior(scatter, freedom)
-        weight = prior.strength - len(scatter) + 1
-        blend[varies] = (freedom * blend[varies] + prior.added * expected) / (freedom + weight)
+        added, strength = Priors.of(scatter, freedom).likeliest()
+        weight = strength - len(scatter) + 1
+        blend[varies] = (freedom * blend[varies] + added * expected) / (freedom + weight)
     return blend
 
 
-@dataclass(frozen=True)
-class Prior:
-    """The belief that a covariance is a multiple of the identity: an inverse Wishart law."""
+@dataclass(frozen=True, eq=False)
+class Priors:
+    """Beliefs that a covariance is a multiple of the identity: inverse Wishart laws."""
 
-    added: float
-    """What the belief adds to each eigenvalue of a scatter matrix."""
-    strength: float
+    added: Doubles
+    """What each belief adds to every eigenvalue of a scatter matrix."""
+    strength: Doubles
     """The number of rows that it is worth."""
-    deviance: float
+    deviance: Doubles
     """-2 log of the rows' marginal likelihood, up to a constant."""
 
-    def pull(self, rows: int) -> float:
-        return self.added / (self.added + rows)
+    @classmethod
+    def of(cls, scatter: Doubles, rows: int) -> "Priors":
+        """Return the likeliest of each strength, for a scatter matrix with these eigenvalues."""
+        columns = len(scatter)
+        freedom = _STRENGTHS + columns - 1
+        # The best addition for each strength solves mean(added / (added + scatter)) = share.
+        share = freedom / (freedom + rows)
+        size = max(float(scatter.mean()), 1e-200)
+        low, high = np.full_like(share, size * 1e-13), np.full_like(share, size * 1e7)
+        for _ in range(16):
+            added = np.sqrt(low) * np.sqrt(high)
+            is_low = (added[:, None] / (added[:, None] + scatter)).mean(axis=1) < share
+            low, high = np.where(is_low, added, low), np.where(is_low, high, added)
+        deviances = (
+            (freedom + rows) * np.log1p(scatter / added[:, None]).sum(axis=1)
+            + rows * columns * np.log(added / 2)
+            - _log_normalizers(rows, columns)
+        )
+        return cls(added, freedom, deviances)
 
+    def __getitem__(self, places: slice) -> "Priors":
+        return Priors(self.added[places], self.strength[places], self.deviance[places])
 
-def weigh_prior(scatter: Doubles, rows: int) -> Prior:
-    """Return the likeliest prior for Gaussian rows whose scatter matrix has these eigenvalues."""
-    return min(priors(scatter, rows), key=lambda prior: prior.deviance)
-
-
-def priors(scatter: Doubles, rows: int) -> list[Prior]:
-    """Return the likeliest prior of each strength."""
-    columns = len(scatter)
-    freedom = _STRENGTHS + columns - 1
-    # The best addition for each strength solves mean(added / (added + scatter)) = share.
-    share = freedom / (freedom + rows)
-    size = max(float(scatter.mean()), 1e-200)
-    low, high = np.full_like(share, size * 1e-13), np.full_like(share, size * 1e7)
-    for _ in range(16):
-        added = np.sqrt(low) * np.sqrt(high)
-        is_low = (added[:, None] / (added[:, None] + scatter)).mean(axis=1) < share
-        low, high = np.where(is_low, added, low), np.where(is_low, high, added)
-    deviances = (
-        (freedom + rows) * np.log1p(scatter / added[:, None]).sum(axis=1)
-        + rows * columns * np.log(added / 2)
-        - _log_normalizers(rows, columns)
-    )
-    return list(map(Prior, added.tolist(), freedom.tolist(), deviances.tolist()))
+    def likeliest(self) -> tuple[float, float]:
+        """Return its addition and its strength."""
+        best = self.deviance.argmin()
+        return float(self.added[best]), float(self.strength[best])
 
 
 @lru_cache(64)
 def _log_normalizers(rows: int, columns: int) -> Doubles:
-    halves = (_STRENGTHS[:, None] + np.arange(columns)) / 2
-    normalizers: Doubles = 2 * (_log_gamma(halves + rows / 2) - _log_gamma(halves)).sum(axis=1)
+    # The product of gammas over the columns cancels against its shifted self, all but `rows` terms.
+    halves = (_STRENGTHS[:, None] + np.arange(min(rows, columns))) / 2
+    shifted = halves + max(rows, columns) / 2
+    normalizers: Doubles = 2 * (_log_gamma(shifted) - _log_gamma(halves)).sum(axis=1)
     return normalizers

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kmrs._base import archive
-from kmrs._base.arrays import Doubles, as_finite_doubles
+from kmrs._base.arrays import Doubles, Integers, as_finite_doubles
 from kmrs._base.atomic import PathLike
 from kmrs._base.columns import (
     NamedRows,
@@ -37,11 +37,15 @@ class Calibration:
     separation: float
     """How far apart the groups within one batch may be, or zero if there were none."""
     spread: float = 0.0
-    """The standard deviation that a split of one batch may add, or zero if that is not known."""
+    """A limit that files of format version 2 hold. It is kept with them, and has no effect."""
     wafer_separation: float = 0.0
     """How far apart the wafers of one batch may be, or zero if no batch had several."""
     site_separation: float = 0.0
     """How far apart two test sites may be, or zero if that is not known."""
+    gaps: Doubles | None = None
+    """For each test, the widest gap between groups within one batch, in the test's own unit."""
+    batches: int = 0
+    """How many batches were searched for such gaps."""
 
     def to_fields(self) -> archive.Fields:
         return {
@@ -52,15 +56,26 @@ class Calibration:
             "spread": self.spread,
             "wafer_separation": self.wafer_separation,
             "site_separation": self.site_separation,
+            "gaps": self.gaps,
+            "batches": self.batches,
         }
 
     @classmethod
     def from_record(cls, record: archive.Record, columns: int) -> "Calibration":
         later = ("spread", "wafer_separation", "site_separation") if record.version >= 2 else ()
+        figures = {name: record.value(name, float) for name in ("tails", "separation", *later)}
+        has_gaps = record.has_since(3, "gaps")
         return cls(
             record.array("scatter", np.float64, columns, columns),
-            *(record.value(name, float) for name in ("tails", "reach", "separation", *later)),
+            outlier_ratio=record.value("reach", float),
+            gaps=record.array("gaps", np.float64, columns) if has_gaps else None,
+            batches=record.value("batches", int) if has_gaps else 0,
+            **figures,
         )
+
+    def reordered(self, order: Integers) -> "Calibration":
+        gaps = None if self.gaps is None else self.gaps[order]
+        return replace(self, scatter=self.scatter[np.ix_(order, order)], gaps=gaps)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         renamed = {"reach": "outlier_ratio"}  # In pickles of format version 1.
@@ -184,7 +199,7 @@ class Metric:
         order = np.asarray(select_columns(places, names, "X", "the metric"))[0]
         grid, calibration = np.ix_(order, order), self._calibration
         if calibration is not None:
-            calibration = replace(calibration, scatter=calibration.scatter[grid])
+            calibration = calibration.reordered(order)
         return replace(
             self, covariance=self.covariance[grid], columns=names, _calibration=calibration
         )

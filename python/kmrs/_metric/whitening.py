@@ -64,6 +64,19 @@ class Whitening:
         dependent = np.flatnonzero(varies)[(empty**2).sum(axis=1) > 1e-8]
         return cls(factor, inverse.T, log_determinant, np.flatnonzero(~varies), dependent)
 
+    @classmethod
+    def of_sum(cls, diagonal: Doubles, rows: Doubles) -> "Whitening":
+        """Like `of` for ``diag(diagonal) + rows.T @ rows``, in a time that suits few rows."""
+        varies = diagonal > 0
+        scales = np.sqrt(diagonal[varies])
+        _, lengths, axes = np.linalg.svd(rows[:, varies] / scales, full_matrices=False)
+        roots, unit = np.sqrt(1 + lengths**2), np.eye(len(scales))
+        factor, inverse = np.zeros((2, len(diagonal), len(scales)))
+        factor[varies] = (unit + axes.T * (1 / roots - 1) @ axes) / scales[:, None]
+        inverse[varies] = (unit + axes.T * (roots - 1) @ axes) * scales[:, None]
+        log_determinant = 2 * float(np.log(roots).sum() + np.log(scales).sum())
+        return cls(factor, inverse.T, log_determinant, np.flatnonzero(~varies), np.zeros(0, int))
+
     @property
     def rank(self) -> int:
         return len(self.inverse)
@@ -103,13 +116,6 @@ def as_matrix(table: ArrayLike, name: str) -> Doubles:
     matrix = as_rows(table, name).astype(np.float64)
     # Errors in all entries move an eigenvalue by about the root of their number.
     return without_rounding(matrix, 2 * precision_of(table) * len(matrix) ** 0.5)
-
-
-def inverse_root(covariance: Doubles) -> Doubles:
-    """Return the symmetric whitening of a covariance without units. Empty directions stay as is."""
-    values, vectors, is_kept = Spectrum.of(covariance)
-    root: Doubles = (vectors / np.sqrt(np.where(is_kept, values, 1))) @ vectors.T
-    return root
 
 
 def factorize(matrix: Doubles) -> tuple[Doubles, Doubles]:

@@ -6,10 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kmrs import _core
 from kmrs._base.arrays import Doubles, Flags, Integers, as_finite_doubles, as_readings, is_dask
 from kmrs._base.columns import select_columns
-from kmrs._base.threads import thread_count
 from kmrs._batches.model.tails import outlier_ratio
 from kmrs._batches.result import LEAST_CONFIDENCE, Batches
 from kmrs._engine.result import Result
@@ -85,12 +83,8 @@ class Findings:
         labels, k = self.result.labels, len(self.means)
         if isinstance(self.result, Batches):
             return self.result.runners_up
-        if self.result._space.name != "manhattan":
-            threads = thread_count()
-            first, _, second, _ = _core.classify(
-                self.images, self.means, np.ones(k), 1e-300, threads
-            )
-            return np.where(second == labels, first, second)
+        if self.result._space.name != "manhattan" and k > 1:
+            return _nearest_others(self.images, self.means, labels)
         nearest, least = labels, np.full(len(labels), np.inf)
         for label, mean in enumerate(self.means):
             distances = np.where(labels == label, np.inf, self._distances_to(mean))
@@ -157,3 +151,15 @@ class Findings:
         is_l1 = isinstance(self.result, Result) and self.result._space.name == "manhattan"
         distances: Doubles = np.linalg.norm(self.images - points, 1 if is_l1 else 2, axis=1)
         return distances
+
+
+def _nearest_others(points: Doubles, means: Doubles, labels: Integers) -> Integers:
+    """Return the nearest mean besides each point's own."""
+    origin, nearest = means.mean(axis=0), np.empty_like(labels)
+    means, size = means - origin, 1 + 1_000_000 // len(means)
+    for start in range(0, len(points), size):
+        rows = slice(start, start + size)
+        closeness = (points[rows] - origin) @ means.T - (means**2).sum(axis=1) / 2
+        np.put_along_axis(closeness, labels[rows, None], -np.inf, axis=1)
+        nearest[rows] = closeness.argmax(axis=1)
+    return nearest

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from kmrs._base.columns import listing
+from kmrs._batches.evidence.standard import NEARLY
 from kmrs._batches.result import Batches
 from kmrs._engine.result import Result
 
@@ -46,10 +47,9 @@ def _as_found(result: Batches) -> Iterator[str]:
     if result.k > 1:
         grade = "strong" if strength >= 2 else "fair" if strength >= 1.3 else "weak"
         yield f"The {shipment} holds {result.k} batches."
-        yield f"The evidence is {grade}: {strength:.1f} times what is demanded."
+        yield f"The evidence is {grade}."
     elif result.verdict == "one batch":
         yield f"The {shipment} is one batch."
-        yield f"The best split has {strength:.0%} of the evidence that is demanded."
     else:
         yield f"kmrs cannot tell whether the {shipment} is one batch: {_obstacle(result)}."
     if 0 < result.detectable < np.inf:
@@ -64,9 +64,12 @@ def _obstacle(result: Batches) -> str:
         return "there are signs of several, but only one was allowed"
     if result._judgment.site_doubt == "confounded":
         return "each site may have tested a batch of its own"
-    if result.detectable == np.inf:
+    if result.alternative is not None:
+        sizes = np.bincount(result.alternative)
+        return f"it may be {len(sizes)}, of {', '.join(f'{size:,}' for size in sizes)} parts"
+    if result.strength < NEARLY:
         return "among so few or so scattered parts, even a large difference could go unseen"
-    return "a split comes close to the evidence that is demanded"
+    return "its parts almost fall into groups"
 
 
 def _exceptions(result: Batches) -> Iterator[str]:

@@ -29,7 +29,7 @@ mod _core {
     use super::datalog::read_datalog;
     #[pymodule_export]
     use super::passes::{
-        assign, assign_within, check, classify, digest, labeling_size, match_centers, means,
+        assign, assign_within, check, digest, labeling_size, match_centers, means, reallocate,
         summarize, tally,
     };
     #[pymodule_export]

@@ -1,6 +1,6 @@
 //! Single passes over the rows, which have no partial result.
 
-use kmrs_core::{Assignment, Classification, Limits, Matrix, Mixture, Predictor, Pulls};
+use kmrs_core::{Assignment, Limits, Matrix, Predictor, Pulls, Reallocation};
 use numpy::{IntoPyArray, PyArray1, PyArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
@@ -125,28 +125,32 @@ pub fn summarize<'py>(
 }
 
 #[pyfunction]
-pub fn classify<'py>(
-    rows: Array2<'py, f64>,
-    centers: Array2<'py, f64>,
-    shares: Vec<f64>,
-    tails: f64,
+pub fn reallocate<'py>(
+    features: Array2<'py, f64>,
+    labelings: Vec<Array1<'py, i64>>,
+    model: Likelihood,
     threads: usize,
-) -> PyResult<Bound<'py, PyTuple>> {
-    let (py, rows, centers) = (rows.py(), matrix(&rows)?, matrix(&centers)?);
-    let mixture = Mixture { centers: centers.select(0..centers.len()), shares, tails };
-    let size = rows.values().len() * centers.len();
-    let classifications = run_pass(py, size, threads, |control| mixture.classify(&rows, control))?;
-    let indices = |pick: fn(&Classification) -> u32| {
-        PyArray1::from_iter(py, classifications.iter().map(pick).map(i64::from))
+) -> PyResult<Vec<Bound<'py, PyArray1<i64>>>> {
+    let (py, features) = (features.py(), matrix(&features)?);
+    let Likelihood { nuisance, power, columns, shrinkage, concentration, least } = model;
+    let model = Reallocation { nuisance, power, columns, shrinkage, concentration, least };
+    let indices = |labels: &Array1<'py, i64>| {
+        Ok(labels.as_slice()?.iter().map(|&label| label as usize).collect())
     };
-    let values = |pick: fn(&Classification) -> f64| {
-        PyArray1::from_iter(py, classifications.iter().map(pick))
-    };
-    (
-        indices(|each| each.label),
-        values(|each| each.square),
-        indices(|each| each.runner_up),
-        values(|each| each.log_odds),
-    )
-        .into_pyobject(py)
+    let labelings = labelings.iter().map(indices).collect::<PyResult<Vec<_>>>()?;
+    let size = 64 * features.values().len() * labelings.len();
+    let improved =
+        run_pass(py, size, threads, |control| model.improve(&features, labelings, control))?;
+    let array = |labels: Vec<usize>| PyArray1::from_iter(py, labels.iter().map(|&at| at as i64));
+    Ok(improved.into_iter().map(array).collect())
+}
+
+#[derive(FromPyObject)]
+pub struct Likelihood {
+    nuisance: usize,
+    power: f64,
+    columns: f64,
+    shrinkage: f64,
+    concentration: f64,
+    least: usize,
 }

@@ -21,8 +21,8 @@ pub mod search;
 mod testing;
 
 pub use assign::{
-    Assignment, Classification, Labeler, Limits, Mixture, Predictor, Pulls, SparsePredictor,
-    match_centers, means,
+    Assignment, Labeler, Limits, Predictor, Pulls, Reallocation, SparsePredictor, match_centers,
+    means,
 };
 pub use base::parallel::with_pool;
 pub use base::{Centers, Control, Error, Matrix, Real, Result, Value};

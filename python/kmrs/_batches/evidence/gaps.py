@@ -1,46 +1,36 @@
-"""Whether two groups are really two: whether parts thin out between them.
+"""Whether parts thin out between two groups on a line.
 
-A skewed or flat scatter is likelier as two groups than as one, but it has no gap.
+A skewed or flat scatter is likelier as two Gaussians than as one, but it has no gap.
 """
 
 import numpy as np
 
 from kmrs._base.arrays import Doubles
 
-# The gap between two groups must be this many standard errors deep.
-LEAST_GAP = 3.3
-
-# Places between the centers at which a gap may start or end.
-_EDGES = 25
-
-# Half-widths of the windows in which the parts at a center are counted, in standard deviations.
-_WINDOWS = np.array([0.5, 1.0, 2.0])[:, None]
+# The shares of a side's parts whose densest stretch may stand for its peak.
+_PEAKS = np.array([0.9, 0.7, 0.5, 0.3, 0.15])
 
 
-def gap_strength(places: Doubles, distance: float) -> float:
-    """Return by how many standard errors parts are sparser between two centers than at both.
+def gap_depth(places: Doubles, count: int) -> float:
+    """Return by how many standard errors a stretch after the lowest `count` places is sparser
+    than the densest stretch on each side of it.
 
-    The parts' places on a line are in standard deviations, with the centers at 0 and `distance`.
+    Stretches run from part to part, so no scale is assumed, and the sides may differ in scatter.
+    Under a flat density their lengths have gamma laws, which gives the ratio of likelihoods.
     """
-    if distance <= 0:
-        return 0.0
-    places = np.sort(places)
-    edges = np.linspace(0, distance, _EDGES)
-    starts, ends = np.triu_indices(_EDGES, 3)
-    below = np.searchsorted(places, edges)
-    gap, gap_width = below[ends] - below[starts], edges[ends] - edges[starts]
+    ordered = np.sort(places)
+    sides = ordered[:count], ordered[count:]
+    down, up = (np.unique(np.geomspace([1], len(side) / 2 + 1, 9).astype(int)) for side in sides)
+    steps = (down[:, None] + up - 1).ravel()
+    lengths = (sides[1][up - 1] - sides[0][-down, None]).ravel() + 1e-100
 
-    def contrast(center: float) -> Doubles:
-        """Compare the density at a center with each gap's, by a ratio of Poisson likelihoods."""
-        low, high = np.searchsorted(places, [center - _WINDOWS, center + _WINDOWS])
-        peak = high - low
-        density = np.maximum(peak + gap, 1) / (2 * _WINDOWS + gap_width)
-        log_ratio = sum(
-            count * np.log(np.maximum(count, 1) / (density * width))
-            for count, width in ((peak, 2 * _WINDOWS), (gap, gap_width))
-        )
-        is_denser = peak > density * 2 * _WINDOWS
-        strengths: Doubles = np.sqrt(2 * np.maximum(is_denser * log_ratio, 0)).max(axis=0)
-        return strengths
+    def depths(side: Doubles) -> Doubles:
+        counts = np.maximum(3, (len(side) - 1) * _PEAKS).astype(int)[:, None]
+        widths = np.array([[(side[n:] - side[:-n]).min() + 1e-100] for n in counts[:, 0]])
+        peak, gap = counts / widths, steps / lengths
+        flat = (counts + steps) / (widths + lengths)
+        log_ratios = counts * np.log(peak / flat) + steps * np.log(gap / flat)
+        deepest: Doubles = np.sqrt(2 * (log_ratios * (peak > gap)).clip(0)).max(axis=0)
+        return deepest
 
-    return float(np.minimum(contrast(0), contrast(distance)).max())
+    return float(np.minimum(*map(depths, sides)).max())

@@ -1,248 +1,139 @@
-"""The search for batches: split while the standard is met, reassign, and merge where it is not."""
+"""The search: divide into distinct groups, and then merge those that are no batches."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from itertools import combinations
 from operator import attrgetter
 
 import numpy as np
 
-from kmrs._base.arrays import Doubles, Flags, Integers
-from kmrs._batches.evidence.contrast import Contrast
-from kmrs._batches.evidence.group import Group
-from kmrs._batches.evidence.splits import LEAST_SIZE, propose_splits
-from kmrs._batches.evidence.standard import Case, Standard
-from kmrs._batches.model.design import Design
-from kmrs._batches.model.fitted import Model
-from kmrs._batches.model.parts import Parts
-from kmrs._batches.model.readings import dither, resolutions
-from kmrs._batches.model.regression import Regression, shrunk_covariance
+from kmrs._base.arrays import Flags
+from kmrs._batches.evidence.group import Group, Labeling
+from kmrs._batches.evidence.likelihood import EQUAL_SHARES, renumbered
+from kmrs._batches.evidence.standard import LEAST_SIZE, Grade, Split
+from kmrs._batches.evidence.starts import bisections, partition
+from kmrs._metric.metric import Calibration
 
-_CYCLES = 3
-_REASSIGNMENTS = 3
+# Among many batches, no single cut may show a gap. So these numbers of groups are tried too.
+_COUNTS = 4, 8
 
-# So many splits in a row may be made on trial, in the hope that further ones will bear them out.
-_TRIALS = 2
+# Groups are searched again, this often, if settling has changed more than this share of them.
+_ROUNDS = 2
+_UNCHANGED = 0.05
 
-# A batch that has changed by less than this share is not searched again.
-_UNCHANGED = 0.02
-
-# So many parts of each of two batches settle whether they are two.
-_ENOUGH = 2000
-
-
-@dataclass(frozen=True, eq=False)
-class Split:
-    """Two sets of rows, the smaller first, and the case for their being two batches."""
-
-    minor: Integers
-    major: Integers
-    case: Case
-
-    @property
-    def share(self) -> float:
-        return len(self.minor) / (len(self.minor) + len(self.major))
-
-    def among(self, is_member: Flags) -> "Split":
-        minor, major = (rows[is_member[rows]] for rows in (self.minor, self.major))
-        return Split(minor, major, self.case)
+# A larger group is first searched by this many of its parts.
+_SAMPLE = 1500
 
 
 @dataclass(eq=False)
 class Search:
-    parts: Parts
-    standard: Standard
+    group: Group
+    training: Calibration | None
     random: np.random.Generator
-    labels: Integers = field(init=False)
-    _undone: Case | None = None
-    _searched: list[tuple[Flags, list[Split]]] = field(default_factory=list)
-    _compared: dict[frozenset[bytes], Case] = field(default_factory=dict)
-    _fitted: tuple[Integers, Regression] | None = None
+    merges: list[Split] = field(default_factory=list)
+    """The splits of the whole group that were tested and undone."""
+    _latest: tuple[Labeling | None, list[Split]] = field(default_factory=lambda: (None, []))
 
-    def __post_init__(self) -> None:
-        self.labels = np.zeros(len(self.parts), np.int64)
+    def splits(self, labeling: Labeling) -> list[Split]:
+        """Return all pairs of groups, the nearest first."""
+        if self._latest[0] is not labeling:
+            splits = [Split(labeling, *pair, self.training) for pair in labeling.pairs()]
+            if labeling.group.has_twins:
+                splits.sort(key=lambda split: split.overlay[0] > 2)  # Wafers are merged last.
+            self._latest = labeling, splits
+        return self._latest[1]
 
-    @property
-    def k(self) -> int:
-        return int(self.labels.max()) + 1
+    def divide(self, most: int, report: Callable[[int], None] = lambda _: None) -> Labeling:
+        """Return the distinct groups. Each is searched by itself, until there are `most`."""
+        labeling, searched = self.group.whole, list[Flags]()
+        for _ in range(_ROUNDS):
+            labels, waiting = labeling.labels.copy(), deque(range(labeling.k))
+            while waiting and (count := int(labels.max()) + 1) < most:
+                report(count)
+                is_member = labels == (label := waiting.popleft())
+                if any((is_member != each).sum() <= _UNCHANGED * each.sum() for each in searched):
+                    continue
+                searched.append(is_member)
+                if found := self._clearest(self.group[is_member] if count > 1 else self.group):
+                    names = np.r_[label, count : count + found.k - 1]
+                    labels[is_member] = names[found.labels]
+                    waiting += names.tolist()
+            if labels.max() < labeling.k:
+                break
+            labeling = self.settle(Labeling(self.group, labels), Grade.GROUPS)
+        return labeling
 
-    @cached_property
-    def steps(self) -> Doubles:
-        return resolutions(self.parts.readings)
+    def settle(self, labeling: Labeling, grade: Grade) -> Labeling:
+        """Merge until all pairs reach the grade, also once their parts have moved."""
+        merged = self._merge(labeling, grade)
+        if merged.k == 1 or (merged is labeling and grade > Grade.GROUPS):
+            return merged
+        polished = max(map(merged.polished, (1, EQUAL_SHARES)), key=attrgetter("merit"))
+        # A climb can also lead away, to groups that are likelier and yet have no gap.
+        is_better = polished.merit > merged.merit and self._merge(polished, grade).k == merged.k
+        return polished if is_better else merged
 
-    def model(self) -> Model:
-        return Model.of(self.parts, self.labels, self.steps, self.standard.training)
+    def refine(self, batches: Labeling, doubtful: Labeling) -> Labeling:
+        """Once there are several batches, take the doubtful groups within them for batches too.
 
-    def run(self, most: int) -> Iterator[None]:
-        """Look for up to so many batches. Yield after each cycle, when all meet the standard."""
-        for cycle in range(_CYCLES):
-            before = self.k
-            self._divide(most, _TRIALS if cycle == 0 else 0)
-            if self.k == before:
-                return
-            self._settle()
-            yield
-            if self.k <= before:
-                return
+        Those that are a habit of the product stay merged: where another batch has a gap in the
+        same test, or where positions would have shown them to be wafers.
+        """
+        if self.group.parts.is_placed.all():
+            return batches
+        homes = np.array([batches.home_of(doubtful.labels == at) for at in range(doubtful.k)])
+        tests = [set[int]() for _ in range(batches.k)]
+        for split in self.splits(doubtful):
+            if homes[split.first] == homes[split.second]:
+                tests[homes[split.first]].update(split.tests)
+        habits = {test for first, second in combinations(tests, 2) for test in first & second}
+        if not any(each and habits.isdisjoint(each) for each in tests):
+            return batches
+        has_habit = np.array([not habits.isdisjoint(each) for each in tests])
+        names = np.where(has_habit[homes], homes, batches.k + np.arange(doubtful.k))
+        return Labeling(self.group, renumbered(names[doubtful.labels]))
 
-    def adopt_new_quirk(self) -> None:
-        """Make a batch of a group that differs in few parameters, but as no training batch did."""
-        if quirks := [split for split in self.splits() if split.case.is_new_quirk]:
-            self._make(max(quirks, key=attrgetter("case.fit")))
+    def _merge(self, labeling: Labeling, grade: Grade) -> Labeling:
+        while weak := next((at for at in self.splits(labeling) if not at.reaches(grade)), None):
+            if labeling.group is self.group:
+                self.merges.append(weak)
+            labeling = weak.merged
+        return labeling
 
-    def shrink_to(self, k: int) -> None:
-        """Merge the batches that gain least from being two, until there are k."""
-        while self.k > k:
-            self._merge(min(self.pairs(), key=lambda pair: pair.case.gain))
-
-    def splits(self) -> list[Split]:
-        """Return the ways to split any of the batches, the strongest first."""
-        found = [split for label in range(self.k) for split in self._splits_of(label)]
-        return sorted(found, key=lambda split: -split.case.strength)
-
-    def rejected(self) -> list[Split]:
-        """Like `splits`, but one that failed once the parts had settled has its later strength."""
-        later = self._undone.strength if self._undone else 0
-        splits = [
-            split
-            if split.case.strength < 1
-            else replace(split, case=replace(split.case, strength=later))
-            for split in self.splits()
-        ]
-        return sorted(splits, key=lambda split: -split.case.strength)
-
-    def pairs(self) -> list[Split]:
-        """Return the case for each two of the batches."""
-        members = sorted((np.flatnonzero(self.labels == at) for at in range(self.k)), key=len)
-        return [Split(*pair, self._compare(*pair)) for pair in combinations(members, 2)]
-
-    @property
-    def largest(self) -> Integers:
-        return np.flatnonzero(self.labels == np.bincount(self.labels).argmax())
-
-    def group(self, rows: Integers) -> Group:
-        """Return some parts, corrected for what they are too few to show by themselves."""
-        parts = self.dithered[rows]
-        if self.k > 1 and self._design.means.size:
-            regressors, sites = self._design.matrix(parts), len(self._design.sites)
-            if Design.of(parts).terms == self._design.terms:
-                regressors[:, sites:] = 0
-            parts = parts.with_readings(parts.readings - regressors @ self._regression().effects)
-        return Group(parts, self.steps, self._expected(rows))
-
-    def _divide(self, most: int, trials: int) -> None:
-        left = trials
-        while self.k < most + trials:
-            splits = self.splits()
-            if sound := [split for split in splits if split.case.strength >= 1]:
-                self._make(max(sound, key=attrgetter("case.fit")))
-                left = trials
-            elif left and (promising := [split for split in splits if split.case.is_promising]):
-                self._make(max(promising, key=attrgetter("case.fit")))
-                left -= 1
-            else:
-                return
-
-    def _settle(self) -> None:
-        self._reassign()
-        while weak := [pair for pair in self.pairs() if pair.case.strength < 1]:
-            self._merge(nearest := min(weak, key=attrgetter("case.separation")))
-            self._undone = nearest.case
-
-    def _reassign(self) -> None:
-        for _ in range(_REASSIGNMENTS):
-            model = self.model()
-            labels = model.assign(self.parts).labels
-            sizes = np.bincount(labels, minlength=self.k)
-            if sizes.min() < LEAST_SIZE:
-                kept = np.flatnonzero(sizes >= min(LEAST_SIZE, sizes.max()))
-                labels = model.reordered(kept).assign(self.parts).labels
-            changes = np.count_nonzero(labels != self.labels)
-            self.labels = _renumbered(labels)
-            if changes <= len(labels) // 1000:
-                return
-
-    def _make(self, split: Split) -> None:
-        labels = self.labels.copy()
-        labels[split.minor] = self.k
-        if split.case.strength >= 1:
-            # However small a batch is, it may have hidden another.
-            self._searched = [entry for entry in self._searched if not entry[0][split.minor].all()]
-        self.labels = _renumbered(labels)
-
-    def _merge(self, pair: Split) -> None:
-        sides = pair.minor, pair.major
-        union, labels = np.sort(np.r_[sides]), self.labels.copy()
-        for label in np.unique(np.delete(labels, union)):
-            other = np.flatnonzero(labels == label)
-            # The seam within the union must not hide that each side differs from a third batch.
-            inherited = min(
-                (self._compare(side, other) for side in sides), key=attrgetter("strength")
-            )
-            if inherited.strength >= 1:
-                self._compared[_key(union, other)] = inherited
-        labels[union] = labels[pair.major[0]]
-        self.labels = _renumbered(labels)
-
-    def _splits_of(self, label: int) -> list[Split]:
-        is_member = self.labels == label
-        for was_member, splits in self._searched:
-            if (was_member != is_member).sum() <= _UNCHANGED * is_member.sum():
-                intact = (split for split in splits if is_member[split.minor].mean() > 0.8)
-                return [split.among(is_member) for split in intact]
-        rows = np.flatnonzero(is_member)
-        group, splits = self.group(rows), []
-        for side in propose_splits(group, self.random):
-            minor, major = sorted((rows[side], rows[~side]), key=len)
-            splits.append(Split(minor, major, self._judge(group, side)))
-        self._searched.append((is_member, splits))
-        return splits
-
-    def _compare(self, first: Integers, second: Integers) -> Case:
-        key = _key(first, second)
-        if key not in self._compared:
-            rows = np.sort(np.r_[first, second])
-            self._compared[key] = self._judge(self.group(rows), np.isin(rows, first))
-        return self._compared[key]
-
-    def _judge(self, group: Group, is_member: Flags) -> Case:
-        smaller, larger = sorted(np.bincount(is_member, minlength=2).tolist())
-        share = min(1, max(_ENOUGH / larger, 200 / max(1, smaller)))
-        # Every n-th part might be every part of one site, so they are drawn.
-        is_kept = np.random.default_rng(0).random(len(group)) < share
-        thinned = group if share == 1 else replace(group, parts=group.parts[is_kept])
-        case = self.standard.judge(Contrast(thinned, is_member[is_kept]))
-        return replace(case, gain=case.gain / share, fit=case.fit / share)
-
-    @cached_property
-    def dithered(self) -> Parts:
-        return self.parts.with_readings(dither(self.parts.readings, self.steps, self.random))
-
-    def _expected(self, rows: Integers) -> Doubles | None:
-        """Return the covariance within a batch, as training or the parts beside these show it."""
-        if self.standard.training is not None:
-            return self.standard.training.scatter
-        others = len(self.parts) - len(rows)
-        if others < 2 * len(self.steps) + 20:
+    def _clearest(self, group: Group) -> Labeling | None:
+        if len(group) < 2 * LEAST_SIZE or not group.views:
             return None
-        return shrunk_covariance(np.delete(self._regression().scatter, rows, axis=0), others)
+        is_large = len(group) > 3 * _SAMPLE // 2
+        if is_large:
+            rows = np.sort(self.random.permutation(len(group))[:_SAMPLE])
+            found = self._clearest(group[rows])
+            if found := found and self._best([found.extended(group, rows)]):
+                return found
+        # The sample has shown all that there is, except for small groups.
+        candidates = bisections(group, self.random, are_uneven=is_large)
+        if not is_large and not _is_gaussian(candidates):
+            counts = {min(k, len(group) // LEAST_SIZE) for k in _COUNTS} - {2}
+            candidates += [partition(group, k, self.random) for k in sorted(counts)]
+        return self._best(candidates)
 
-    def _regression(self) -> Regression:
-        if self._fitted is None or self._fitted[0] is not self.labels:
-            fit = Regression.of(self.dithered, self.labels, self._design, self.steps)
-            self._fitted = self.labels, fit
-        return self._fitted[1]
+    def _best(self, candidates: list[Labeling]) -> Labeling | None:
+        """Return the likeliest with distinct groups, and a clear one before a close one."""
 
-    @cached_property
-    def _design(self) -> Design:
-        return Design.of(self.parts)
+        def rank(labeling: Labeling) -> tuple[float, float]:
+            return min(1, *(split.evidence for split in self.splits(labeling))), labeling.merit
 
-
-def _key(first: Integers, second: Integers) -> frozenset[bytes]:
-    return frozenset([first.tobytes(), second.tobytes()])
+        merged = (self._merge(each, Grade.GROUPS) for each in candidates)
+        return max((each for each in merged if each.k > 1), key=rank, default=None)
 
 
-def _renumbered(labels: Integers) -> Integers:
-    renumbered: Integers = (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
-    return renumbered
+def _is_gaussian(halves: list[Labeling]) -> bool:
+    """Whether all splits lose as they do in a Gaussian: 0.37 for each part of the smaller side.
+
+    In a flat scatter, such as a row of many batches, they lose nothing.
+    """
+    return len(halves) > 0 and all(
+        len(each.labels) > 300
+        and each.log_likelihood - each.group.whole.log_likelihood < -0.2 * each.sizes.min()
+        for each in halves
+    )

@@ -6,15 +6,13 @@ from typing import Literal
 import numpy as np
 
 from kmrs._base.arrays import Integers
-from kmrs._batches.evidence.contrast import Contrast
-from kmrs._batches.evidence.group import Group
-from kmrs._batches.evidence.splits import LEAST_SIZE
-from kmrs._batches.evidence.standard import Standard
+from kmrs._batches.evidence.group import Group, Labeling
+from kmrs._batches.evidence.standard import LEAST_SIZE, Grade, Split
 from kmrs._metric.metric import Calibration
 
 SiteDoubt = Literal["none", "side by side", "confounded"]
 
-# So many sites are compared with the most usual one, by so many parts of each.
+# At most this many sites are compared with the most usual one, by this many parts of each.
 _MOST_SITES = 3
 _MOST_PARTS = 1000
 
@@ -29,44 +27,43 @@ def site_doubt(group: Group, training: Calibration | None) -> SiteDoubt:
     in which they were given.
     """
     doubt: SiteDoubt = "none"
-    for contrast in site_contrasts(group):
-        if Standard().judge(contrast).strength < 1:
+    for split in site_splits(group):
+        if not split.reaches(Grade.BATCHES):
             continue
         if training is not None and training.site_separation > 0:
             # Training has shown how far this tester's sites lie apart.
-            if contrast.separation_under(training.scatter) > training.site_separation:
+            if split.separation_under(training.scatter) > training.site_separation:
                 return "confounded"
-        elif _ran_apart(contrast):
+        elif _ran_apart(split):
             return "confounded"
         else:
             doubt = "side by side"
     return doubt
 
 
-def site_contrasts(group: Group) -> list[Contrast]:
+def site_splits(group: Group) -> list[Split]:
     """Return the sites that lie farthest from the most usual one, each against that one."""
-    names = group.design.sites
-    members = [np.flatnonzero(group.parts.sites == name) for name in names]
+    members = [np.flatnonzero(group.parts.sites == name) for name in group.design.sites]
     large = [at for at, rows in enumerate(members) if len(rows) >= LEAST_SIZE]
     if len(large) < 2:
         return []
-    fit = group.regress(np.zeros(len(group), np.int64))
-    offsets = fit.effects[large] / fit.scales
+    offsets = group.regression.effects[large] / group.regression.scales
     usual = np.abs(offsets - np.median(offsets, axis=0)).sum(axis=1).argmin()
     farthest = np.argsort(-np.abs(offsets - offsets[usual]).sum(axis=1), kind="stable")
     others = farthest[farthest != usual][:_MOST_SITES]
-    return [_between(group, members[large[usual]], members[large[at]]) for at in others]
+    splits = (_between(group, members[large[usual]], members[large[at]]) for at in others)
+    return [split for split in splits if split.labeling.group.views]
 
 
-def _between(group: Group, first: Integers, second: Integers) -> Contrast:
-    first, second = first[:_MOST_PARTS], second[:_MOST_PARTS]
-    rows = np.sort(np.r_[first, second])
-    return Contrast(replace(group, parts=group.parts[rows].without_sites()), np.isin(rows, second))
+def _between(group: Group, first: Integers, second: Integers) -> Split:
+    rows = np.sort(np.r_[first[:_MOST_PARTS], second[:_MOST_PARTS]])
+    both = replace(group, parts=group.parts[rows].without_sites())
+    return Split(Labeling(both, np.isin(rows, second).astype(np.int64)), 0, 1, None)
 
 
-def _ran_apart(contrast: Contrast) -> bool:
-    turns = np.diff(contrast.is_member).mean() / (2 * contrast.share * (1 - contrast.share))
-    if not contrast.group.parts.is_placed.all():
-        return bool(turns < _LEAST_TURNS)
-    # A log may list one site after the other, so the map has the last word.
-    return contrast.purity > 0.5 and contrast.overlay > 3
+def _ran_apart(split: Split) -> bool:
+    if split.labeling.group.parts.is_placed.all():
+        # A log may list one site after the other, so the map has the last word.
+        return split.are_wafers
+    turns = np.abs(np.diff(split.labeling.labels)).mean()
+    return bool(turns < _LEAST_TURNS * 2 * split.share * (1 - split.share))

@@ -1,168 +1,211 @@
-"""What it takes for two groups to be called two batches.
+"""The test of a split, with all its thresholds. docs/batches.md gives the reasons."""
 
-Each demand is a ratio that is 1 where it is just met, so their least is the strength of the case.
-docs/batches.md gives the reasons.
-"""
-
+import math
 from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
-from kmrs._base.arrays import Doubles
-from kmrs._batches.evidence.contrast import PLAIN, Contrast
-from kmrs._batches.evidence.gaps import LEAST_GAP
-from kmrs._batches.evidence.splits import LEAST_SIZE
+from kmrs._base.arrays import Doubles, Flags, Integers
+from kmrs._batches.evidence.breadth import separation_beyond_few
+from kmrs._batches.evidence.gaps import gap_depth
+from kmrs._batches.evidence.group import Labeling
+from kmrs._batches.evidence.wafer import overlay
 from kmrs._metric.metric import Calibration
+from kmrs._metric.whitening import Whitening
 
-# A case of at least this strength is worked out in full.
-_PLAUSIBLE = 0.6
+# Two groups are distinct if they are this much likelier than one, which at most one Gaussian batch
+# in a hundred is, and have a gap this many standard errors deep, which guards all other shapes.
+LEAST_LOG_ODDS = math.log(100)
+LEAST_GAP = 3.3
 
-# The most by which the logs of two batches' scatter may differ, for a small batch and a large one.
-_UNLIKENESS = 0.75, 1.5
+# Evidence of this share of that is too close to call.
+NEARLY = 0.85
 
-# In standard errors, and as a share of the utmost.
-_LEAST_OVERLAY = 4.5
-_LEAST_PURITY = 0.5
+# Distinct groups are batches in three cases. Without their most telling parameters, they stay this
+# many standard deviations apart, and this many for each direction, since small side effects add up.
+LEAST_BREADTH = 1.5, 0.5
+# They cover the same positions, by this many standard errors and this share of the utmost.
+LEAST_OVERLAY = 4.5, 0.5
+# At least this many training batches had no such gap.
+LEAST_TRAINING = 6
 
-# A split that correlates so much with passing only sets the rejects apart.
-_MOST_FAILING = 0.7
+# What training has seen must be exceeded by this factor. So must the evidence for a group of less
+# than this share, since odd parts often form one.
+MARGIN = 1.5
+LEAST_SHARE = 0.1
 
-# Fewer parts than this are a batch only if they are far from the others.
-_FEW = 15
+# Fewer parts than the first are outliers, and fewer than the second are never called one batch.
+LEAST_SIZE = 5
+LEAST_PARTS = 30
+
+# A shift of this many standard deviations shows in a histogram.
+PLAIN = 3.0
+
+# This many parts of each group show well enough in what they differ.
+_MOST_PARTS = 500
 
 
-@dataclass(frozen=True)
-class Case:
-    """The case for two batches."""
-
-    strength: float
-    gain: float = 0.0
-    """The log-likelihood that they gain over one batch, less a price."""
-    separation: float = 0.0
-    fit: float = 0.0
-    """The log-likelihood that the readings and the positions gain. It ranks rival splits."""
-    is_promising: bool = False
-    """Whether it might hold once a side has been split further."""
-    quirk: tuple[int, ...] = ()
-    """The columns that differ, if the groups are distinct but differ in too few."""
-    is_new_quirk: bool = False
-    """Whether it is also one that training has not seen."""
+class Grade(IntEnum):
+    GROUPS = 1
+    """They are distinct, or nearly, whatever else they are."""
+    DOUBTFUL = 2
+    """They miss one demand on batches, and training does not explain them."""
+    BATCHES = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Standard:
-    training: Calibration | None = None
+class Split:
+    """Two of a labeling's groups. Each figure is worked out when it is first needed."""
 
-    def judge(self, contrast: Contrast) -> Case:
-        is_small = round(contrast.share * len(contrast.group)) < LEAST_SIZE
-        if is_small or contrast.weight < LEAST_SIZE / 2 or contrast.failing > _MOST_FAILING:
-            return Case(0)
-        if not contrast.parameters:
-            return Case(0)
-        gap, overlay, spread = _gap(contrast), overlay_of(contrast), self._spread(contrast)
-        gain = max(contrast.log_odds, self._other_gains(contrast, overlay, spread))
-        if max(gap, overlay, spread) < _PLAUSIBLE:
-            return Case(max(gap, overlay, spread), gain, contrast.separation)
+    labeling: Labeling
+    first: int
+    second: int
+    training: Calibration | None
 
-        breadth = self._breadth(contrast) if gap >= _PLAUSIBLE else 1
-        apart, stacked = self._novelties(contrast)
-        best = max(min(gap, breadth, apart), min(overlay, stacked), spread)
-        strength = min(best, likeness(contrast))
-        is_promising = gap >= 1 and breadth >= _PLAUSIBLE and strength < 1
-        is_quirk = gap >= 1 and breadth < 1 and strength < 1 and likeness(contrast) >= 1
-        quirk = tuple(contrast.telling_columns()) if is_quirk else ()
-        is_new = is_quirk and self._is_new(contrast)
-        fit = contrast.log_odds + max(0, contrast.overlay) ** 2 / 2
-        return Case(strength, gain, contrast.separation, fit, is_promising, quirk, is_new)
-
-    def _breadth(self, contrast: Contrast) -> float:
-        """A batch moves many parameters: several plainly, or the rest of them together."""
-        count, spared = len(contrast.parameters), spared_parameters(contrast)
-        few = np.sqrt(_fewness(contrast))
-        # Another test program is a sign of another lot, and stands in for the spared parameters.
-        has_own_program = contrast.is_tested_differently and _smallness(contrast) == 0
-        several = max(spared, count // 12) - spared * has_own_program
-        plain = contrast.shifts[contrast.parameters[several][0]] / (PLAIN * few)
-        least = 1.5 + _smallness(contrast) + 1.5 * np.clip(2 * contrast.coherence, 0, 1)
-        needed = few * min(max(0.55 * np.sqrt(count), least), 3.0 if self.training else 3.6)
-        rest = contrast.separation_without(max(spared, count // 3), spared)
-        return float(max(plain, rest / needed))
-
-    def _novelties(self, contrast: Contrast) -> tuple[float, float]:
-        """Groups as near as those within a training batch are one batch, and so are wafers."""
-        if self.training is None:
-            return np.inf, np.inf
-        separation = contrast.separation_under(self.training.scatter)
-        limits = self.training.separation, self.training.wafer_separation
-        groups, wafers = (separation / limit if limit else np.inf for limit in limits)
-        return groups, wafers
-
-    def _spread(self, contrast: Contrast) -> float:
-        """Batches that overlap have no gap, but together they spread more than any single one."""
-        if self.training is None or self.training.spread == 0:
-            return 0.0
-        # Among few parts for the columns, some direction is wide by chance.
-        parts = len(contrast.group)
-        chance = 1.5 * np.sqrt(len(contrast.parameters) / parts) + 30 / parts
-        limit = np.sqrt(self.training.spread**2 + chance) * (1 + _smallness(contrast) / 2)
-        return float(spread_of(contrast, self.training.scatter) / limit)
-
-    def _is_new(self, contrast: Contrast) -> bool:
-        if self.training is None:
+    def reaches(self, grade: Grade) -> bool:
+        if self.evidence < NEARLY:
             return False
-        spread = contrast.separation_under(self.training.scatter) * _balance(contrast)
-        return spread > max(self.training.spread, 1.5)
+        if grade == Grade.DOUBTFUL and self.strength < 1:
+            misses = (self._gap < 1) + (self.breadth < 1) + (self.share < LEAST_SHARE)
+            return misses <= 1 and self._novelty >= 1 and (self.breadth >= 1 or not self._is_known)
+        return grade == Grade.GROUPS or self.strength >= 1
 
-    def _other_gains(self, contrast: Contrast, overlay: float, spread: float) -> float:
-        """Return what the split gains in the likelihood of the positions, or under training."""
-        gains = [contrast.overlay**2 / 2] if overlay >= 1 else []
-        if self.training is not None and spread >= 1:
-            gains.append(len(contrast.group) * self.training.spread**2 * (spread**2 - 1) / 2)
-        return max(gains, default=-np.inf)
+    @cached_property
+    def evidence(self) -> float:
+        """That for two distinct groups, as a multiple of what is demanded."""
+        odds = NEARLY + (1 - NEARLY) * self.gain / LEAST_LOG_ODDS
+        if self.gain < -0.1 * self._sizes.sum():
+            return max(0, odds)  # Hopeless, so the gap is not worth measuring.
+        # Flat-topped groups lose as Gaussians, so a gap's surplus depth counts towards a doubt.
+        is_close = self.gain + LEAST_GAP**2 * (self._gap**2 - 1) / 2 >= 0
+        return min(self._gap, max(odds, NEARLY * is_close))
 
+    @cached_property
+    def strength(self) -> float:
+        """That for two batches."""
+        if self.evidence < NEARLY:
+            return self.evidence
+        if self.are_wafers:
+            return min(self.evidence, self._novelty)
+        if self.share < LEAST_SHARE:
+            return min(self.evidence / MARGIN, self._novelty, self.breadth)
+        return min(self.evidence, self._novelty, math.inf if self._is_new else self.breadth)
 
-def spread_of(contrast: Contrast, covariance: Doubles) -> float:
-    """Return the standard deviation that the split adds, as far as several parameters share it."""
-    covariance = contrast.widened(covariance)
-    rest = contrast.separation_under(covariance, spared_parameters(contrast))
-    return min(contrast.separation_under(covariance), 3 * rest) * _balance(contrast)
+    @cached_property
+    def gain(self) -> float:
+        """The log of the Bayes factor against their being one group. It pays for the labels."""
+        return self.labeling.merit - self.merged.merit
 
+    @cached_property
+    def merged(self) -> Labeling:
+        return self.labeling.merged(self.first, self.second)
 
-def _balance(contrast: Contrast) -> float:
-    """Return the standard deviation that a separation of one adds: a half, for equal sides."""
-    return float(np.sqrt(contrast.weight / len(contrast.group)))
+    @cached_property
+    def share(self) -> float:
+        """That of the smaller group."""
+        return float(self._sizes.min() / self._sizes.sum())
 
+    @cached_property
+    def separation(self) -> float:
+        """The distance between the groups on their discriminant, in standard deviations."""
+        first, second = self._places
+        pooled = self._sizes @ [first.var(), second.var()] / self._sizes.sum()
+        return float((second.mean() - first.mean()) / math.sqrt(pooled + 1e-100))
 
-def spared_parameters(contrast: Contrast) -> int:
-    """Return in how many parameters groups may differ and be one batch: two, if there are five."""
-    return min(2, (len(contrast.parameters) - 1) // 2)
+    @property
+    def breadth(self) -> float:
+        least, each = LEAST_BREADTH
+        directions = min(len(self._shift), int(self._sizes.sum()))
+        return self._beyond_few[0] / max(least, each * math.sqrt(directions))
 
+    @cached_property
+    def overlay(self) -> tuple[float, float]:
+        is_either = np.logical_or(*self.members)
+        return overlay(self.labeling.group.places[is_either], self.members[0][is_either])
 
-def likeness(contrast: Contrast) -> float:
-    limit = np.interp(_smallness(contrast), [0, 1], _UNLIKENESS[::-1])
-    return float(limit / max(contrast.unlikeness, contrast.lopsidedness, 1e-9))
+    @property
+    def are_wafers(self) -> bool:
+        return bool(np.greater_equal(self.overlay, LEAST_OVERLAY).all())
 
+    @cached_property
+    def tests(self) -> list[int]:
+        """The columns that tell the groups apart."""
+        variances = np.mean([side.var(axis=0) for side in self._residuals], axis=0)
+        plain = np.flatnonzero(self._shift**2 >= PLAIN**2 * variances)
+        telling = plain if len(plain) else np.r_[self._beyond_few[1], 0][:1]
+        columns: list[int] = np.flatnonzero(self.labeling.group.spreads)[telling].tolist()
+        return columns
 
-def _gap(contrast: Contrast) -> float:
-    """The parts must thin out between the groups, and the second center must pay its way."""
-    payoff = 1 + contrast.log_odds / (len(contrast.group) * contrast.share)
-    least = LEAST_GAP * _fewness(contrast) ** (1.5 * _smallness(contrast))
-    return float(max(0, min(contrast.gap / least, payoff)))
+    @cached_property
+    def amounts(self) -> Doubles:
+        """The difference of the groups' means, in each column's own unit."""
+        amounts = self.labeling.group.spreads.copy()
+        amounts[amounts > 0] *= self._shift
+        return amounts
 
+    def lies_within(self, batches: Labeling) -> bool:
+        """Whether most of both groups belong to one of these batches."""
+        return batches.home_of(self.members[0]) == batches.home_of(self.members[1])
 
-def overlay_of(contrast: Contrast) -> float:
-    """Groups that each cover the same positions are different wafers, even if they overlap."""
-    if contrast.overlay <= 0:
-        return 0.0
-    shift = contrast.shifts[contrast.parameters[spared_parameters(contrast)][0]]
-    moves = shift / max(0.25, 3 / np.sqrt(contrast.weight))
-    return float(min(contrast.overlay / _LEAST_OVERLAY, contrast.purity / _LEAST_PURITY, moves))
+    def separation_under(self, covariance: Doubles) -> float:
+        return float(np.linalg.norm(self.amounts @ Whitening.of(covariance).factor))
 
+    @cached_property
+    def _gap(self) -> float:
+        if self._sizes.min() < LEAST_SIZE:
+            return 0.0
+        return gap_depth(np.concatenate(self._places), self._sizes[0]) / LEAST_GAP
 
-def _fewness(contrast: Contrast) -> float:
-    return max(1, _FEW / (contrast.share * len(contrast.group)))
+    @cached_property
+    def _novelty(self) -> float:
+        """Groups as near as those that passed for batches within a training batch are none."""
+        if self.training is None:
+            return math.inf
+        limit = self.training.wafer_separation if self.are_wafers else self.training.separation
+        return self.separation_under(self.training.scatter) / limit if limit else math.inf
 
+    @property
+    def _is_known(self) -> bool:
+        """Whether training batches had such a gap in each of the telling tests."""
+        if self.training is None or self.training.gaps is None:
+            return False
+        return bool((np.abs(self.amounts) <= MARGIN * self.training.gaps)[self.tests].all())
 
-def _smallness(contrast: Contrast) -> float:
-    """Return 1 for a group of a twentieth or less, which odd parts often form, and 0 from 15%."""
-    return float(np.interp(contrast.share, [0.05, 0.15], [1, 0]))
+    @property
+    def _is_new(self) -> bool:
+        is_taught = self.training is not None and self.training.batches >= LEAST_TRAINING
+        return is_taught and not self._is_known and not self.labeling.group.parts.is_placed.all()
+
+    @cached_property
+    def _beyond_few(self) -> tuple[float, Integers]:
+        sides = np.repeat([0, 1], list(map(len, self._residuals)))
+        points = np.vstack(self._residuals) + np.outer(sides, self._shift)
+        freedom = max(1, len(sides) - self.labeling.group.nuisance.shape[1] - 1)
+        return separation_beyond_few(points, sides, freedom)
+
+    @cached_property
+    def _residuals(self) -> list[Doubles]:
+        members = map(np.flatnonzero, self.members)
+        residuals = self.labeling.means_and_residuals[1]
+        return [residuals[rows[:: 1 + len(rows) // _MOST_PARTS]] for rows in members]
+
+    @property
+    def _shift(self) -> Doubles:
+        means = self.labeling.means_and_residuals[0]
+        shift: Doubles = means[self.second] - means[self.first]
+        return shift
+
+    @cached_property
+    def _places(self) -> list[Doubles]:
+        scores = self.labeling.discriminants
+        return [scores[rows, self.second] - scores[rows, self.first] for rows in self.members]
+
+    @cached_property
+    def members(self) -> tuple[Flags, Flags]:
+        return self.labeling.labels == self.first, self.labeling.labels == self.second
+
+    @cached_property
+    def _sizes(self) -> Integers:
+        return self.labeling.sizes[[self.first, self.second]]

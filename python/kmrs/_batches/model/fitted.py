@@ -9,18 +9,23 @@ from kmrs._base.arrays import Doubles, Flags, Integers
 from kmrs._batches.model.design import Design
 from kmrs._batches.model.mixture import Assignment, Rule
 from kmrs._batches.model.parts import Parts
-from kmrs._batches.model.readings import fill, tame, whiten
-from kmrs._batches.model.regression import Regression, shrunk_covariance
+from kmrs._batches.model.readings import KNEE, fill, tame, whiten
+from kmrs._batches.model.regression import Regression
 from kmrs._batches.model.tails import LIGHTEST, fit_tails
-from kmrs._metric.covariance import posterior_covariance
+from kmrs._data.problem import Problem
+from kmrs._metric.covariance import group_means, posterior_covariance, shrunk_whitening
 from kmrs._metric.metric import Calibration
+from kmrs._metric.space import Space
 from kmrs._metric.whitening import Whitening
 
-# So many numbers are worked on at once.
+# This many numbers are worked on at once.
 _BLOCK = 2_000_000
 
 # In standard deviations.
 _WILD = 8.0
+
+# The belief that batches scatter alike is worth this many parts.
+_WIDTH_PRIOR = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +47,8 @@ class Model:
         design = Design.of(parts)
         fit = Regression.of(parts, labels, design, steps)
         factor, tails = _scatter_law(fit, steps, training)
-        rule = Rule(fit.centers, factor, np.bincount(labels) / len(labels), tails)
+        widths = _widths(whiten(fit.residuals, factor), labels)
+        rule = Rule(fit.centers, factor, np.bincount(labels) / len(labels), tails, widths)
         return cls(
             rule, design, fit.effects, fit.scales, columns_read(parts, labels, len(fit.centers))
         )
@@ -56,7 +62,9 @@ class Model:
         return cls(rule, design, np.zeros((0, columns)), np.full(columns, np.inf), is_read)
 
     def reordered(self, order: Integers) -> "Model":
-        rule = replace(self.rule, centers=self.rule.centers[order], shares=self.rule.shares[order])
+        centers, shares, widths = self.rule.centers, self.rule.shares, self.rule.widths
+        widths = None if widths is None else widths[order]
+        rule = replace(self.rule, centers=centers[order], shares=shares[order], widths=widths)
         return replace(self, rule=rule, is_read=self.is_read[order])
 
     @property
@@ -86,6 +94,22 @@ class Model:
         pieces = (self._assign(self.corrected(parts[block])) for block in blocks)
         return Assignment(*map(np.concatenate, zip(*pieces, strict=True)))
 
+    def serves_all(self, parts: Parts) -> bool:
+        """Whether each batch is the likeliest for some part."""
+        return len(np.unique(self.assign(parts).labels)) == len(self.rule.centers)
+
+    def spread_over(self, parts: Parts, labels: Integers, k: int, threads: int) -> "Model":
+        """Give a single batch's model k centers, so placed that each is nearest to a part."""
+        rows, factor = self.completed(parts), self.rule.factor
+        inverse = np.linalg.pinv(factor).astype(np.float64)
+        problem = Problem(rows, None, Space("matrix", rows[0], factor, inverse), threads)
+        # A repeated center loses every tie, and so counts as empty.
+        centers = np.resize(group_means(rows, labels), (k, len(factor)))
+        centers, labels, _ = problem.fill_empty_clusters(centers)
+        rule = Rule(centers, factor, np.full(k, 1 / k), self.rule.tails)
+        is_read = columns_read(parts, labels, k)
+        return replace(self, rule=rule, scales=np.inf * self.scales, is_read=is_read)
+
     def completed(self, parts: Parts) -> Doubles:
         """Return the corrected readings, with the likeliest value for each that is missing."""
         rows = self.corrected(parts).copy()
@@ -96,23 +120,29 @@ class Model:
 
     def _assign(self, rows: Doubles) -> Assignment:
         rule, counts = self.rule, np.count_nonzero(~np.isnan(rows), axis=1)
-        powers = (rule.tails + counts.clip(max=rule.factor.shape[1])) / 2
-        squares = self._tamed_squares(rows, rule.centers)
-        costs = powers * np.log1p(squares / rule.tails) - np.log(rule.shares)[:, None]
+        ranks = counts.clip(max=rule.factor.shape[1])
+        widths = np.ones((1, 1)) if rule.widths is None else rule.widths[:, None]
+        squares = self._tamed_squares(rows, rule.centers) / widths**2
+        costs = (rule.tails + ranks) / 2 * np.log1p(squares / rule.tails) + ranks * np.log(widths)
+        costs -= np.log(rule.shares)[:, None]
         order, each = np.argsort(costs, axis=0, kind="stable"), np.arange(len(rows))
         labels, runners_up = order[0], order[min(1, len(order) - 1)]
         log_odds = costs[runners_up, each] - costs[labels, each]
         log_odds[labels == runners_up] = np.inf
         # A wild reading has little say in the batch, but it does make the part an outlier.
         own = (whiten(rows - rule.centers[labels], rule.factor) ** 2).sum(axis=1)
+        own /= np.resize(widths, len(squares))[labels] ** 2
         return Assignment(labels, np.where(counts > 0, own, np.nan), runners_up, log_odds)
 
     def _tamed_squares(self, rows: Doubles, centers: Doubles) -> Doubles:
         residuals = rows - centers[:, None]
         # A reading that is far from every center tells of a fault, and not of the batch.
-        is_wild = (np.abs(residuals) > _WILD * self.scales).all(axis=0)
-        residuals[:, is_wild] = np.nan
-        images = whiten(tame(residuals, self.scales), self.rule.factor)
+        is_far = np.abs(residuals) > _WILD * self.scales
+        if is_far.any():
+            residuals[:, is_far.all(axis=0)] = np.nan
+            # An earlier knee would bend correlated columns apart, and so draw far centers near.
+            residuals = tame(residuals, _WILD / KNEE * self.scales)
+        images = whiten(residuals, self.rule.factor)
         squares: Doubles = np.einsum("ijk,ijk->ij", images, images)
         return squares
 
@@ -135,16 +165,25 @@ def _scatter_law(
     for _ in range(2 if scatter.any() or steps.any() else 0):
         weighted = scatter * np.sqrt(weights)[:, None]
         if training is None:
-            covariance = shrunk_covariance(weighted, fit.freedom)
+            factor = shrunk_whitening(weighted, fit.freedom, steps**2 / 12).factor
         else:
             own = weighted.T @ weighted / fit.freedom
             covariance = posterior_covariance(own, fit.freedom, training.scatter)
-        factor = Whitening.of(covariance + np.diag(steps**2 / 12)).factor
+            factor = Whitening.of(covariance + np.diag(steps**2 / 12)).factor
         squares = ((scatter @ factor) ** 2).sum(axis=1)
         tails, weights = fit_tails(
             squares, factor.shape[1], training.tails if training else LIGHTEST
         )
     return factor, tails
+
+
+def _widths(images: Doubles, labels: Integers) -> Doubles:
+    """Return how widely each batch scatters against all, with a small batch drawn towards 1."""
+    lengths, sizes = np.linalg.norm(images, axis=1), np.bincount(labels)
+    medians = np.array([np.median(lengths[labels == label]) for label in range(len(sizes))])
+    ratios = (medians / (np.median(lengths) or 1)).clip(0.1, 10) if medians.any() else 1.0
+    widths: Doubles = ratios ** (sizes / (sizes + _WIDTH_PRIOR))
+    return widths
 
 
 def _blocks(rows: Integers, numbers_per_row: int) -> Iterator[Integers]:

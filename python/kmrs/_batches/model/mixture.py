@@ -1,11 +1,10 @@
-"""Batches as Student t laws that share one covariance and differ in center and size."""
+"""Batches as Student t laws that share the shape of their scatter, and differ in its width."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from kmrs import _core
 from kmrs._base.arrays import Doubles, Integers
 
 
@@ -25,13 +24,8 @@ class Rule:
     """Takes rows and centers to coordinates in which the scatter is round, with unit scale."""
     shares: Doubles
     tails: float
-
-    def apply(self, rows: Doubles, threads: int) -> Assignment:
-        # Subtracting first keeps the digits that a common offset would cost.
-        images, means = (
-            (points - self.centers[0]) @ self.factor for points in (rows, self.centers)
-        )
-        return Assignment(*_core.classify(images, means, self.shares, self.tails, threads))
+    widths: Doubles | None = None
+    """How many times as widely as that each batch scatters. None stands for ones."""
 
     def separations(self, sizes: Integers) -> Doubles:
         """Return the distances between centers, less what sampling errors add to their squares."""

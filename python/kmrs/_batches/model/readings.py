@@ -53,21 +53,24 @@ def rein_in(scores: Doubles) -> Doubles:
     A few of them would otherwise widen the narrow directions of the scatter many times over.
     """
     parts, columns = scores.shape
-    ridge = (1e-3 + min(1, columns / parts) ** 2) * np.eye(columns)
+    # More columns than parts add no direction, so the parts' own span will do.
+    points = scores if parts >= columns else scores @ np.linalg.qr(scores.T)[0]
+    ridge = (1e-3 + min(1, columns / parts) ** 2) * np.eye(points.shape[1])
     # Nearly all Gaussian parts lie within this multiple of the median square.
     usual = max(2.25, (1 + 3 * np.sqrt(2 / (9 * columns))) ** 3 / (1 - 2 / (9 * columns)) ** 3)
 
-    def shortened(squares: Doubles) -> Doubles:
+    def shortening(squares: Doubles) -> Doubles:
         excess = np.maximum(1, squares / (usual * np.median(squares) or np.inf))
-        result: Doubles = scores * np.sqrt((1 + np.log(excess) / 2) / excess)[:, None]
-        return result
+        factors: Doubles = np.sqrt((1 + np.log(excess) / 2) / excess)[:, None]
+        return factors
 
-    reined = shortened(np.einsum("ij,ij->i", scores, scores))
+    factors = shortening(np.einsum("ij,ij->i", points, points))
+    every = slice(None, None, 1 + parts // (2000 + 10 * columns))
     for _ in range(2):
-        sample = reined[:: 1 + parts // (2000 + 10 * columns)]
+        sample = points[every] * factors[every]
         precision = np.linalg.inv(sample.T @ sample / len(sample) + ridge)
-        reined = shortened(np.einsum("ij,ij->i", scores @ precision, scores))
-    return reined
+        factors = shortening(np.einsum("ij,ij->i", points @ precision, points))
+    return scores * factors
 
 
 def dither(readings: Doubles, steps: Doubles, random: np.random.Generator) -> Doubles:

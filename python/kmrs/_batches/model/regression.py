@@ -9,8 +9,7 @@ from kmrs._base.arrays import Doubles, Integers
 from kmrs._batches.model.design import Design
 from kmrs._batches.model.parts import Parts
 from kmrs._batches.model.readings import KNEE, fill, quantiles, rein_in, tame
-from kmrs._metric.covariance import likeliest_shrinkage, shrink
-from kmrs._metric.whitening import Whitening
+from kmrs._metric.covariance import shrunk_whitening
 
 _ITERATIONS = 8
 _IMPUTATIONS = 3
@@ -80,17 +79,10 @@ class Regression:
         # The fewer parts there are for the columns, the less their correlations can tell.
         rounds = min(_IMPUTATIONS, int(np.sqrt(4 * len(scores) / scores.shape[1])))
         for _ in range(rounds if spreads.any() else 0):
-            whitening = Whitening.of(shrunk_covariance(scores, self.freedom))
+            whitening = shrunk_whitening(scores, self.freedom)
             noise = random.normal(size=(len(rows), whitening.rank)) @ whitening.inverse
             scores[rows] = noise + fill(tamed[rows] - noise, whitening.factor)
         return rein_in(scores) * self.scales
-
-
-def shrunk_covariance(residuals: Doubles, freedom: int) -> Doubles:
-    covariance = residuals.T @ residuals / freedom
-    if not covariance.any():
-        return covariance
-    return shrink(covariance, likeliest_shrinkage(covariance, freedom))
 
 
 def _medians(parts: Parts, labels: Integers, design: Design) -> Doubles:

@@ -31,9 +31,16 @@ def fit_tails(squares: Doubles, columns: int, lightest: float) -> tuple[float, D
     return float(tails[best, 0]), weights / weights.mean()
 
 
-def restraint(squares: Doubles) -> Doubles:
-    """Return weights under which no row costs more than twice the typical one."""
-    return 1 / np.maximum(1, squares / (2 * _typical(squares)))
+def first_weights(rows: Doubles) -> Doubles:
+    """Return weights that restrain wild parts before there is any covariance to judge them by."""
+    offsets = rows - np.median(rows, axis=0)
+    # A reading such as 9.9e37 for "overflow" must not swamp its column's spread.
+    bulk = np.quantile(np.abs(offsets), 0.9, axis=0)
+    limits = np.where(bulk > 0, 100 * bulk, np.inf)
+    spreads = offsets.clip(-limits, limits).std(axis=0)
+    squares = ((offsets / np.where(spreads > 0, spreads, 1)) ** 2).sum(axis=1)
+    weights: Doubles = 1 / np.maximum(1, squares / (2 * _typical(squares)))
+    return weights
 
 
 def outlier_ratio(squares: Doubles, columns: int) -> float:

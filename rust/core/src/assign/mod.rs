@@ -1,4 +1,4 @@
-//! The nearest, or the likeliest, of a fixed set of centers.
+//! The nearest center of each row, or its likeliest group.
 
 mod assignment;
 mod distances;
@@ -6,9 +6,9 @@ mod filter;
 mod labeler;
 mod limited;
 mod matching;
-mod mixture;
 mod pivots;
 mod predictor;
+mod reallocation;
 mod sparse;
 
 pub use assignment::{Assignment, Pulls, means};
@@ -17,6 +17,6 @@ pub use labeler::Labeler;
 pub(crate) use limited::LimitedAssignment;
 pub use limited::Limits;
 pub use matching::match_centers;
-pub use mixture::{Classification, Mixture};
 pub use predictor::Predictor;
+pub use reallocation::Reallocation;
 pub use sparse::SparsePredictor;
