@@ -12,6 +12,7 @@ import numpy as np
 from harness import print_row
 
 KINDS = ["Gaussian", "Student t, 3", "Student t, 6", "1% wild", "spiky", "skewed", "rounded"]
+KINDS += ["flat"]
 SHAPES = list(itertools.product([50, 200, 800], [3, 20, 68]))
 
 
@@ -28,6 +29,8 @@ def scatter(kind, sizes, columns, seed):
         X = X + spreads * random.lognormal(size=X.shape)
     elif kind == "rounded":
         X = np.round(X / (2 * spreads))
+    elif kind == "flat":  # As when a process drifts steadily.
+        X = X + spreads * random.uniform(-5, 5, (len(X), 1))
     return X, made.labels
 
 
@@ -40,15 +43,17 @@ def alarm(kind, is_trained, seed):
     parts, columns = SHAPES[seed % len(SHAPES)]
     train = trained(kind, columns) if is_trained else None
     X, _ = scatter(kind, [parts], columns, seed)
-    return kmrs.find_batches(X, train=train, seed=seed, threads=1).k > 1
+    return kmrs.find_batches(X, train=train, seed=seed, threads=1).verdict
 
 
 def alarms(arguments, pool):
-    """How many single batches are called several."""
-    print_row("scatter", "with training", "without")
+    """How many single batches are called several, and how many get "cannot tell"."""
+    print_row("scatter", "several", "cannot tell", "several, trained", "cannot tell, trained")
     for kind in KINDS:
-        jobs = [[(kind, mode, seed) for seed in range(arguments.runs)] for mode in (True, False)]
-        print_row(kind, *(f"{sum(pool.starmap(alarm, job))} of {len(job)}" for job in jobs))
+        jobs = [[(kind, mode, seed) for seed in range(arguments.runs)] for mode in (False, True)]
+        verdicts = [pool.starmap(alarm, job) for job in jobs]
+        errors = "several batches", "cannot tell"
+        print_row(kind, *(each.count(error) for each in verdicts for error in errors))
 
 
 def detects(sizes, columns, separation, is_trained, seed):
@@ -94,6 +99,20 @@ def paper(*_):
         print_row("yes" if is_trained else "no", *cells)
 
 
+def times(*_):
+    """The seconds that a verdict takes without training: the least of three runs."""
+
+    def seconds(shares, parts, columns):
+        sizes = (parts * np.divide(shares, sum(shares))).round().astype(int)
+        X = kmrs.simulate_shipment(sizes, columns=columns, separation=12, seed=0).X
+        return min(kmrs.find_batches(X).elapsed for _ in range(3))
+
+    print_row("parts", "tests", "one batch", "two", "seven")
+    for shape in (10_000, 17), (10_000, 68), (10_000, 272), (10_000, 1088), (60, 150), (60, 1500):
+        mixes = [[1], [3, 2], [1, 2, 16, 12, 2, 2, 5]]
+        print_row(*shape, *(f"{seconds(shares, *shape):.2f}" for shares in mixes))
+
+
 def transfer(path, seed):
     """Train on half of a file's classes, and return each method's score on the other half."""
     random, table = np.random.default_rng(seed), np.load(path)
@@ -122,7 +141,7 @@ def labeled(arguments, pool):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (paper, alarms, limits, labeled)}
+    parts = {part.__name__: part for part in (paper, times, alarms, limits, labeled)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("files", nargs="*", type=Path)

@@ -159,12 +159,14 @@ class Labeling:
         return sorted(combinations(range(self.k), 2), key=squares.__getitem__)
 
     @cached_property
-    def means_and_residuals(self) -> tuple[Doubles, Doubles]:
-        """The groups' means in z-scores, fitted along with the nuisance, and what is left."""
-        targets = self.group.without_nuisance(np.eye(self.k)[self.labels])
-        products = targets.T @ targets + 1e-6 * np.eye(self.k)
-        means: Doubles = np.linalg.inv(products) @ (targets.T @ self.group.scores)
-        return means, self.group.scores - targets @ means
+    def means(self) -> Doubles:
+        """The groups' means in z-scores, fitted along with the nuisance."""
+        products = self._targets.T @ self._targets + 1e-6 * np.eye(self.k)
+        means: Doubles = np.linalg.inv(products) @ (self._targets.T @ self.group.scores)
+        return means
+
+    def residuals(self, rows: Integers) -> Doubles:
+        return self.group.scores[rows] - self._targets[rows] @ self.means
 
     def home_of(self, is_member: Flags) -> int:
         """Return the group that has most of these parts."""
@@ -190,6 +192,10 @@ class Labeling:
         return Labeling(group, renumbered(nearest)).polished()
 
     @cached_property
+    def _targets(self) -> Doubles:
+        return self.group.without_nuisance(np.eye(self.k)[self.labels])
+
+    @cached_property
     def _best(self) -> tuple[float, float, View]:
         fits = ((*view.log_likelihood(self.labels), view) for view in self._views())
         return max(fits, key=lambda fit: fit[0])
@@ -200,8 +206,8 @@ class Labeling:
         Under the others, a gap in one of several independent columns would pass for a correlation
         that is out of the ordinary. Each such column is paid for, as a parameter is in BIC.
         """
-        group = self.group
-        widths = self.means_and_residuals[1].std(axis=0) if self.k > 1 else np.ones(0)
+        group, products = self.group, self._targets.T @ self._targets
+        widths = np.sqrt((1 - (self.means * (products @ self.means)).sum(0) / len(group)).clip(0))
         if not 0 < (is_narrow := widths < _NARROW).sum() <= few_of(len(widths)):
             return group.views
         widths = np.where(is_narrow, widths.clip(1e-3), 1)

@@ -22,6 +22,8 @@ LEAST_GAP = 3.3
 
 # Evidence of this share of that is too close to call.
 NEARLY = 0.85
+# Flat-topped groups lose as Gaussians, so the log odds of a gap's surplus depth count for a doubt.
+SURPLUS = LEAST_GAP**2 / 2
 
 # Distinct groups are batches in three cases. Without their most telling parameters, they stay this
 # many standard deviations apart, and this many for each direction, since small side effects add up.
@@ -78,8 +80,7 @@ class Split:
         odds = NEARLY + (1 - NEARLY) * self.gain / LEAST_LOG_ODDS
         if self.gain < -0.1 * self._sizes.sum():
             return max(0, odds)  # Hopeless, so the gap is not worth measuring.
-        # Flat-topped groups lose as Gaussians, so a gap's surplus depth counts towards a doubt.
-        is_close = self.gain + LEAST_GAP**2 * (self._gap**2 - 1) / 2 >= 0
+        is_close = self.gain + SURPLUS * (self._gap**2 - 1) >= 0
         return min(self._gap, max(odds, NEARLY * is_close))
 
     @cached_property
@@ -188,13 +189,11 @@ class Split:
     @cached_property
     def _residuals(self) -> list[Doubles]:
         members = map(np.flatnonzero, self.members)
-        residuals = self.labeling.means_and_residuals[1]
-        return [residuals[rows[:: 1 + len(rows) // _MOST_PARTS]] for rows in members]
+        return [self.labeling.residuals(rows[:: 1 + len(rows) // _MOST_PARTS]) for rows in members]
 
     @property
     def _shift(self) -> Doubles:
-        means = self.labeling.means_and_residuals[0]
-        shift: Doubles = means[self.second] - means[self.first]
+        shift: Doubles = self.labeling.means[self.second] - self.labeling.means[self.first]
         return shift
 
     @cached_property

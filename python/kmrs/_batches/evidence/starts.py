@@ -17,6 +17,8 @@ _BLENDS = 0.001, 0.01, 0.03, 0.1, 0.3, 1.0
 
 # With k given, the expected covariance weighs this much against that of the parts.
 _FIRMNESS = 0.3
+# Of the twelve starts, the likeliest this many have a vote.
+_VOTERS = 6
 
 # Each kind of start for two groups is made this many times.
 _STARTS = 8
@@ -103,7 +105,7 @@ def given(group: Group, k: int, rivals: list[Integers], random: np.random.Genera
         (_cluster(group, each, k, random, is_genetic=True) for each in _metrics(group)),
         key=deviance,
     )
-    votes = np.hstack([np.eye(k)[labels] for labels in starts[: len(starts) // 2]])
+    votes = np.hstack([np.eye(k)[labels] for labels in starts[:_VOTERS]])
     return min([*rivals, _cluster(group, votes, k, random, is_genetic=True)], key=with_shares)
 
 
@@ -140,7 +142,7 @@ def count_distinct(rows: NDArray[np.floating], most: int) -> int:
 
 def _best_cuts(lines: Doubles) -> Flags:
     """Cut each line where it is likeliest two Gaussians, and return the cuts that gain most."""
-    parts, ordered = len(lines), np.sort(lines.T)
+    parts, ordered = len(lines), np.sort(np.ascontiguousarray(lines.T))
     cuts = np.unique(np.geomspace(LEAST_SIZE, parts / 2, 200).astype(int))
     cuts = np.r_[cuts, parts - cuts]
     shares, sums = cuts / parts, np.cumsum(ordered, axis=1)[:, cuts - 1]
