@@ -151,3 +151,17 @@ def test_a_limit_holds_for_the_thread_that_set_it():
     unlimited = threads()
     with threadpool_limits(1, "openmp"), ThreadPoolExecutor(1) as pool:
         assert (threads(), pool.submit(threads).result()) == (1, unlimited)
+
+
+@pytest.mark.slow
+def test_large_batches_teach_the_scatter_that_small_ones_need():
+    shipment = kmrs.simulate_shipment(product=4, seed=4)
+    assert kmrs.rand_index(kmrs.find_batches(shipment.X).labels, shipment.labels) > 0.999
+
+
+@pytest.mark.slow
+def test_a_shift_among_hundreds_of_tests_is_noticed():
+    shipment = kmrs.simulate_shipment([6000, 4000], columns=272, separation=12, seed=0)
+    found = kmrs.find_batches(shipment.X)
+    labels = found.labels if found.alternative is None else found.alternative
+    assert kmrs.rand_index(labels, shipment.labels) == 1

@@ -14,14 +14,18 @@ from kmrs._batches.evidence.wafer import number_places, overlay
 from kmrs._batches.model.design import Design
 from kmrs._batches.model.parts import Parts
 from kmrs._batches.model.regression import Regression
-from kmrs._metric.covariance import group_means
+from kmrs._metric.covariance import group_means, pooled_covariance
 
 # This share of each column's variance is added to a trained covariance. Its narrowest directions
 # are those that carry over worst to other batches.
 _BLEND = 0.003
 
-# Any cut of a Gaussian leaves 0.6 of its standard deviation, and of a flat scatter this much.
-_NARROW = 0.5
+# This many parts for each column are ample, and at most this many stand in for training.
+_AMPLE = 15
+_MOST_TRAINING = 3000
+
+# Any cut of a Gaussian leaves a third of its variance, and of a flat scatter this much.
+_NARROW = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,23 @@ class Group:
 
     def __getitem__(self, rows: Integers | Flags) -> "Group":
         return replace(self, parts=self.parts[rows])
+
+    def member(self, labels: Integers, label: int) -> "Group":
+        """Return one of several groups. If the others have more parts, they serve as training."""
+        is_member = labels == label
+        if is_member.all():
+            return self
+        group = self[is_member]
+        if self.expected is not None or 2 * len(group) > len(self) or not group.is_scant:
+            return group
+        others = np.flatnonzero(~is_member)[:: 1 + len(self) // _MOST_TRAINING]
+        scatter = pooled_covariance(self._residuals[others], renumbered(labels[others]))
+        return replace(group, expected=scatter)
+
+    @property
+    def is_scant(self) -> bool:
+        """Whether the parts are too few to show their own covariance well."""
+        return len(self) < _AMPLE * len(self.steps)
 
     @cached_property
     def whole(self) -> "Labeling":
@@ -121,6 +142,7 @@ class Group:
 class Labeling:
     group: Group
     labels: Integers
+    own_views: tuple[View, ...] = ()
 
     @property
     def k(self) -> int:
@@ -168,6 +190,22 @@ class Labeling:
     def residuals(self, rows: Integers) -> Doubles:
         return self.group.scores[rows] - self._targets[rows] @ self.means
 
+    @cached_property
+    def narrowed(self) -> "Labeling":
+        """The same, with a prior that expects little scatter in the few columns that it explains.
+
+        Otherwise a gap in one of several independent columns is as unlikely as a rare correlation.
+        Each such column is paid for, as a parameter is in BIC.
+        """
+        group, products = self.group, self._targets.T @ self._targets
+        variances = 1 - (self.means * (products @ self.means)).sum(axis=0) / len(group)
+        if not 0 < (is_narrow := variances < _NARROW).sum() <= few_of(len(variances)):
+            return self
+        variances = np.where(is_narrow, variances.clip(1e-4), 1)
+        price = is_narrow.sum() * math.log(len(group)) / len(group)
+        view = View.of(group.scores / variances**0.5, group.nuisance, sum(np.log(variances), price))
+        return replace(self, own_views=(view,))
+
     def home_of(self, is_member: Flags) -> int:
         """Return the group that has most of these parts."""
         return int(np.bincount(self.labels[is_member]).argmax())
@@ -197,20 +235,5 @@ class Labeling:
 
     @cached_property
     def _best(self) -> tuple[float, float, View]:
-        fits = ((*view.log_likelihood(self.labels), view) for view in self._views())
-        return max(fits, key=lambda fit: fit[0])
-
-    def _views(self) -> list[View]:
-        """Add one that expects a narrow scatter in the columns that the labels all but explain.
-
-        Under the others, a gap in one of several independent columns would pass for a correlation
-        that is out of the ordinary. Each such column is paid for, as a parameter is in BIC.
-        """
-        group, products = self.group, self._targets.T @ self._targets
-        widths = np.sqrt((1 - (self.means * (products @ self.means)).sum(0) / len(group)).clip(0))
-        if not 0 < (is_narrow := widths < _NARROW).sum() <= few_of(len(widths)):
-            return group.views
-        widths = np.where(is_narrow, widths.clip(1e-3), 1)
-        price = is_narrow.sum() * math.log(len(group)) / len(group)
-        log_determinant = float(2 * np.log(widths).sum() + price)
-        return [*group.views, View.of(group.scores / widths, group.nuisance, log_determinant)]
+        views = (*self.group.views, *self.own_views)
+        return max(((*at.log_likelihood(self.labels), at) for at in views), key=lambda fit: fit[0])

@@ -94,7 +94,8 @@ class View:
         likelihood = Likelihood(
             self.nuisance.shape[1], power, self.columns, self._shrinkage, concentration, 0
         )
-        features = np.ascontiguousarray(np.hstack([self.nuisance, self.whitened(ridge)]))
+        features = np.empty((len(self.nuisance), likelihood.nuisance + len(self.scatter)))
+        np.concatenate([self.nuisance, self.whitened(ridge)], axis=1, out=features)
         return list(map(renumbered, _core.reallocate(features, starts, likelihood, threads)))
 
     def discriminants(self, labels: Integers, ridge: float) -> Doubles:

@@ -22,8 +22,9 @@ _COUNTS = 4, 8
 _ROUNDS = 2
 _UNCHANGED = 0.05
 
-# A larger group is first searched by this many of its parts.
+# A larger group is first searched by this many of its parts, or this many for each column.
 _SAMPLE = 1500
+_SAMPLE_PER_COLUMN = 12
 
 
 @dataclass(eq=False)
@@ -55,7 +56,7 @@ class Search:
                 if any((is_member != each).sum() <= _UNCHANGED * each.sum() for each in searched):
                     continue
                 searched.append(is_member)
-                if found := self._clearest(self.group[is_member] if count > 1 else self.group):
+                if found := self._clearest(self.group.member(labels, label)):
                     names = np.r_[label, count : count + found.k - 1]
                     labels[is_member] = names[found.labels]
                     waiting += names.tolist()
@@ -104,9 +105,10 @@ class Search:
     def _clearest(self, group: Group) -> Labeling | None:
         if len(group) < 2 * LEAST_SIZE or not group.views:
             return None
-        is_large = len(group) > 3 * _SAMPLE // 2
+        sample = max(_SAMPLE, _SAMPLE_PER_COLUMN * group.views[0].columns)
+        is_large = len(group) > 3 * sample // 2
         if is_large:
-            rows = np.sort(self.random.permutation(len(group))[:_SAMPLE])
+            rows = np.sort(self.random.permutation(len(group))[:sample])
             found = self._clearest(group[rows])
             if found := found and self._best([found.extended(group, rows)]):
                 return found

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from operator import itemgetter
 
 import numpy as np
 
@@ -97,7 +98,7 @@ class Split:
     @cached_property
     def gain(self) -> float:
         """The log of the Bayes factor against their being one group. It pays for the labels."""
-        return self.labeling.merit - self.merged.merit
+        return self._fit[0]
 
     @cached_property
     def merged(self) -> Labeling:
@@ -154,6 +155,14 @@ class Split:
         return float(np.linalg.norm(self.amounts @ Whitening.of(covariance).factor))
 
     @cached_property
+    def _fit(self) -> tuple[float, Labeling]:
+        """A prior that suits the labels would lead the search astray, so it is the last resort."""
+        fit = self.labeling.merit - self.merged.merit, self.labeling
+        if fit[0] >= LEAST_LOG_ODDS or (narrowed := self.labeling.narrowed) is self.labeling:
+            return fit
+        return max(fit, (narrowed.merit - self.merged.narrowed.merit, narrowed), key=itemgetter(0))
+
+    @cached_property
     def _gap(self) -> float:
         if self._sizes.min() < LEAST_SIZE:
             return 0.0
@@ -198,7 +207,7 @@ class Split:
 
     @cached_property
     def _places(self) -> list[Doubles]:
-        scores = self.labeling.discriminants
+        scores = self._fit[1].discriminants
         return [scores[rows, self.second] - scores[rows, self.first] for rows in self.members]
 
     @cached_property

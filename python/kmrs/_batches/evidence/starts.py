@@ -15,7 +15,7 @@ from kmrs._searches.lloyd import kmeans
 # The metrics for k-means: the expected covariance, plus this share of each column's variance.
 _BLENDS = 0.001, 0.01, 0.03, 0.1, 0.3, 1.0
 
-# With k given, the expected covariance weighs this much against that of the parts.
+# Under a firm prior, the expected covariance weighs this much against that of the parts.
 _FIRMNESS = 0.3
 # Of the twelve starts, the likeliest this many have a vote.
 _VOTERS = 6
@@ -43,10 +43,14 @@ def bisections(group: Group, random: np.random.Generator, *, are_uneven: bool) -
         ridge = view.first_ridge
         points, lines = view.whitened(ridge), view.components[:, :4]
         if view is group.views[0]:
-            lines = np.hstack([lines, group.scores])
+            lines = np.hstack([lines, group.scores], dtype=np.float32)
         climbed += view.reallocate(_uneven(points, lines), ridge, 1, group.threads)
         if not are_uneven:
             even = _even(points, lines, random)
+            if group.is_scant:
+                # Under a firm prior, a climb follows the wide directions and gets stuck less often.
+                firm = ridge + _FIRMNESS * view.scatter.mean()
+                even += view.reallocate(even[1::2], firm, EQUAL_SHARES, group.threads)
             if view is group.views[-1]:
                 even += [_cluster(group, group.blended(at), 2, random) for at in _BLENDS[1::2]]
             climbed += view.reallocate(even, ridge, EQUAL_SHARES, group.threads)
@@ -142,13 +146,15 @@ def count_distinct(rows: NDArray[np.floating], most: int) -> int:
 
 def _best_cuts(lines: Doubles) -> Flags:
     """Cut each line where it is likeliest two Gaussians, and return the cuts that gain most."""
-    parts, ordered = len(lines), np.sort(np.ascontiguousarray(lines.T))
-    cuts = np.unique(np.geomspace(LEAST_SIZE, parts / 2, 200).astype(int))
-    cuts = np.r_[cuts, parts - cuts]
-    shares, sums = cuts / parts, np.cumsum(ordered, axis=1)[:, cuts - 1]
-    explained = sums**2 / (cuts * (1 - shares)) / (ordered**2).sum(axis=1, keepdims=True)
+    parts, lines = len(lines), np.ascontiguousarray(lines.T, np.float32)
+    ordered = np.sort(lines)
+    cuts = np.geomspace(LEAST_SIZE, parts / 2, 200).astype(int)
+    cuts = np.union1d(cuts, parts - cuts)
+    stretches = np.add.reduceat(ordered, np.r_[0, cuts], axis=1)[:, :-1]
+    shares, sums = cuts / parts, np.cumsum(stretches, axis=1, dtype=np.float64)
+    explained = sums**2 / (cuts * (1 - shares)) / np.einsum("ij,ij->i", lines, lines)[:, None]
     gains = shares * np.log(shares) + (1 - shares) * np.log1p(-shares)
     gains = gains - np.log((1 - explained).clip(1e-12)) / 2
     best = np.argsort(-gains.max(axis=1))[: 3 * _STARTS // 2]
-    sides: Flags = lines.T[best] >= ordered[best, cuts[gains[best].argmax(axis=1)], None]
+    sides: Flags = lines[best] >= ordered[best, cuts[gains[best].argmax(axis=1)], None]
     return sides
