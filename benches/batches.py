@@ -108,7 +108,7 @@ def times(*_):
         return min(kmrs.find_batches(X).elapsed for _ in range(3))
 
     print_row("parts", "tests", "one batch", "two", "seven")
-    for shape in (10_000, 17), (10_000, 68), (10_000, 272), (10_000, 1088), (60, 150), (60, 1500):
+    for shape in (10_000, 17), (10_000, 68), (10_000, 272), (1000, 68), (1000, 1088):
         mixes = [[1], [3, 2], [1, 2, 16, 12, 2, 2, 5]]
         print_row(*shape, *(f"{seconds(shares, *shape):.2f}" for shares in mixes))
 

@@ -165,3 +165,8 @@ def test_a_shift_among_hundreds_of_tests_is_noticed():
     found = kmrs.find_batches(shipment.X)
     labels = found.labels if found.alternative is None else found.alternative
     assert kmrs.rand_index(labels, shipment.labels) == 1
+
+
+def test_slices_of_one_bell_are_no_groups():
+    found = kmrs.find_batches(kmrs.simulate_shipment([600], columns=150, seed=1, product=1).X)
+    assert (found.verdict, found.remarks) == ("one batch", ())

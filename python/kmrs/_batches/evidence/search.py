@@ -126,7 +126,9 @@ class Search:
             return min(1, *(split.evidence for split in self.splits(labeling))), labeling.merit
 
         merged = (self._merge(each, Grade.GROUPS) for each in candidates)
-        return max((each for each in merged if each.k > 1), key=rank, default=None)
+        # Slices of one bell can each be worth keeping, and yet be less likely than the whole.
+        kept = (at for at in merged if at.k == 2 or (at.k > 2 and at.merit > at.group.whole.merit))
+        return max(kept, key=rank, default=None)
 
 
 def _is_gaussian(halves: list[Labeling]) -> bool:
