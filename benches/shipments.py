@@ -28,7 +28,6 @@ MOST_PARTS, LEAST_PARTS, TRAINING_BATCHES, CASES = 300, 10, 10, 16
 
 # What to put in place of which name, to take a rule out.
 RULES = {
-    "the gap": {"standard.gap_depth": lambda *_: 100.0},
     "a deep gap as a doubt": {"standard.SURPLUS": 0},
     "breadth": {"standard.LEAST_BREADTH": (1e-9, 0)},
     "the overlay": {"group.Group.has_twins": False, "standard.Split.are_wafers": False},
@@ -98,10 +97,10 @@ def outcomes(parts, truth, metric):
         yield "k given", agreement(kmrs.find_batches(**parts, k=k, train=metric, threads=1))
 
 
-def measure(cases, changes):
+def measure(cases, rule=None):
     figures = defaultdict(list)
     with ExitStack() as stack:
-        for name, stand_in in changes.items():
+        for name, stand_in in RULES.get(rule, {}).items():
             stack.enter_context(patch(f"kmrs._batches.evidence.{name}", stand_in))
         for case in cases:
             for name, outcome in outcomes(*case):
@@ -123,9 +122,9 @@ if __name__ == "__main__":
     print_row("", *FIGURES)
     with Pool() as pool:
         products = pool.map(draw_cases, arguments.files, 1)
-        rows = pool.starmap(measure, [(cases, {}) for cases in products], 1)
+        rows = pool.starmap(measure, [(cases,) for cases in products], 1)
         for path, row in zip(arguments.files, rows, strict=True):
             show(path.stem, [row])
         show("mean", rows)
-        for rule, changes in RULES.items() if arguments.rules else ():
-            show(rule, pool.starmap(measure, [(cases, changes) for cases in products], 1))
+        for rule in RULES if arguments.rules else ():
+            show(rule, pool.starmap(measure, [(cases, rule) for cases in products], 1))

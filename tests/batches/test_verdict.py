@@ -83,6 +83,13 @@ def test_a_few_odd_parts_are_a_remark():
     assert (found.verdict, found.remarks[0][:14]) == ("one batch", "5% of a batch ")
 
 
+def test_a_small_group_that_is_nearly_broad_is_no_comfort():
+    train = kmrs.simulate_shipment([300] * 10, seed=10**6)
+    shipment = kmrs.simulate_shipment([600, 30], seed=1)
+    found = kmrs.find_batches(shipment.X, train=(train.X, train.labels))
+    assert kmrs.rand_index(found.alternative, shipment.labels) == 1
+
+
 @pytest.mark.parametrize("width", [0.3, 2, 5])
 def test_a_batch_that_only_scatters_otherwise_is_one(habit, width):
     assert kmrs.find_batches(width * noise(150), train=habit).verdict == "one batch"

@@ -71,7 +71,8 @@ class Split:
         if self.evidence < NEARLY:
             return False
         if grade == Grade.DOUBTFUL and self.strength < 1:
-            misses = (self._gap < 1) + (self.breadth < 1) + (self.share < LEAST_SHARE)
+            is_small = self.share < LEAST_SHARE
+            misses = (self._gap < 1) + (self.breadth < (NEARLY if is_small else 1)) + is_small
             return misses <= 1 and self._novelty >= 1 and (self.breadth >= 1 or not self._is_known)
         return grade == Grade.GROUPS or self.strength >= 1
 
