@@ -58,6 +58,7 @@ def write_stdf(path, parts, tests, sites):
                 records(PRR, (len(times), sites), (5, 20), site=site, hard_bin=1, soft_bin=1),
             )
             file.write(np.hstack(touchdown))
+        file.write(struct.pack("<HBBI", 4, 1, 20, 0))
 
 
 def measure(*words):

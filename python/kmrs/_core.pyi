@@ -124,7 +124,8 @@ def read_datalog(chunks: Iterable[bytes], is_text: bool) -> dict[str, Any]:
     """Read STDF, or ATDF if it is text.
 
     The result has `parts` (a list for each field), `tests` (a dict for each column of readings),
-    `invalid_results` and `is_cut_off`.
+    the `header` as pairs, `accounts` as triples of things, fate and count, the `stated_parts` of
+    the file's summaries, and `is_cut_off`.
     """
 
 def available_threads() -> int:

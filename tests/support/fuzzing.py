@@ -29,6 +29,7 @@ from places import SAVED, TABLES, TESTERS
 from stdf_records import Records
 
 MOST_BYTES, MOST_SECONDS = 2 << 30, 20
+LOT_SIZE = 24
 
 CELLS = [
     *("", " ", "0", "1", "-1", "2", "1.5", "1,5", "1,500", "1e400", "1e-400", "9.9e37", "999.9"),
@@ -126,6 +127,45 @@ def tester(draw):
     return damaged(gzip.compress(content, mtime=0), draw) if draw.random() < 0.1 else content
 
 
+def lot(draw):
+    """Return a damaged file of LOT_SIZE parts, with all the records that the formats demand."""
+    sites, records = draw.choice([1, 2, 4]), Records(draw.choice("<>"))
+    is_text = draw.random() < 0.4
+    pieces = [b"FAR:A|4|2|S\n", b"MIR:L1|P|J|N|T\n"] if is_text else [records.start()]
+    for first in range(0, LOT_SIZE, sites):
+        for test, site in np.ndindex(5, sites):
+            name, value = first + site, first + site + test / 8
+            if test == 0:
+                forms = records.open(site), f"PIR:1|{site}"
+            elif test < 4:
+                forms = (
+                    records.result(test, value, f"T{test}", site=site),
+                    f"PTR:{test}|1|{site}|{value}|P||T{test}",
+                )
+            else:
+                forms = records.close(name, site=site), f"PRR:1|{site}|{name}|3|P|1"
+            pieces.append(f"{forms[1]}\n".encode() if is_text else forms[0])
+    pieces += [b"PCR:||%d\n" % LOT_SIZE, b"MRR:\n"] if is_text else [records.end(LOT_SIZE)]
+    start = draw.randrange(len(pieces))
+    match draw.randrange(5):
+        case 0:
+            del pieces[max(1, start) : start + draw.choice([1, 2, 5, 40])]
+        case 1:
+            pieces[start:] = [
+                bytes(length := draw.randrange(600)) + b"".join(pieces[start:])[length:]
+            ]
+        case _:
+            return damaged(b"".join(pieces), draw)
+    return b"".join(pieces)
+
+
+def check_losses(table):
+    """Each part of a `lot` is read, or a note tells of a loss."""
+    parts, told = table.accounts["parts"], " ".join(table.notes)
+    if table._sheet.description in ("STDF", "ATDF") and parts["used"] < LOT_SIZE:
+        assert re.search("lost|damaged|cut off|Retests", told), f"silently: {parts}"
+
+
 @cache
 def typed_samples():
     frame = pd.DataFrame({"v": np.arange(9) / 7, "lot": list("AAABBBCCC"), "n": np.arange(9)[::-1]})
@@ -191,7 +231,26 @@ def saved(draw):
     )
 
 
-MAKERS = {"text": text, "tester": tester, "typed": typed, "saved": saved}
+MAKERS = {"text": text, "tester": tester, "lot": lot, "typed": typed, "saved": saved}
+
+
+def check_accounts(table, content):
+    accounts = table.accounts
+    assert all(count > 0 for fates in accounts.values() for count in fates.values())
+    unread = (
+        "damaged",
+        "never closed",
+        "not logged",
+        "only default data",
+        "outside the chosen rows",
+    )
+    rows = sum(count for fate, count in accounts["parts"].items() if fate not in unread)
+    assert (accounts["parts"]["used"], rows) == (len(table), len(table.row_numbers))
+    if "bytes" in accounts and not content.startswith(b"\x1f"):
+        assert sum(accounts["bytes"].values()) == len(content)
+    is_plain = table._sheet.description.startswith("text in utf-8,") and b'"' not in content
+    if is_plain and "columns" not in accounts and table._sheet.delimiter != " ":
+        assert sum(accounts["rows"].values()) == len(content.splitlines())
 
 
 def use(kind, seed, path):
@@ -203,6 +262,8 @@ def use(kind, seed, path):
     options = {
         name: draw.choice(values) for name, values in choices.items() if draw.random() < 0.04
     }
+    if kind == "lot":
+        datalog, options = True, {}
     try:
         found = (
             kmrs.load(path)
@@ -220,6 +281,10 @@ def use(kind, seed, path):
     if kind != "saved":
         assert found.X.shape == (found.is_complete.sum(), len(found.columns))
         assert not np.isinf(found.X).any() if datalog else np.isfinite(found.X).all()
+        check_accounts(found, path.read_bytes())
+        if kind == "lot":
+            check_losses(found)
+            return True
         ending = draw.choice([".csv", ".csv", ".xlsx", ".parquet"])
         write(path.with_suffix(ending), [(found, {"cluster": np.zeros(len(found), int)})])
     elif hasattr(found, "predict"):

@@ -28,6 +28,13 @@ class Records:
     def wafer(self, name, head=1):
         return self.record(2, 10, self.pack("BBI", head, 255, 0), name)
 
+    def wafer_end(self, name, parts=0):
+        return self.record(2, 20, self.pack("BBII4i", 1, 255, 0, parts, -1, -1, -1, -1), name)
+
+    def end(self, parts=0):
+        """The count of all parts, and the closing record."""
+        return self.record(1, 30, self.pack("BBI", 255, 0, parts)) + self.record(1, 20, bytes(4))
+
     def pin(self, index, name):
         return self.record(1, 60, self.pack("HH", index, 0), f"channel {index}", "", name)
 

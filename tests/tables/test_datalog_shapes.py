@@ -135,9 +135,10 @@ def test_groups_may_follow_times_and_testers_but_not_serial_numbers_or_bins(read
 
 def test_a_table_that_was_pickled_without_a_datalogs_facts_still_works(read):
     table = read(frame(), datalog=False)
-    for name in "site", "position", "passed", "limits", "_groups":
+    for name in "site", "position", "passed", "limits", "_accounts", "_header":
         del vars(table)[name]
     old = pickle.loads(pickle.dumps(table)).select(["Ron"])
+    assert (old.accounts, old.header) == ({"parts": {"used": COUNT}}, {})
     assert (old.site, old.limits, old._groupings(), old.X.shape) == (None, None, {}, (COUNT, 1))
 
 

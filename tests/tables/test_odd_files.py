@@ -41,11 +41,12 @@ def zipped(**members):
     return file.getvalue()
 
 
-def workbook(cells):
+def workbook(cells, sheets=1):
+    cells = [((0, 0), "v"), ((1, 0), 1.5), ((2, 0), 2.5), *cells]
     with xlsxwriter.Workbook(file := io.BytesIO()) as book:
-        sheet = book.add_worksheet()
-        for place, value in [((0, 0), "v"), ((1, 0), 1.5), ((2, 0), 2.5), *cells]:
-            sheet.write(*place, value)
+        for sheet in [book.add_worksheet() for _ in range(sheets)]:
+            for place, value in cells:
+                sheet.write(*place, value)
     return file.getvalue()
 
 
@@ -53,9 +54,8 @@ def ods(rows):
     content = (
         f"<office:spreadsheet><table:table table:name='A'>{rows}</table:table></office:spreadsheet>"
     )
-    return zipped(
-        mimetype="application/vnd.oasis.opendocument.spreadsheet", **{"content.xml": content}
-    )
+    members = {"content.xml": content, "META-INF/manifest.xml": "<manifest:manifest/>"}
+    return zipped(mimetype="application/vnd.oasis.opendocument.spreadsheet", **members)
 
 
 @pytest.mark.parametrize("datalog", [False, True])
@@ -193,6 +193,7 @@ def with_a_wide_row(at):
 CELL = "<table:table-cell office:value-type='float' office:value='1' {}/>"
 SWELLING = {
     "far cell": lambda: workbook([((999_999, 94), "x")]),
+    "far cells on many sheets": lambda: workbook([((9999, 999), "x")], sheets=28),
     "shared text": lambda: workbook(((row, 1), "x" * 30_000) for row in range(70_000)),
     "repeated rows": lambda: ods(
         "<table:table-row table:number-rows-repeated='900000'>"

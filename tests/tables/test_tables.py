@@ -197,6 +197,7 @@ def test_options_override_each_guess(read):
     [
         ("", "is empty"),
         ("a,b\n", "no row holds a number"),
+        ("Heat:,25,\nPart,a,b\n", "no row was taken for a part"),
         ("a\tb\n1,250\t7\n2,500\t9\n", "'1,250' in the column 'a' may be a fraction or thousands"),
         ("x\n3,05\n4,15\n", "may be one number or two"),
         ("x\n3,25\n4,15\n", "may be one number or two"),
@@ -211,7 +212,7 @@ def test_options_override_each_guess(read):
         (saved(np.save, np.zeros((2, 2, 2))), r"shape \(2, 2, 2\)"),
         (np.random.default_rng(0).bytes(2000), "not a table"),
         ("1.5," * 20_001, "limit is 20,000"),
-        (workbook(One={0: [1.5], 1_000_000: [None] * 16_000 + [1]}), "limit is 10,000,000 cells"),
+        (workbook(One={0: [1.5], 1_000_000: [None] * 16_000 + [1]}), "span more than the limit"),
         (gzip.compress(b"1,2\n" * (1 << 22)) * 17, "unpacks to more than the limit"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",

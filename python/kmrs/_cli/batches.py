@@ -12,7 +12,6 @@ from kmrs._cli import inputs, output
 from kmrs._cli.training import train
 from kmrs._report.follows import followed_columns
 from kmrs._report.verdict import verdict
-from kmrs._tables.conversion import units_of
 
 
 def run(arguments: Namespace) -> int:
@@ -24,7 +23,7 @@ def run(arguments: Namespace) -> int:
             raise ValueError(f"--{flag.replace('_', '-')} belongs to training; add --train FILE")
     is_saved = len(arguments.train) == 1 and inputs.is_saved(arguments.train[0])
     metric = inputs.load_metric(arguments.train[0]) if is_saved else None
-    options = inputs.reading_options(arguments, datalog=True)
+    options = inputs.given_layout(arguments, datalog=True)
     needed, units = (metric.columns, metric._units) if metric else (None, None)
     table = inputs.read(
         arguments.files, options, needed=needed, units=units, label=arguments.batch_column
@@ -52,7 +51,7 @@ def run(arguments: Namespace) -> int:
     result = replace(
         result,
         columns=result.columns or table.columns,
-        _units=units_of(table) | (units or {}) or None,
+        _units=table.units | (units or {}) or None,
     )
     if arguments.save:
         result.save(arguments.save)

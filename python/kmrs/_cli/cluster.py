@@ -63,9 +63,7 @@ def _run_whole(
     arguments: Namespace, metric: str | Metric, needed: Names | None, client: Any
 ) -> int:
     units = metric._units if isinstance(metric, Metric) else None
-    table = inputs.read(
-        arguments.files, inputs.reading_options(arguments), needed=needed, units=units
-    )
+    table = inputs.read(arguments.files, inputs.given_layout(arguments), needed=needed, units=units)
     output.check_rows_fit(arguments, len(table.is_complete), len(table._names))
     notes = inputs.describe(inputs.title(arguments.files), table)
     variances = _variances(table.X)

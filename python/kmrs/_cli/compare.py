@@ -10,7 +10,7 @@ from kmrs._cli.training import read_known
 from kmrs._comparison.compare import compare
 from kmrs._metric.metric import Metric
 from kmrs._report.report import comparison_page
-from kmrs._tables.read import blaming
+from kmrs._tables.bounds import blaming
 
 
 def run(arguments: Namespace) -> int:
@@ -21,7 +21,7 @@ def run(arguments: Namespace) -> int:
     )
     if arguments.output and not (is_markdown or is_csv):
         raise ValueError(f"{arguments.output}: the output must end in .csv or .md")
-    label, options = arguments.batch_column, inputs.reading_options(arguments)
+    label, options = arguments.batch_column, inputs.given_layout(arguments)
     if arguments.train and not label:
         raise ValueError("--train needs --batch-column, to find the batches in it")
     metric = inputs.resolve_metric(arguments.metric)

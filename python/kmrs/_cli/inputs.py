@@ -13,24 +13,25 @@ from kmrs._base.wording import counted
 from kmrs._load import load
 from kmrs._metric.metric import Metric
 from kmrs._tables import read as tables
+from kmrs._tables.bounds import blaming
 from kmrs._tables.conversion import in_units
 from kmrs._tables.formats.folders import expanded
-from kmrs._tables.options import Options
-from kmrs._tables.read import ONLY_FOR_DATALOGS, blaming, make_options
+from kmrs._tables.layout import ONLY_FOR_DATALOGS, Layout
+from kmrs._tables.read import make_layout
 from kmrs._tables.sheet import Sheet
 from kmrs._tables.table import Table, has_column, is_unnamed
 
 
-def reading_options(arguments: Namespace, *, datalog: bool = False) -> Options:
+def given_layout(arguments: Namespace, *, datalog: bool = False) -> Layout:
     given = {
         field.name: value
-        for field in fields(Options)
+        for field in fields(Layout)
         if (value := getattr(arguments, field.name, None)) is not None
     }
     given.pop("batch_column", None)
     if not datalog and (flags := [name for name in ONLY_FOR_DATALOGS if name in given]):
         raise ValueError(f"--{flags[0].replace('_', '-')} needs a model of batches")
-    return make_options(**given, datalog=datalog)
+    return make_layout(arguments.layout, **given, datalog=datalog)
 
 
 def is_saved(path: str) -> bool:
@@ -67,13 +68,14 @@ def resolve_metric(name: str) -> str | Metric:
 
 def read(
     paths: Sequence[str],
-    options: Options,
+    options: Layout,
     *,
     needed: Names | None = None,
     units: Mapping[str, str] | None = None,
     label: str | None = None,
 ) -> Table:
     """Read a table with a model's `needed` columns in its `units`. A `label` is not clustered."""
+    options = replace(options, batch_column=label)
     table = tables.read(paths, options, partial(adapt, needed=needed, label=label))
     with blaming(paths[0]):
         table = name_columns(table, needed, may_lack=options.datalog)
@@ -81,11 +83,11 @@ def read(
 
 
 def adapt(
-    options: Options,
+    options: Layout,
     sheet: Sheet,
     needed: Names | None,
     label: str | None,
-) -> Options:
+) -> Layout:
     """Return the options for a sheet, now that its column names are known."""
     names, has_header = sheet.all_names, sheet.names is not None
     columns = None if options.columns is None else _split(options.columns, names)
@@ -99,7 +101,7 @@ def adapt(
         columns = tuple(name for name in needed if name not in missing)
     if label is not None and has_column(label, names):
         exclude += (label,)
-    return replace(options, columns=columns, exclude=exclude, batch_column=label)
+    return replace(options, columns=columns, exclude=exclude)
 
 
 def name_columns(table: Table, needed: Names | None, *, may_lack: bool = False) -> Table:

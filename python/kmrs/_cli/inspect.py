@@ -14,7 +14,7 @@ from kmrs._inspection.inspect import inspect_lot
 from kmrs._inspection.result import Inspection, Tally
 from kmrs._report.inspection import inspection_page
 from kmrs._report.shipment import Shipment
-from kmrs._tables.read import blaming
+from kmrs._tables.bounds import blaming
 
 _MOST_MOVES = 5
 

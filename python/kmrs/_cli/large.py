@@ -14,7 +14,8 @@ from kmrs._base.columns import Names, listing
 from kmrs._base.warn import warn
 from kmrs._cli import inputs, output
 from kmrs._shards.shards import Shards
-from kmrs._tables.read import blaming
+from kmrs._tables.bounds import blaming
+from kmrs._tables.sheet import summed
 from kmrs._tables.table import Table
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class LargeTable:
         """Return None for a file that is to be loaded."""
         from kmrs._tables.chunks import ChunkedFile, ChunkedTable
 
-        options = inputs.reading_options(arguments, datalog=datalog)
+        options = inputs.given_layout(arguments, datalog=datalog)
         path, *others = arguments.files
         if others:
             if arguments.chunked:
@@ -70,12 +71,15 @@ class LargeTable:
         from kmrs._tables.write import write
 
         sizes, objectives, gaps = np.zeros(k, np.int64), [], []
+        outside = self.chunks.file.count - len(self.chunks.file.rows)
+        accounts = [{"parts": {"outside the chosen rows": outside}}]
 
         def parts() -> Iterator[tuple[Table, Mapping[str, Any]]]:
             for table in self._tables():
                 columns, objective = labeler(table)
                 sizes[:] += np.bincount(next(iter(columns.values())), minlength=k)
                 objectives.append(objective)
+                accounts.append(table.accounts)
                 gaps.append(table.row_numbers[~table.is_complete])
                 # A column that is empty in this block may not be so in the next.
                 yield replace(table, carried=dict.fromkeys(table._names, "")), columns
@@ -94,12 +98,12 @@ class LargeTable:
             listed = listing(incomplete, 5)
             notes.append(f"{len(incomplete):,} rows lack a value and have no cluster: {listed}.")
         fields = output.basic_fields(self.first, sizes, sum(objectives))
-        return notes, fields | {"incomplete_rows": incomplete}
+        return notes, fields | {"incomplete_rows": incomplete, "accounts": summed(accounts)}
 
     def _tables(self) -> Iterator[Table]:
         with blaming(self.name):
             for table in self.chunks.tables():
-                yield inputs.name_columns(table, self.needed, may_lack=self.chunks.options.datalog)
+                yield inputs.name_columns(table, self.needed, may_lack=self.chunks.layout.datalog)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from kmrs._cli import inputs
 from kmrs._inspection.baseline import Baseline
 from kmrs._inspection.prediction import LEAST_LOTS
 from kmrs._load import load
-from kmrs._tables.read import blaming
+from kmrs._tables.bounds import blaming
 from kmrs._tables.table import Table, find_columns, has_column, is_unnamed
 
 # What may stand for a lot, from the coarsest down. Any other word is the name of a column.
@@ -34,7 +34,7 @@ def read(arguments: Namespace, baseline: Baseline | None) -> tuple[Table, str]:
     by = arguments.by or (baseline._split_by if baseline else None)
     table = inputs.read(
         arguments.files,
-        inputs.reading_options(arguments, datalog=True),
+        inputs.given_layout(arguments, datalog=True),
         needed=baseline.columns if baseline else None,
         units=baseline.units if baseline else None,
         label=None if by in (*_KINDS, _ALL_IN_ONE) else by,

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from kmrs._base.atomic import NO_ROOM
 from kmrs._base.threads import limit_threads, thread_count
-from kmrs._cli import baseline, batches, cluster, compare, inputs, inspect, predict
+from kmrs._cli import baseline, batches, cluster, compare, inputs, inspect, layout, predict
 from kmrs._cli.output import INTERRUPTED, complain
 from kmrs._cli.parser import build_parser
 
@@ -20,6 +20,7 @@ _COMMANDS = {
     "inspect": inspect.run,
     "predict": predict.run,
     "compare": compare.run,
+    "layout": layout.run,
 }
 
 

@@ -130,6 +130,7 @@ def basic_fields(table: Table | None, sizes: Iterable[int], objective: float) ->
         "sizes": counts,
         "incomplete_rows": [] if table is None else table.row_numbers[~table.is_complete].tolist(),
         "carried": {} if table is None else table.carried,
+        "accounts": {} if table is None else table.accounts,
     }
 
 

@@ -27,6 +27,9 @@ kmrs inspect product.kmrs wafer1.stdf wafer2.stdf --by none --json""",
     "compare": """\
 kmrs compare parts.csv -k 30 --methods k-means,GA-MIX-MUT,default --seconds 5
 kmrs compare parts.csv -k 7 --methods models --batch-column lot --train history.csv""",
+    "layout": """\
+kmrs layout wafer1.txt > tester.layout
+kmrs batches wafer2.txt wafer3.txt --layout tester.layout""",
 }
 
 
@@ -51,6 +54,7 @@ def build_parser() -> argparse.ArgumentParser:
         ),
         ("predict", "apply a saved model to another table", _predict),
         ("compare", "run the methods of the paper side by side", _compare),
+        ("layout", "print all guesses about a file, to be edited and given as --layout", id),
     ):
         command = commands.add_parser(
             name, help=summary, **_help(f"{summary.capitalize()}.", _EXAMPLES[name])
@@ -60,7 +64,7 @@ def build_parser() -> argparse.ArgumentParser:
         command.add_argument("files", nargs="+", metavar="FILE", help=f"{kinds}, or a folder")
         reading = command.add_argument_group("reading (each flag overrides a guess)")
         _reading(reading)
-        if name in ("batches", "baseline", "inspect", "predict"):
+        if name in ("batches", "baseline", "inspect", "predict", "layout"):
             _datalog(reading)
     return parser
 
@@ -203,6 +207,7 @@ def _writing(
 
 
 def _reading(group: Any) -> None:
+    group.add_argument("--layout", metavar="FILE", help="what kmrs layout wrote, perhaps edited")
     group.add_argument(
         "--columns", action="append", metavar="A,B", help="cluster these: names, or numbers from 1"
     )

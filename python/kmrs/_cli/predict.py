@@ -43,7 +43,7 @@ def run(arguments: Namespace) -> int:
     elif (large := LargeTable.open(arguments, model.columns, datalog=is_batches)) is not None:
         notes, fields = large.label(arguments.output, k, label)
     else:
-        options = inputs.reading_options(arguments, datalog=is_batches)
+        options = inputs.given_layout(arguments, datalog=is_batches)
         table = inputs.read(arguments.files, options, needed=model.columns, units=units)
         output.check_rows_fit(arguments, len(table.is_complete), len(table._names))
         columns, objective = label(table)

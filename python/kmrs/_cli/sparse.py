@@ -10,10 +10,10 @@ from kmrs._base import extras
 from kmrs._base.arrays import Integers
 from kmrs._base.wording import counted
 from kmrs._cli import output
-from kmrs._tables.options import Options
-from kmrs._tables.read import blaming
+from kmrs._tables.bounds import blaming
+from kmrs._tables.layout import Layout
 
-_NEED_A_TABLE = "scale", "report", "chunked", *(field.name for field in fields(Options))
+_NEED_A_TABLE = "scale", "report", "chunked", *(field.name for field in fields(Layout))
 
 
 def read(arguments: Namespace) -> Any:

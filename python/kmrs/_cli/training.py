@@ -12,17 +12,17 @@ from kmrs._base.wording import counted
 from kmrs._batches.training import train_metric
 from kmrs._cli import inputs
 from kmrs._metric.metric import Metric
+from kmrs._tables.bounds import blaming
 from kmrs._tables.conversion import first_units, in_units
-from kmrs._tables.options import Options
-from kmrs._tables.read import blaming
+from kmrs._tables.layout import Layout
 from kmrs._tables.table import Table, fold, is_unnamed
 
 
 def train(
-    arguments: Namespace, options: Options, shipment: Table
+    arguments: Namespace, options: Layout, shipment: Table
 ) -> tuple[Metric, Table, list[str]]:
     """Return the metric, the shipment with the columns that it was trained on, and notes."""
-    from kmrs._tables.datalog.joining import joined_facts, notes_of_files
+    from kmrs._tables.joining import joined_facts, notes_of_files
 
     paths, label = arguments.train, arguments.batch_column
     tables = [read_known(path, options, label) for path in paths]
@@ -65,7 +65,7 @@ def train(
     return metric, _matched(arguments.files[0], shipment, common), notes
 
 
-def read_known(path: str, options: Options, label: str | None) -> Table:
+def read_known(path: str, options: Layout, label: str | None) -> Table:
     """Read a training table. The flags that pick rows and columns belong to the main file."""
     whole = replace(options, columns=None, exclude=(), first_row=None, last_row=None)
     return inputs.read(inputs.files_of([path]), whole, label=label)

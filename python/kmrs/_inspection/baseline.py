@@ -23,7 +23,6 @@ from kmrs._inspection.prediction import LEAST_LOTS
 from kmrs._inspection.screening import Screening
 from kmrs._inspection.tester import Tester
 from kmrs._metric.metric import Metric
-from kmrs._tables.conversion import units_of
 from kmrs._tables.table import Table, fold
 
 
@@ -254,7 +253,7 @@ def _trained(parts: Parts, lots: Integers, threads: int | None) -> Metric:
 
 
 def _units(X: ArrayLike, columns: Names | None, known: dict[str, str]) -> dict[str, str] | None:
-    stated = units_of(X) if isinstance(X, Table) else {}
+    stated = X.units if isinstance(X, Table) else {}
     units = {fold(name): unit for name, unit in (stated | known).items()}
     return {name: units[fold(name)] for name in columns or () if fold(name) in units} or None
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from kmrs._base.arrays import Integers
 from kmrs._tables.arrow import pa, pc
 from kmrs._tables.sheet import Array
+from kmrs._tables.spelling import clean
 
 LARGEST_SPELLED_OUT = 1e18
 
@@ -47,6 +48,10 @@ def as_text(cells: Array) -> Array:
     return pc.fill_null(pc.utf8_trim_whitespace(spelled(cells)), "")
 
 
+def record(columns: list[Array], row: int) -> list[str]:
+    return [clean(column[row].as_py() or "") for column in columns]
+
+
 def factorize(cells: Array) -> tuple[Integers, list[str]]:
     """Return a code for each cell, and the distinct texts in the order in which they appear."""
     encoded = as_text(cells).combine_chunks().dictionary_encode()
@@ -61,9 +66,9 @@ def as_labels(cells: Array) -> NDArray[Any]:
 def combine(codes: Iterable[Integers]) -> Integers:
     """Return codes that are equal where all these are, counted in the order of appearance."""
     first, *others = codes
-    combined = _renumber(first)
+    combined = renumber(first)
     for other in others:
-        combined = _renumber(combined * (other.max() + 1) + other)
+        combined = renumber(combined * (other.max() + 1) + other)
     return combined
 
 
@@ -81,10 +86,10 @@ def last_rows(codes: Integers) -> Integers:
 def sample(text: Array, size: int = 100) -> list[str]:
     """Return the filled ones among evenly spread cells."""
     picks = np.linspace(0, len(text) - 1, min(len(text), size), dtype=np.int64)
-    cells = (text[at].as_py() for at in picks.tolist())
+    cells = text.to_pylist() if len(text) <= size else (text[at].as_py() for at in picks.tolist())
     return [cell.strip() for cell in cells if cell and not cell.isspace()]
 
 
-def _renumber(codes: Integers) -> Integers:
-    renumbered: Integers = pa.array(codes).dictionary_encode().indices.to_numpy().astype(np.int64)
+def renumber(values: Any) -> Integers:
+    renumbered: Integers = pa.array(values).dictionary_encode().indices.to_numpy().astype(np.int64)
     return renumbered

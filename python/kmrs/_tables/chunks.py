@@ -1,7 +1,7 @@
 """npy and Parquet files that are too large to load, a block of rows at a time."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -10,16 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kmrs._shards.shards import BLOCK_BYTES, Block, LocalShards
-from kmrs._tables import assembly, numbers, units
-from kmrs._tables.datalog import assembly as datalog_assembly
+from kmrs._tables import units
+from kmrs._tables.assembly import assemble
 from kmrs._tables.formats import npy
 from kmrs._tables.formats.parquet import Dataset, RowGroup
-from kmrs._tables.options import Options
-from kmrs._tables.overflow import BEYOND_ANY_READING
-from kmrs._tables.read import with_a_row_for_each_part
+from kmrs._tables.layout import Layout
+from kmrs._tables.read import Adapter, with_a_row_for_each_part
 from kmrs._tables.sheet import Sheet
+from kmrs._tables.spelling import BEYOND_ANY_READING
 from kmrs._tables.table import Table, find_columns
-from kmrs._tables.vocabulary import kind_of
 
 # Loading a table takes about this many times the bytes of its numbers.
 _LOADING_FACTOR = 6
@@ -39,12 +38,13 @@ class ChunkedFile:
     source: str | Dataset
     """The path of an npy file, or Parquet."""
     width: int
+    count: int
     rows: range
     """Those that the user wants, counted from 0."""
     pieces: list[Piece]
 
     @classmethod
-    def open(cls, path: str, options: Options) -> "ChunkedFile | None":
+    def open(cls, path: str, layout: Layout) -> "ChunkedFile | None":
         """Return None for a file of another kind."""
         source: str | Dataset = (path := os.path.abspath(path))
         magic = b""
@@ -62,9 +62,9 @@ class ChunkedFile:
             pieces = list(_gathered(source.groups, _step(width)))
         else:
             return None
-        rows = range(count)[(options.first_row or 1) - 1 : options.last_row]
+        rows = range(count)[(layout.first_row or 1) - 1 : layout.last_row]
         pieces = [at for at in pieces if at.rows.stop > rows.start and at.rows.start < rows.stop]
-        return cls(source, width, rows, pieces)
+        return cls(source, width, count, rows, pieces)
 
     @property
     def is_too_large(self) -> bool:
@@ -78,7 +78,7 @@ class ChunkedFile:
                 sheet.row_numbers += start
                 start += len(sheet.row_numbers)
                 if len((sheet := sheet.between(self.rows.start + 1, self.rows.stop)).row_numbers):
-                    yield sheet
+                    yield replace(sheet, accounts={})
 
     def mapped(self, rows: range) -> Any:
         assert isinstance(self.source, str)
@@ -96,47 +96,41 @@ class ChunkedTable:
     """A file whose blocks are all read as its first one is."""
 
     file: ChunkedFile
-    options: Options
-    """Nothing that they leave to be guessed could differ between blocks."""
+    layout: Layout
+    """As the first block has settled it."""
     units: list[str]
 
     @classmethod
-    def of(
-        cls, file: ChunkedFile, options: Options, adapt: Callable[[Options, Sheet], Options]
-    ) -> tuple["ChunkedTable", Table]:
+    def of(cls, file: ChunkedFile, layout: Layout, adapt: Adapter) -> tuple["ChunkedTable", Table]:
         """Return it, and its first block."""
-        raw = next(file.sheets())
-        sheet = with_a_row_for_each_part(raw, options)
+        raw, codes = next(file.sheets()), dict(layout.codes)
+        passed, passing = layout.passed, layout.passing
+        sheet = with_a_row_for_each_part(raw, layout)
         if sheet.names != raw.names:
             raise ValueError(
                 "the long format cannot be read in chunks; pivot it, or use --long none"
             )
-        options = replace(adapt(options, sheet), part=False)
-        first = _assemble(sheet, options)
-        settled = replace(
-            options,
-            columns=first.columns,
-            decimal=options.decimal or numbers.common_mark(sheet),
-            site=options.site or _carried_as(first, "site") or False,
-            position=first.position is not None and (options.position or _place_names(first)),
-        )
+        own = replace(adapt(layout, sheet), part=False)
+        first = assemble(sheet, own, may_be_empty=True)
+        # Codes and bins that the first block lacks may yet come.
+        settled = replace(own, codes=codes, passing=passing, passed=passed)
         return cls(file, settled, _units(sheet)), first
 
     def tables(self, piece: int | None = None) -> Iterator[Table]:
         for sheet in self.file.sheets(piece):
-            sheet = units.resolve(sheet, within_cells=self.options.datalog)
+            sheet = units.resolve(sheet, within_cells=self.layout.datalog)
             for name, first, now in zip(sheet.all_names, self.units, _units(sheet), strict=True):
-                if now and now != first and name in (self.options.columns or ()):
+                if now and now != first and self.layout.roles[name] == "measurement":
                     raise ValueError(
                         f"the unit of {name!r} changes near row {sheet.row_numbers[0]:,}, which "
                         "cannot be mended in chunks; convert its readings to one unit"
                     )
-            yield _assemble(replace(sheet, decimal=self.options.decimal), self.options)
+            yield assemble(sheet, self.layout.copy(), may_be_empty=True)
 
     def shards(self, first: Table) -> LocalShards:
         """Return the complete rows, with the columns in the order of the first block's."""
-        ordered = replace(self, options=replace(self.options, columns=first.columns))
-        is_plain = first._sheet.features is not None and not self.options.overflow
+        ordered = replace(self, layout=replace(self.layout, columns=first.columns))
+        is_plain = first._sheet.features is not None and not self.layout.overflow
         read = partial(ordered._blocks, find_columns(first.columns, first._names), is_plain)
         return LocalShards(
             [
@@ -156,26 +150,11 @@ class ChunkedTable:
             if -BEYOND_ANY_READING < rows.min() <= rows.max() < BEYOND_ANY_READING:
                 yield rows, None
                 return
-        yield from ((table.X, None) for table in self.tables(piece))
-
-
-def _assemble(sheet: Sheet, options: Options) -> Table:
-    assemble = datalog_assembly.assemble if options.datalog else assembly.assemble
-    return assemble(sheet, options, may_be_empty=True)
+        yield from ((table.X.astype(np.float64, copy=False), None) for table in self.tables(piece))
 
 
 def _units(sheet: Sheet) -> list[str]:
     return [column.unit for column in sheet.columns]
-
-
-def _carried_as(table: Table, reason: str) -> tuple[str, ...]:
-    return tuple(name for name, own in table.carried.items() if own == reason)
-
-
-def _place_names(table: Table) -> tuple[str, ...]:
-    """Return the names of x and y."""
-    names = _carried_as(table, "position")
-    return tuple(next(name for name in names if kind_of(name) == axis) for axis in "xy")
 
 
 def _gathered(groups: list[RowGroup], least_rows: int) -> Iterator[Piece]:

@@ -8,15 +8,7 @@ import numpy as np
 from kmrs._base.columns import listing
 from kmrs._tables.table import Table, fold
 
-# Stands between the units of a test whose files disagree beyond a prefix.
-_EITHER = " or "
 _MOST_LISTED = 5
-
-
-def units_of(table: Table) -> dict[str, str]:
-    """Return the unit of each test for which the file states one."""
-    known = table._units or {}
-    return {name: known[fold(name)] for name in table.columns if fold(name) in known}
 
 
 def in_units(table: Table, units: Mapping[str, str], owner: str) -> Table:
@@ -30,19 +22,18 @@ def in_units(table: Table, units: Mapping[str, str], owner: str) -> Table:
         If units differ in more than a prefix. It names the tests and the units.
     """
     wanted = {fold(name): unit for name, unit in units.items() if unit}
-    before, table = units_of(table), _converted(table, wanted)
+    before, table = table.units, converted(table, wanted)
     faults = [
-        f"{name!r} is in {unit}"
-        + (" from file to file" if _EITHER in unit else f", but {owner} has {wanted[fold(name)]}")
-        for name, unit in units_of(table).items()
-        if _EITHER in unit or unit != wanted.get(fold(name), unit)
+        f"{name!r} is in {unit}, but {owner} has {wanted[fold(name)]}"
+        for name, unit in table.units.items()
+        if unit != wanted.get(fold(name), unit)
     ]
     if faults:
         more = f"; and {len(faults) - _MOST_LISTED} more" * (len(faults) > _MOST_LISTED)
         raise ValueError(f"units cannot be converted: {'; '.join(faults[:_MOST_LISTED])}{more}")
     changes = [
         f"{name} from {before[name]} to {unit}"
-        for name, unit in units_of(table).items()
+        for name, unit in table.units.items()
         if unit != before[name]
     ]
     note = f"Converted to the units that {owner} has: {listing(changes, _MOST_LISTED)}."
@@ -51,33 +42,15 @@ def in_units(table: Table, units: Mapping[str, str], owner: str) -> Table:
 
 def first_units(tables: Sequence[Table]) -> dict[str, str]:
     """Return, by each test's folded name, the unit of the first table that states one."""
-    return {fold(name): unit for table in tables[::-1] for name, unit in units_of(table).items()}
+    return {fold(name): unit for table in tables[::-1] for name, unit in table.units.items()}
 
 
-def in_same_units(tables: Sequence[Table]) -> list[Table]:
-    """Give each test the unit of the first table that states one, wherever that is possible."""
-    wanted = first_units(tables)
-    return [_converted(table, wanted) for table in tables]
-
-
-def joined_units(tables: Sequence[Table]) -> tuple[dict[str, str], list[str]]:
-    """Return the units of tables that `in_same_units` gave, and the tests in which they clash."""
-    seen: dict[str, dict[str, None]] = {}
-    names = {}
-    for table in tables:
-        for name, unit in units_of(table).items():
-            seen.setdefault(fold(name), {})[unit] = None
-            names[fold(name)] = name
-    units = {key: _EITHER.join(found) for key, found in seen.items()}
-    return units, [f"{names[key]}: {units[key]}" for key, found in seen.items() if len(found) > 1]
-
-
-def _converted(table: Table, wanted: Mapping[str, str]) -> Table:
+def converted(table: Table, wanted: Mapping[str, str]) -> Table:
     from kmrs._tables.units import conversion  # It needs the extra `tables`.
 
     factors = {
         name: factor
-        for name, unit in units_of(table).items()
+        for name, unit in table.units.items()
         if (factor := conversion(unit, wanted.get(fold(name), unit))) is not None
     }
     units = {key: wanted[key] for key in map(fold, factors) if key in wanted}
@@ -92,5 +65,8 @@ def _converted(table: Table, wanted: Mapping[str, str]) -> Table:
     ]
     limits = None if table.limits is None else table.limits * scales
     return replace(
-        table, X=table.X * scales, limits=limits, _sheet=replace(table._sheet, columns=columns)
+        table,
+        X=(table.X * scales).astype(table.X.dtype),
+        limits=limits,
+        _sheet=replace(table._sheet, columns=columns),
     )

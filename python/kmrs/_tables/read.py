@@ -1,29 +1,27 @@
 """The way in. Nothing that needs an extra is imported before a file is read."""
 
-import numbers
-import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal
 
 from kmrs._base import checks
 from kmrs._base.atomic import PathLike
 from kmrs._base.warn import warn
+from kmrs._tables.bounds import blaming
 from kmrs._tables.formats.folders import expanded
-from kmrs._tables.options import Options
+from kmrs._tables.layout import ONLY_FOR_DATALOGS, Layout, checked
+from kmrs._tables.layout_file import entries_in
 from kmrs._tables.sheet import Sheet
 from kmrs._tables.table import Table
 
 NamesOrOff = str | Iterable[str] | Literal[False] | None
-
-ONLY_FOR_DATALOGS = "site", "position", "passed", "pass_bins"
+Adapter = Callable[[Layout, Sheet], Layout]
 
 
 def read_table(
     path: PathLike | Sequence[PathLike],
     *,
     datalog: bool = False,
+    layout: PathLike | None = None,
     columns: Iterable[str] | None = None,
     exclude: Iterable[str] = (),
     delimiter: str | None = None,
@@ -52,10 +50,12 @@ def read_table(
     ----------
     path : path, or list of paths
         The file, whose content tells its format, whatever its name. Several files, or those of a
-        folder, make one table, with their columns matched by name.
+        folder, make one table, with their tests matched by number or by name.
     datalog : bool
         Whether to read it as a tester's log, for `find_batches`. Then X has every part, with NaN
         where there is no reading, and the sites, positions, passes and limits are found.
+    layout : path, optional
+        A file that `kmrs layout` wrote, perhaps edited. The other options override it.
     columns, exclude : list of str, optional
         The columns to cluster, and those not to.
     delimiter : str, optional
@@ -110,7 +110,7 @@ def read_table(
     >>> kmrs.read_table("parts.csv").X.tolist()
     [[3.45], [3.61]]
     """
-    options = make_options(**{name: value for name, value in locals().items() if name != "path"})
+    options = make_layout(**{name: value for name, value in locals().items() if name != "path"})
     paths = path if isinstance(path, list | tuple) else [path]
     if not paths:
         raise ValueError("path must name at least one file")
@@ -122,106 +122,54 @@ def read_table(
     return table
 
 
-def make_options(**given: Any) -> Options:
-    """Check the options of `read_table`, of which any may be left out."""
-    options = Options(**given)
-    checks.choice("decimal mark", options.decimal, (".", ",", None))
-    delimiter, header = options.delimiter, options.header
-    if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '"\r\n'):
-        raise ValueError(f"the delimiter must be one plain character, not {delimiter!r}")
-    if header == 0 and header is not False:
-        raise ValueError("rows are counted from 1, so the header cannot be row 0")
-    checks.switch("transposed", options.transposed, False)
-    if not checks.switch("datalog", options.datalog, False):
-        for name in ONLY_FOR_DATALOGS:
-            if given.get(name) is not None:
-                raise ValueError(f"{name} is only found in a datalog; add datalog=True")
-    lists: dict[str, Any] = {
-        name: _names(name, given[name])
-        for name in ("columns", "exclude", "long", "part", "site", "position", "passed")
-        if given.get(name) is not None
-        and (given[name] is not False or name in ("columns", "exclude"))
-    }
-    if "position" in lists and len(lists["position"]) != 2:
-        raise ValueError("the position needs two columns, as in X,Y")
-    if "long" in lists and len(lists["long"]) < 2:
-        raise ValueError(
-            "the long format needs the columns of tests and readings, as in Test,Value"
-        )
-    if options.overflow is not None and options.overflow is not False:
-        lists["overflow"] = tuple(map(float, _items("overflow", options.overflow, numbers.Real)))
-    if options.pass_bins is not None:
-        lists["pass_bins"] = tuple(
-            map(str, _items("pass_bins", options.pass_bins, numbers.Integral | str))
-        )
-    return replace(
-        options,
-        header=False if header is False else checks.optional_integer("header", header, 1),
-        first_row=checks.optional_integer("the first row", options.first_row, 1),
-        last_row=checks.optional_integer("the last row", options.last_row, 1),
-        **lists,
-    )
+def make_layout(layout: PathLike | None = None, **options: Any) -> Layout:
+    """Check the options of `read_table`, of which any may be left out, and add a file's entries."""
+    given = {name: value for name, value in options.items() if value is not None}
+    entries = {} if layout is None else entries_in(checks.path("layout", layout))
+    if not checks.switch("datalog", given.get("datalog"), False):
+        for name in filter(given.__contains__, ONLY_FOR_DATALOGS):
+            raise ValueError(f"{name} is only found in a datalog; add datalog=True")
+        entries = {name: entries[name] for name in entries if name not in ONLY_FOR_DATALOGS}
+    if given.keys() & {"passed", "pass_bins"}:
+        entries.pop("passing", None)
+    return checked(**entries | given)
 
 
-def read(
-    paths: Sequence[str],
-    options: Options,
-    adapt: Callable[[Options, Sheet], Options] = lambda options, _: options,
-) -> Table:
-    """Read files as one table. `adapt` may change the options once a file's names are known."""
-    from kmrs._tables import assembly
-    from kmrs._tables.datalog import assembly as datalog_assembly
-    from kmrs._tables.datalog.joining import join
+def read(paths: Sequence[str], given: Layout, adapt: Adapter = lambda layout, _: layout) -> Table:
+    """Read files as one table. `adapt` may change a layout once the file's names are known."""
+    from kmrs._tables.joining import join
+
+    found = [pair for path in paths for pair in read_file(path, given.copy(), adapt)]
+    files, tables = zip(*found, strict=True)
+    if len(tables) == 1:
+        return found[0][1]
+    return join(files, tables, given)
+
+
+def read_file(path: str, layout: Layout, adapt: Adapter) -> list[tuple[str, Table]]:
+    """Return the table of a file, or of each in an archive. `layout` gets the first's guesses."""
+    from kmrs._tables.assembly import assemble
     from kmrs._tables.formats.opening import read_sheets
 
-    assemble = datalog_assembly.assemble if options.datalog else assembly.assemble
-    files, tables = [], []
-    for path in paths:
-        with blaming(path):
-            sheets = read_sheets(path, options)
-        for sheet in sheets:
-            files.append(path if len(sheets) == 1 else f"{path}/{sheet.member}")
-            with blaming(files[-1]):
-                if sheet.is_typed and (options.first_row or options.last_row):
-                    sheet = sheet.between(options.first_row, options.last_row)
-                sheet = with_a_row_for_each_part(sheet, options)
-                tables.append(assemble(sheet, adapt(options, sheet)))
-    if len(tables) == 1:
-        return tables[0]
-    return join(files, tables, options)
+    with blaming(path):
+        sheets = list(read_sheets(path, layout))
+    tables = []
+    for sheet, own in sheets:
+        with blaming(name := path if len(sheets) == 1 else f"{path}/{sheet.member}"):
+            if sheet.is_typed and (own.first_row or own.last_row):
+                sheet = sheet.between(own.first_row, own.last_row)
+            sheet = with_a_row_for_each_part(sheet, own)
+            tables.append((name, assemble(sheet, adapt(own, sheet))))
+    return tables
 
 
-def with_a_row_for_each_part(sheet: Sheet, options: Options) -> Sheet:
-    from kmrs._tables import units
-    from kmrs._tables.shapes import pivot, transposed
+def with_a_row_for_each_part(sheet: Sheet, layout: Layout) -> Sheet:
+    from kmrs._tables import pivot, units
+    from kmrs._tables.sniffing.transposed import doubt_transposed
 
     if not len(sheet.row_numbers) or not sheet.columns:
         return sheet
-    if options.transposed and "transposed" not in sheet.description:
+    if layout.transposed and "transposed" not in sheet.description:
         raise ValueError("only text files and spreadsheets can be read as transposed")
-    sheet = transposed.check(replace(sheet, decimal=options.decimal), options)
-    return units.resolve(pivot.widened(sheet, options), within_cells=options.datalog)
-
-
-@contextmanager
-def blaming(path: PathLike) -> Iterator[None]:
-    """Put the file's name before what is wrong with it."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{os.fspath(path)}: {error}") from None
-
-
-def _names(option: str, names: object) -> tuple[str, ...]:
-    return _items(option, names, str)
-
-
-def _items(option: str, items: Any, kind: Any) -> tuple[Any, ...]:
-    """Return one item, or several, as a tuple."""
-    listed = (
-        tuple(items) if isinstance(items, Iterable) and not isinstance(items, str) else (items,)
-    )
-    if not all(isinstance(item, kind) and not isinstance(item, bool) for item in listed):
-        what = "names" if kind is str else "numbers"
-        raise TypeError(f"{option} must be a list of {what}, not {items!r}")
-    return listed
+    layout.settle("transposed", lambda: doubt_transposed(sheet, layout))
+    return units.resolve(pivot.widened(sheet, layout), within_cells=layout.datalog)

@@ -1,14 +1,19 @@
 """The cells of a file, once its header and its rows have been told from the rest."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
 from kmrs._base.arrays import Doubles, Flags, Integers
 
 Array = Any
 """An Arrow array."""
+
+Accounts = dict[str, dict[str, int]]
+"""For rows, records or parts: how many of them met each fate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,14 +26,19 @@ class Column:
     """The cells that the file stores as numbers, with NaN for the others. Perhaps float32."""
     low: str = ""
     high: str = ""
-    """The limits as they are written, perhaps with a unit."""
+    nominal: str = ""
+    """These three as they are written, perhaps with a unit."""
     unit: str = ""
     factors: Doubles | None = None
     """What turns each number into `unit`, if the unit changes from row to row."""
     is_test: bool = False
     """Whether the format tells tests from facts about the parts, and this is a test."""
     role: str | None = None
-    """What it is, if the format says that it is no measurement."""
+    """What it is, if the format or the layout says so."""
+    identity: tuple[int, str, str] | None = None
+    """A test's number, pin and text, if the format has such."""
+    vector: str | None = None
+    """The column of vectors of which this is one element."""
 
     def __getitem__(self, rows: slice) -> "Column":
         arrays = {name: getattr(self, name) for name in ("cells", "text", "numbers", "factors")}
@@ -59,15 +69,18 @@ class Sheet:
     """Whether the format gives each column a type, and has nothing but parts in its rows."""
     decimal: str | None = None
     """The decimal mark, if it is known."""
-    titles: dict[str, str] | None = None
-    """What the rows above the table state, as in "Lot number: A17"."""
+    titles: Sequence[tuple[int, str, str]] = ()
+    """What rows such as "Lot number: A17" state: each one's number, key and value."""
+    accounts: Accounts = field(default_factory=dict)
 
     def between(self, first_row: int | None, last_row: int | None) -> "Sheet":
         """Return the rows with these numbers and those in between."""
         stop = last_row and int(self.row_numbers.searchsorted(last_row, "right"))
         rows = slice(int(self.row_numbers.searchsorted(first_row or 0)), stop)
+        outside = len(self.row_numbers) - len(self.row_numbers[rows])
         return replace(
             self,
+            accounts=summed([self.accounts, {"parts": {"outside the chosen rows": outside}}]),
             columns=[column[rows] for column in self.columns],
             row_numbers=self.row_numbers[rows],
             supersedes=self.supersedes and {key: at[rows] for key, at in self.supersedes.items()},
@@ -76,6 +89,13 @@ class Sheet:
     @property
     def all_names(self) -> list[str]:
         return distinct_names(self.names or [""] * len(self.columns))
+
+
+def summed(accounts: Iterable[Accounts]) -> Accounts:
+    totals = defaultdict[str, Counter[str]](Counter)
+    for things, counts in chain.from_iterable(each.items() for each in accounts):
+        totals[things] += Counter(counts)
+    return {things: dict(counts) for things, counts in totals.items() if counts}
 
 
 def tidy(name: str) -> str:

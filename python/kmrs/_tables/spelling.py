@@ -30,6 +30,8 @@ def _pattern(decimal: str) -> str:
     return rf"(?:[-+]?{size}|{size}-|\({size}\))"
 
 
+BEYOND_ANY_READING = 1e30
+
 _NUMBERS = {mark: re.compile(_pattern(mark)) for mark in ".,"}
 ANY_NUMBER = f"^ *(?:{_pattern('.')}|{_pattern(',')}) *$"
 
@@ -45,7 +47,19 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _NUMBERS.values())
+    return bool(_NUMBERS["."].fullmatch(cell) or _NUMBERS[","].fullmatch(cell))
+
+
+def is_word(cell: str) -> bool:
+    return not is_missing(cell) and not is_number(cell)
+
+
+def is_whole(cell: str) -> bool:
+    return re.fullmatch(r"[0-9]+(\.0)?", cell) is not None
+
+
+def has_digit(cell: str) -> bool:
+    return any(map(str.isdigit, cell))
 
 
 def shown_marks(cells: Iterable[str]) -> dict[str, int]:
@@ -58,6 +72,11 @@ def shown_marks(cells: Iterable[str]) -> dict[str, int]:
     return {mark: count for mark, count in counts.items() if count}
 
 
+def own_mark(cells: Iterable[str]) -> str:
+    shown = shown_marks(cells)
+    return max(shown, key=shown.__getitem__, default=".")
+
+
 def is_ambiguous(cell: str) -> bool:
     return re.fullmatch(_AMBIGUOUS, cell) is not None
 
@@ -68,6 +87,10 @@ def split_unit(cell: str) -> tuple[str, str] | None:
     if match and bool(match[1]) != bool(match[3]) and is_number(match[2]):
         return match[2], match[1] + match[3]
     return None
+
+
+def is_numeric(cell: str) -> bool:
+    return is_number(cell) or split_unit(cell) is not None
 
 
 @dataclass(frozen=True)

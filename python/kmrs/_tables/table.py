@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from kmrs._base import extras
 from kmrs._base.arrays import Doubles, Flags, Integers
 from kmrs._base.columns import Names, listing
-from kmrs._tables.sheet import Sheet
+from kmrs._tables.sheet import Accounts, Sheet, summed
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -22,7 +23,7 @@ class Table:
     ----------
     X : ndarray of shape (complete rows, columns)
         The measurements of the rows that have them all. For a datalog, those of every part, with
-        NaN where there is no reading.
+        NaN where there is no reading. It is float32 if the file stores all of them so.
     columns : tuple of str
         The names of the columns of X.
     is_complete : ndarray of bool, of shape (rows,)
@@ -43,6 +44,13 @@ class Table:
         Whether each part passed.
     limits : ndarray of shape (2, columns), or None
         The low and the high limits in the unit of the readings, with NaN where there is none.
+    units : dict
+        The unit of each column of X for which the file states one.
+    header : dict
+        What the file's titles or header state, such as the lot. Of several files, what all share.
+    accounts : dict
+        For the file's "rows", or "bytes" and "records", and for its "parts": how many were used,
+        and how many were set aside for each reason. The counts add up to the file.
 
     Examples
     --------
@@ -66,16 +74,54 @@ class Table:
     limits: Doubles | None = None
     _names: list[str]
     _sheet: Sheet
-    _groups: dict[str, NDArray[Any]] | None = None
     _units: dict[str, str] | None = None
     """The units of X that the file states, by the folded names of their tests."""
     _origins: dict[str, NDArray[Any]] | None = None
     """Each row's "lot", "wafer" and "date", and among several files its "file" and own "row"."""
+    _accounts: Accounts | None = None
+    _header: dict[str, str] | None = None
+
+    @property
+    def accounts(self) -> Accounts:
+        return summed([self._accounts or {}, {"parts": {"used": len(self)}}])
+
+    @property
+    def dtypes(self) -> list[np.dtype[Any]]:
+        """The type in which the file stores each column of X. Text counts as float64."""
+        stored = dict(zip(self._names, (at.numbers for at in self._sheet.columns), strict=True))
+        return [getattr(stored.get(name), "dtype", self.X.dtype) for name in self.columns]
+
+    @property
+    def header(self) -> dict[str, str]:
+        return dict(self._header or {})
+
+    @property
+    def units(self) -> dict[str, str]:
+        known = self._units or {}
+        return {name: known[fold(name)] for name in self.columns if fold(name) in known}
+
+    def to_pandas(self, *, tests: bool = False) -> Any:
+        """Return the rows of X with the carried columns, or with `tests` a row for each test.
+
+        The parts' frame also has what a datalog states as `lot`, `wafer`, `date` and `passed`. That
+        of the tests has `test`, `number`, `unit`, `low` and `high`. In both, `attrs` holds the
+        `units`, the `limits` by test, and the `header`.
+        """
+        extras.require("pandas", "to_pandas")
+        frame, pairs = self._to_arrow(tests).to_pandas(), self._all_limits().T.tolist()
+        limits = dict(zip(self.columns, map(tuple, pairs), strict=True))
+        frame.attrs = {"units": self.units, "limits": limits, "header": self.header}
+        return frame
+
+    def to_polars(self, *, tests: bool = False) -> Any:
+        """Return the same as `to_pandas`. Polars has no `attrs`, so see `tests` and `header`."""
+        import polars
+
+        return polars.from_arrow(self._to_arrow(tests))
 
     def column(self, name: str) -> list[Any]:
         """Return any column's cells in the rows of X as the file has them, or None if empty."""
-        cells = self._sheet.columns[find_columns([name], self._names)[0]].cells
-        values = cells.filter(self.is_complete).to_pylist()
+        values = self._cells(name).to_pylist()
         return [value.strip() or None if isinstance(value, str) else value for value in values]
 
     def select(self, columns: Iterable[str]) -> "Table":
@@ -93,7 +139,30 @@ class Table:
 
         Labels are objects or strings. Quantities and times are floats, with NaN where unknown.
         """
-        return dict(self._groups or {})
+        from kmrs._tables.groupings import find_groupings
+
+        found = {
+            name: at[self.is_complete] for name, at in find_groupings(self._sheet, self.carried)
+        }
+        is_plain = self.site is None or list(self.carried.values()).count("site") == 1
+        return found if is_plain else {"site": np.asarray(self.site, str)} | found
+
+    def _to_arrow(self, tests: bool) -> Any:
+        from kmrs._tables import frames
+
+        known = {name: self._origin(name) for name in self._origins or {} if name != "row"}
+        known |= {} if self.passed is None else {"passed": self.passed}
+        if tests:
+            return frames.of_tests(self._sheet, self.columns, self.units, self._all_limits())
+        measured = dict(zip(self.columns, self.X.T, strict=True))
+        return frames.of_parts(self._sheet, self.is_complete, self.carried, known, measured)
+
+    def _all_limits(self) -> Doubles:
+        return np.full((2, len(self.columns)), np.nan) if self.limits is None else self.limits
+
+    def _of_role(self, *roles: str) -> list[str]:
+        pairs = list(zip(self._names, self._sheet.columns, strict=True))
+        return [name for role in roles for name, column in pairs if column.role == role]
 
     def _origin(self, name: str) -> NDArray[Any]:
         """Return one of `_origins` for the rows of X, as empty texts if it is not known."""
@@ -111,8 +180,11 @@ class Table:
         """Return any column's cells in the rows of X as texts, the same for 17 and 17.0."""
         from kmrs._tables.cells import as_labels
 
-        cells = self._sheet.columns[find_columns([name], self._names)[0]].cells
-        return as_labels(cells)[self.is_complete]
+        return as_labels(self._cells(name))
+
+    def _cells(self, name: str) -> Any:
+        column = self._sheet.columns[find_columns([name], self._names)[0]]
+        return column.cells.filter(self.is_complete)
 
     def _widened(self, names: Names) -> "Table":
         """Like `select`, but with NaN for the tests that it lacks."""
@@ -123,7 +195,7 @@ class Table:
         narrow, is_found = self.select(filter(None, found)), list(map(bool, found))
 
         def widen(values: Doubles) -> Doubles:
-            wide = np.full((len(values), len(names)), np.nan)
+            wide = np.full((len(values), len(names)), np.nan, values.dtype)
             wide[:, is_found] = values
             return wide
 
@@ -131,7 +203,7 @@ class Table:
         columns = tuple(own or name for own, name in zip(found, names, strict=True))
         return replace(narrow, X=widen(narrow.X), columns=columns, limits=limits)
 
-    def _without(self, is_dropped: Flags) -> "Table":
+    def _without(self, is_dropped: Flags, reason: str = "not chosen") -> "Table":
         """Return the table without some rows of X, which stay in the output."""
         if not is_dropped.any():
             return self
@@ -139,8 +211,8 @@ class Table:
         is_complete[self.is_complete] = is_kept
         by_row = {name: getattr(self, name) for name in ("X", "site", "position", "passed")}
         kept = {name: values[is_kept] for name, values in by_row.items() if values is not None}
-        groups = {name: values[is_kept] for name, values in self._groupings().items()}
-        return replace(self, is_complete=is_complete, _groups=groups, **kept)
+        accounts = summed([self._accounts or {}, {"parts": {reason: int(is_dropped.sum())}}])
+        return replace(self, is_complete=is_complete, _accounts=accounts, **kept)
 
     def _only(self, rows: Integers) -> "Table":
         """Return the table with just these rows of X, which must be in ascending order."""

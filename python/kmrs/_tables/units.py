@@ -9,9 +9,8 @@ import numpy as np
 from kmrs._base.columns import listing
 from kmrs._tables import cells
 from kmrs._tables.arrow import pa, pc
-from kmrs._tables.overflow import BEYOND_ANY_READING
 from kmrs._tables.sheet import Array, Column, Sheet
-from kmrs._tables.spelling import clean, is_missing, is_number, split_unit
+from kmrs._tables.spelling import BEYOND_ANY_READING, clean, is_missing, is_number, split_unit
 
 _PREFIXES = {
     **{"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "": 1.0},

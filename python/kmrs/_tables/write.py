@@ -4,8 +4,6 @@ import gzip
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
-from dataclasses import replace
 from itertools import chain
 from typing import Any, BinaryIO, NamedTuple, cast
 
@@ -26,9 +24,6 @@ Results = Mapping[str, NDArray[Any]]
 
 _ENDINGS = ".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz", ".xlsx", ".parquet"
 _ROWS_AT_ONCE = 1 << 16
-
-# As a number, such a cell would lose a zero or a sign at its start, or digits at its end.
-_CODE = r"^\s*(?:[+]|-?0[0-9])|[0-9]{16}"
 
 
 class _Piece(NamedTuple):
@@ -95,14 +90,14 @@ def _piece(table: Table, results: Results, ending: str) -> _Piece:
     converts = ending == ".xlsx" or (ending == ".parquet" and not sheet.is_typed)
     for at, (name, column) in enumerate(zip(table._names, sheet.columns, strict=True)):
         is_filled = column.cells.null_count < len(column.cells)
-        if not (is_filled or name in places or name in table.carried):
+        if column.vector or not (is_filled or name in places or name in table.carried):
             continue
         is_text = column.text is not None and column.cells.type == column.text.type
         if converts and is_text and column.factors is None:
             if name in places:
                 converted[len(columns)] = _readings(table, at, places[name])
             elif ending == ".xlsx":
-                converted[len(columns)] = _carried_numbers(table, at)
+                converted[len(columns)] = numbers.plain_numbers(sheet, at)
         columns[name] = column.cells
     for name, values in results.items():
         while name in columns:
@@ -116,28 +111,8 @@ def _readings(table: Table, at: int, place: int) -> Array:
     known = _spread(table.X[:, place], table)
     if known.null_count == table._sheet.columns[at].cells.null_count:
         return known
-    return pc.coalesce(known, _parsed(table, at, units=True))
-
-
-def _carried_numbers(table: Table, at: int) -> Array:
-    """Return the numbers that a workbook has among texts, or that a text file surely means."""
-    column = table._sheet.columns[at]
-    if column.numbers is not None:
-        return pa.array(column.numbers, from_pandas=True)
-    has_codes = pc.any(pc.match_substring_regex(column.cells, _CODE)).as_py()
-    if table._sheet.delimiter is None or has_codes:
-        return pa.nulls(len(column.cells), pa.float64())
-    return _parsed(table, at, units=False)
-
-
-def _parsed(table: Table, at: int, *, units: bool) -> Array:
-    sheet = table._sheet
-    alone = replace(sheet, columns=[sheet.columns[at]])
-    (glimpse,), values = numbers.glimpse_all(alone), np.full(len(sheet.row_numbers), np.nan)
-    if units or not (glimpse.fault or glimpse.unit):
-        with suppress(ValueError):  # A doubtful decimal mark leaves the cells as they are.
-            values = numbers.read_numbers(alone, [""], [glimpse], [0], sheet.decimal)[0]
-    return pa.array(values, mask=~np.isfinite(values))
+    values = numbers.numbers_of(table._sheet, at)[0]
+    return pc.coalesce(known, pa.array(values, mask=~np.isfinite(values)))
 
 
 def _spread(values: NDArray[Any], table: Table) -> Array:

@@ -13,7 +13,9 @@ use crate::supervisor::guarded;
 pub struct Contents<'py> {
     parts: Bound<'py, PyDict>,
     tests: Vec<Test<'py>>,
-    invalid_results: usize,
+    header: Vec<(&'static str, String)>,
+    accounts: Vec<(&'static str, &'static str, usize)>,
+    stated_parts: u64,
     is_cut_off: bool,
 }
 
@@ -22,6 +24,7 @@ struct Test<'py> {
     number: u32,
     texts: Vec<Vec<u8>>,
     pin: String,
+    pin_index: Option<u16>,
     unit: String,
     low: Option<f32>,
     high: Option<f32>,
@@ -31,10 +34,11 @@ struct Test<'py> {
 #[pyfunction]
 pub fn read_datalog<'py>(chunks: &Bound<'py, PyAny>, is_text: bool) -> PyResult<Contents<'py>> {
     let py = chunks.py();
-    let Datalog { parts, columns, invalid_results, is_cut_off } =
+    let Datalog { header, parts, columns, accounts, stated_parts, is_cut_off } =
         if is_text { read::<Atdf>(chunks) } else { read::<Stdf>(chunks) }?;
     let tests = columns.into_iter().map(|column| Test::new(py, column)).collect();
-    Ok(Contents { parts: by_field(py, &parts)?, tests, invalid_results, is_cut_off })
+    let (parts, accounts) = (by_field(py, &parts)?, accounts.0);
+    Ok(Contents { parts, tests, header, accounts, stated_parts, is_cut_off })
 }
 
 fn read<R: Reader>(chunks: &Bound<PyAny>) -> PyResult<Datalog> {
@@ -54,10 +58,8 @@ fn attempt<T>(work: impl FnOnce() -> kmrs_datalog::Result<T>) -> PyResult<T> {
 
 impl<'py> Test<'py> {
     fn new(py: Python<'py>, column: Column) -> Self {
-        let Column { number, mut texts, pin, unit, low, high, readings } = column;
-        texts.sort();
-        let texts = texts.into_iter().map(|(_, text)| text).collect();
-        Self { number, texts, pin, unit, low, high, readings: readings.into_pyarray(py) }
+        let Column { number, texts, pin, pin_index, unit, low, high, readings } = column;
+        Self { number, texts, pin, pin_index, unit, low, high, readings: readings.into_pyarray(py) }
     }
 }
 

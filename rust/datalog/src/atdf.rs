@@ -5,13 +5,21 @@ use std::mem::take;
 use std::str::FromStr;
 
 use crate::Reader;
-use crate::collector::{Collector, Defaults, Execution, Limit};
+use crate::collector::{Collector, Defaults, Execution, Kind, Limit, Summary};
 use crate::columns::Socket;
 use crate::datalog::{Datalog, Error, Part, Result};
 
 /// The alarm flags that void a result. H and L only say that it is beyond a limit.
 const FAULTS: [char; 7] = ['A', 'D', 'O', 'S', 'T', 'U', 'X'];
-const WHOLE_UNITS: [&str; 10] = ["a", "v", "w", "f", "h", "s", "hz", "ohm", "ohms", "sec"];
+/// In capitals, units that only seem to begin with a prefix.
+const WHOLE_UNITS: [&str; 5] = ["MHO", "MHOS", "MIN", "MIL", "MILS"];
+/// Units that follow a prefix in small letters too.
+const SMALL_UNITS: [&str; 16] = [
+    "a", "v", "w", "f", "h", "s", "m", "g", "hz", "ohm", "ohms", "sec", "amp", "amps", "volt",
+    "volts",
+];
+const NOT_NEEDED: [&str; 13] =
+    ["ATR", "HBR", "SBR", "PGR", "PLR", "RDR", "SDR", "WCR", "FTR", "BPS", "EPS", "GDR", "DTR"];
 
 #[derive(Default)]
 pub struct Atdf {
@@ -40,9 +48,13 @@ impl Reader for Atdf {
 
     fn finish(mut self) -> Result<Datalog> {
         // A last line without an end may have lost fields, unless it is the closing record.
-        let is_cut_off = !self.line.trim_ascii().is_empty() && !self.line.starts_with(b"MRR:");
+        if self.line.starts_with(b"MRR:") {
+            self.end_line()?;
+        }
         self.end_record()?;
-        self.collector.finish(is_cut_off)
+        let is_unfinished = !self.line.trim_ascii().is_empty();
+        self.collector.accounts.add("records", "unfinished", is_unfinished.into());
+        self.collector.finish()
     }
 }
 
@@ -60,32 +72,47 @@ impl Atdf {
     fn end_record(&mut self) -> Result<()> {
         let bytes = take(&mut self.record);
         let text = String::from_utf8_lossy(&bytes);
-        let Some((kind, body)) = text.split_once(':') else { return Ok(()) };
+        if text.trim().is_empty() {
+            return Ok(());
+        }
+        let (name, body) = text.trim_start_matches('\u{feff}').split_once(':').unwrap_or_default();
         // The first record begins with "FAR:A" and the separator.
         let separator = *self.separator.get_or_insert_with(|| body.chars().nth(1).unwrap_or('|'));
         let fields = Fields { all: body.split(separator).collect(), line: self.lines_read };
-        match kind.trim_start_matches('\u{feff}') {
+        self.collector.count(match name {
+            "PTR" | "MPR" => Kind::Results,
+            "PIR" | "PRR" => Kind::Parts,
+            "FAR" | "MIR" | "MRR" | "WIR" | "WRR" | "PCR" | "PMR" | "TSR" => Kind::Header,
+            _ if NOT_NEEDED.contains(&name) => Kind::Other,
+            _ => Kind::Unknown,
+        });
+        let (collector, head) =
+            (&mut self.collector, || fields.number(0).map(|at| at.unwrap_or(1)));
+        match name {
             "FAR" => self.is_unscaled = fields.text(3) == "U",
-            "MIR" => {
-                self.collector.lot = fields.text(0).to_owned();
-                self.collector.tester = fields.text(3).to_owned();
+            "MIR" => collector.start_lot([0, 1, 3, 2, 10, 11, 19, 6].map(|at| fields.text(at))),
+            "MRR" => collector.is_closed = true,
+            "WIR" => collector.start_wafer(head()?, fields.text(3)),
+            "WRR" => {
+                collector.end_wafer(head()?, fields.text(3));
+                collector.state_parts(Summary::Wafer, fields.text(2).parse().ok());
             }
-            "WIR" => {
-                let head = fields.number(0)?.unwrap_or(1);
-                self.collector.wafers.insert(head, fields.text(3).to_owned());
+            "PCR" => {
+                let is_all = matches!(fields.text(0), "" | "255");
+                let summary = if is_all { Summary::Lot } else { Summary::Site };
+                collector.state_parts(summary, fields.text(2).parse().ok());
             }
             "PMR" => {
                 let index = fields.number(0)?.unwrap_or_default();
-                self.collector.name_pin(index, [4, 3, 2].map(|at| fields.text(at)));
+                collector.name_pin(index, [4, 3, 2].map(|at| fields.text(at)));
             }
             "TSR" => {
-                let name = self.collector.test_names.entry(fields.number(2)?.unwrap_or_default());
+                let name = collector.test_names.entry(fields.number(2)?.unwrap_or_default());
                 name.or_insert_with(|| fields.text(3).to_owned());
             }
-            "PIR" => self.collector.open_part(fields.socket(0)?),
-            "PTR" => self.add_results(&fields, false)?,
-            "MPR" => self.add_results(&fields, true)?,
-            "PRR" => self.collector.close_part(part(&fields)?)?,
+            "PIR" => collector.open_part(fields.socket(0, collector)?),
+            "PRR" => collector.close_part(part(&fields, fields.socket(0, collector)?)?)?,
+            "PTR" | "MPR" => self.add_results(&fields, name == "MPR")?,
             _ => {}
         }
         Ok(())
@@ -106,10 +133,13 @@ impl Atdf {
         if !is_multiple {
             results.resize(1, f32::NAN);
         }
+        let pins = is_multiple.then(|| fields.numbers(16).unwrap_or_default());
         let execution = Execution {
             number,
-            socket: fields.socket(1)?,
+            socket: fields.socket(1, &self.collector)?,
             text: fields.text(text).as_bytes(),
+            unit: unit.as_bytes(),
+            pins: pins.as_deref(),
             has_run: !fields.text(alarms).contains('N'),
             is_valid: !fields.text(alarms).contains(FAULTS),
             results: &results,
@@ -119,18 +149,18 @@ impl Atdf {
             unit: unit.to_owned(),
             low: limit(low),
             high: limit(high),
-            pins: is_multiple.then(|| fields.numbers(16).unwrap_or_default()),
         })
     }
 }
 
-fn part(fields: &Fields) -> Result<Part> {
-    let (head, site) = fields.socket(0)?;
+fn part(fields: &Fields, (head, site): Socket) -> Result<Part> {
+    let (verdict, is_aborted) = (fields.text(4), fields.text(10) == "Y");
     Ok(Part {
         head,
         site,
         id: fields.text(2).to_owned(),
-        passed: matches!(fields.text(4), "P" | "F").then(|| fields.text(4) == "P"),
+        passed: (is_aborted || matches!(verdict, "P" | "F"))
+            .then_some(verdict == "P" && !is_aborted),
         hard_bin: fields.number(5)?,
         soft_bin: fields.number(6)?.filter(|&bin| bin != u16::MAX),
         x: fields.number(7)?.filter(|&x| x != i16::MIN),
@@ -158,8 +188,12 @@ fn without_prefix(unit: &str) -> (&str, f64) {
         _ => return (unit, 1.0),
     };
     let whole = letters.as_str();
-    let is_known = WHOLE_UNITS.iter().any(|known| known.eq_ignore_ascii_case(whole));
-    if is_known { (whole, factor) } else { (unit, 1.0) }
+    // "farad" and "ppm" are words, while "mVrms" and "mv/us" begin with a prefix.
+    let stem = whole.split(['/', '_', ' ']).next().unwrap_or_default();
+    let stem = ["rms", "pp", "dc", "ac"].iter().fold(stem, |stem, end| stem.trim_end_matches(end));
+    let is_symbol = whole.starts_with(|first: char| first.is_uppercase() || first == '%');
+    let has_prefix = SMALL_UNITS.contains(&stem) || (is_symbol && !WHOLE_UNITS.contains(&unit));
+    if has_prefix { (whole, factor) } else { (unit, 1.0) }
 }
 
 /// A record's fields. Any of them may be empty, and those at the end may be left out.
@@ -182,8 +216,10 @@ impl Fields<'_> {
         self.text(at).split_terminator(',').map(|text| self.parse(text.trim())).collect()
     }
 
-    fn socket(&self, at: usize) -> Result<Socket> {
-        Ok((self.number(at)?.unwrap_or(1), self.number(at + 1)?.unwrap_or(1)))
+    /// A blank site is the only one. Beside others, it is not known.
+    fn socket(&self, at: usize, collector: &Collector) -> Result<Socket> {
+        let only = || collector.open_sites().all(|site| site == Some(1)).then_some(1);
+        Ok((self.number(at)?.unwrap_or(1), self.number(at + 1)?.or_else(only)))
     }
 
     fn parse<T: FromStr>(&self, text: &str) -> Result<T> {

@@ -1,22 +1,64 @@
 //! Which column a result belongs in.
 //!
-//! A test number should name one test, but many programs use one for a row of pins. Their texts may
-//! differ from site to site, or be left out after the first part. So results line up by their order
-//! within the part, and a text overrules that order only where it is known.
+//! A test goes by its number, its pin and its unit. But many programs use one number for a row of
+//! tests, whose texts and pins differ from site to site, or are left out after the first part. So
+//! results with one number line up by their label where that is known, and else by their order.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use crate::datalog::{Column, Error, MOST_COLUMNS, Result};
 
 /// A head and one of its sites.
-pub type Socket = (u8, u8);
+pub type Socket = (u8, Option<u8>);
+
+/// Texts that have differed this often, and never within a part, tell nothing.
+const MOST_LONE_TEXTS: usize = 3;
+
+/// What a record says about the test behind one result. Any of it may be empty.
+#[derive(Clone, Copy)]
+pub struct Label<'a> {
+    pub text: &'a [u8],
+    pub pin: &'a str,
+    pub unit: &'a [u8],
+}
+
+#[derive(Default)]
+struct Marks {
+    /// The text and the pin on each socket that gave one.
+    labels: Vec<(Socket, Vec<u8>, String)>,
+    unit: Vec<u8>,
+}
+
+impl Marks {
+    fn is_named_on(&self, socket: Socket) -> bool {
+        self.labels.iter().any(|&(named, ..)| named == socket)
+    }
+
+    fn knows(&self, label: Label) -> bool {
+        self.labels.iter().any(|(_, text, pin)| {
+            agree(text, label.text) && agree(pin.as_bytes(), label.pin.as_bytes())
+        })
+    }
+}
+
+fn agree(first: &[u8], second: &[u8]) -> bool {
+    first.is_empty() || second.is_empty() || first == second
+}
+
+#[derive(Default)]
+struct Test {
+    /// In the order of execution.
+    columns: Vec<usize>,
+    /// Whether it has pins, or any part had several results under its number.
+    is_shared: bool,
+}
 
 #[derive(Default)]
 pub struct Columns {
     pub all: Vec<Column>,
-    /// For each test, its columns in the order of execution.
-    tests: Vec<Vec<usize>>,
-    test_of_number: HashMap<u32, usize>,
+    marks: Vec<Marks>,
+    tests: Vec<Test>,
+    test_of_number: FxHashMap<u32, usize>,
 }
 
 /// The results of a part that is still in its socket.
@@ -28,77 +70,106 @@ pub struct Row {
     cursors: Vec<usize>,
 }
 
-impl Row {
-    fn has(&self, column: usize) -> bool {
-        self.results.get(column).is_some_and(Option::is_some)
-    }
-}
-
 impl Columns {
     /// Returns the first column of a test, which holds its default data.
     pub fn first(&self, number: u32) -> Option<&Column> {
         let test = *self.test_of_number.get(&number)?;
-        self.tests[test].first().map(|&column| &self.all[column])
+        self.tests[test].columns.iter().min().map(|&column| &self.all[column])
     }
 
     /// Puts a result into the row, and returns its column and whether that is new.
     ///
-    /// A test that has not run has no result. The first such record only announces its column.
+    /// A test that has not run has no result. It only announces its column, or passes it by.
     pub fn place(
         &mut self,
         row: &mut Row,
         number: u32,
         socket: Socket,
-        text: &[u8],
+        label: Label,
         result: Option<f32>,
     ) -> Result<(usize, bool)> {
-        let test = *self.test_of_number.entry(number).or_insert_with(|| {
-            self.tests.push(Vec::new());
+        let at = *self.test_of_number.entry(number).or_insert_with(|| {
+            self.tests.push(Test::default());
             self.tests.len() - 1
         });
         row.cursors.resize(self.tests.len(), 0);
-        let cursor = row.cursors[test].min(self.tests[test].len());
-        let found = self.find(&self.tests[test], cursor, row, socket, text);
+        row.results.resize(self.all.len(), None);
+        let cursor = row.cursors[at];
+        let latest = self.tests[at].columns[..cursor].last();
+        let follows = latest.is_some_and(|&column| row.results[column].is_some());
+        self.tests[at].is_shared |= follows || !label.pin.is_empty();
+        let found = self.find(&self.tests[at], cursor, row, socket, label);
         if found.is_none() {
             if self.all.len() == MOST_COLUMNS {
                 return Err(Error::TooWide);
             }
-            self.tests[test].insert(cursor, self.all.len());
+            self.tests[at].columns.insert(cursor, self.all.len());
             self.all.push(Column { number, ..Column::default() });
+            self.marks.push(Marks::default());
+            row.results.push(None);
         }
         let place = found.unwrap_or(cursor);
-        let column = self.tests[test][place];
-        if !text.is_empty() && !is_named_on(&self.all[column], socket) {
-            self.all[column].texts.push((socket, text.to_vec()));
+        let column = self.tests[at].columns[place];
+        let marks = &mut self.marks[column];
+        if !(label.text.is_empty() && label.pin.is_empty() || marks.is_named_on(socket)) {
+            marks.labels.push((socket, label.text.to_vec(), label.pin.to_owned()));
         }
-        row.cursors[test] = place + 1;
-        row.results.resize(self.all.len(), None);
-        row.results[column] = result.or(found.map(|_| f32::NAN));
+        if marks.unit.is_empty() {
+            marks.unit.extend_from_slice(label.unit);
+        }
+        row.cursors[at] = place + 1;
+        row.results[column] = result;
         Ok((column, found.is_none()))
     }
 
-    /// Returns the place among a test's `columns` that awaits this result.
+    /// Returns the place among a test's columns that awaits this result.
     fn find(
         &self,
-        columns: &[usize],
+        test: &Test,
         cursor: usize,
         row: &Row,
         socket: Socket,
-        text: &[u8],
+        label: Label,
     ) -> Option<usize> {
-        let is_free = |&place: &usize| !row.has(columns[place]);
-        let mut ahead = (cursor..columns.len()).filter(is_free);
+        let marks = |place: usize| &self.marks[test.columns[place]];
+        let is_free = |&place: &usize| {
+            row.results[test.columns[place]].is_none() && agree(&marks(place).unit, label.unit)
+        };
+        let mut ahead = (cursor..test.columns.len()).filter(is_free);
         let mut free = ahead.clone().chain((0..cursor).filter(is_free));
-        // While a number has only one column, it tells the test whatever the text is.
-        if text.is_empty() || (columns.len(), cursor) == (1, 0) {
+        if label.text.is_empty() && label.pin.is_empty() {
             return free.next();
         }
-        let column = |place: usize| &self.all[columns[place]];
-        free.find(|&place| column(place).texts.iter().any(|(_, known)| known == text))
-            .or_else(|| ahead.next().filter(|&place| !is_named_on(column(place), socket)))
+        let is_fickle = !test.is_shared && test.columns.len() >= MOST_LONE_TEXTS;
+        free.find(|&place| marks(place).knows(label))
+            .or_else(|| ahead.next().filter(|&at| is_fickle || !marks(at).is_named_on(socket)))
     }
-}
 
-fn is_named_on(column: &Column, socket: Socket) -> bool {
-    column.texts.iter().any(|&(named, _)| named == socket)
+    /// Returns the columns, in which a number that no part had twice is one test for each unit.
+    pub fn finish(mut self, parts: usize) -> Vec<Column> {
+        for (column, marks) in self.all.iter_mut().zip(&mut self.marks) {
+            column.readings.resize(parts, f32::NAN);
+            column.readings.shrink_to_fit();
+            marks.labels.sort();
+            let texts = marks.labels.drain(..).map(|(_, text, _)| text);
+            column.texts = texts.filter(|text| !text.is_empty()).collect();
+        }
+        let mut columns: Vec<_> = self.all.into_iter().map(Some).collect();
+        for test in self.tests.iter_mut().filter(|test| !test.is_shared) {
+            test.columns.sort_unstable();
+            for (place, &later) in test.columns.iter().enumerate() {
+                let is_alike = |&&at: &&usize| agree(&self.marks[at].unit, &self.marks[later].unit);
+                let Some(&first) = test.columns[..place].iter().find(is_alike) else { continue };
+                if let Ok([Some(kept), other]) = columns.get_disjoint_mut([first, later])
+                    && let Some(other) = other.take()
+                {
+                    kept.texts.extend(other.texts);
+                    for (reading, second) in kept.readings.iter_mut().zip(other.readings) {
+                        *reading = reading.max(second); // One of them is NaN.
+                    }
+                }
+            }
+        }
+        columns.into_iter().flatten().collect()
+    }
 }

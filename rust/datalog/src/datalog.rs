@@ -21,13 +21,29 @@ pub enum Error {
 
 pub type Result<T> = std::result::Result<T, Error>;
 
+/// How many things met each fate, by what they are: bytes, records, results or parts.
+#[derive(Default)]
+pub struct Accounts(pub Vec<(&'static str, &'static str, usize)>);
+
+impl Accounts {
+    pub(crate) fn add(&mut self, things: &'static str, fate: &'static str, count: usize) {
+        match self.0.iter_mut().find(|entry| (entry.0, entry.1) == (things, fate)) {
+            Some(entry) => entry.2 += count,
+            None => self.0.push((things, fate, count)),
+        }
+    }
+}
+
 #[derive(Default)]
 pub struct Datalog {
+    /// What the MIR says about the whole file. The date is in seconds since 1970, or spelled out.
+    pub header: Vec<(&'static str, String)>,
     pub parts: Vec<Part>,
     pub columns: Vec<Column>,
-    /// How many results the tester marked as not to be used.
-    pub invalid_results: usize,
-    /// Whether the file ends within a record or within a part.
+    pub accounts: Accounts,
+    /// How many parts the file's own summaries count.
+    pub stated_parts: u64,
+    /// Whether the file ends without its closing record.
     pub is_cut_off: bool,
 }
 
@@ -39,7 +55,7 @@ pub struct Part {
     pub tester: String,
     pub wafer: String,
     pub head: u8,
-    pub site: u8,
+    pub site: Option<u8>,
     pub x: Option<i16>,
     pub y: Option<i16>,
     pub hard_bin: Option<u16>,
@@ -56,10 +72,12 @@ pub struct Part {
 #[derive(Default)]
 pub struct Column {
     pub number: u32,
-    /// The test's text on each head and site that gave one.
-    pub texts: Vec<((u8, u8), Vec<u8>)>,
-    /// Which of a record's multiple results this is.
+    /// The test's texts, in the order of the heads and sites that gave them.
+    pub texts: Vec<Vec<u8>>,
+    /// Which of a record's multiple results this is: a name, or a rank in brackets.
     pub pin: String,
+    /// The index of a pin that has no name.
+    pub pin_index: Option<u16>,
     pub unit: String,
     pub low: Option<f32>,
     pub high: Option<f32>,

@@ -7,10 +7,11 @@ mod atdf;
 mod collector;
 mod columns;
 mod datalog;
+mod framing;
 mod stdf;
 
 pub use atdf::Atdf;
-pub use datalog::{Column, Datalog, Error, Part, Result};
+pub use datalog::{Accounts, Column, Datalog, Error, Part, Result};
 pub use stdf::Stdf;
 
 pub trait Reader: Default + Send {

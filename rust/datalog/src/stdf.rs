@@ -3,13 +3,13 @@
 use rust_stdf::{ByteOrder, MPR, PRR, PTRView, StdfRecordView};
 
 use crate::Reader;
-use crate::collector::{Collector, Defaults, Execution, Limit};
+use crate::collector::{Collector, Defaults, Execution, Kind, Limit, Summary};
 use crate::datalog::{Datalog, Error, Part, Result};
+use crate::framing::{Framer, HEADER_BYTES, LOOKAHEAD, Piece, is_known};
 
-const HEADER_BYTES: usize = 4;
 /// A PTR may end after any field. One that is shorter than this has no result.
-const BYTES_UP_TO_RESULT: u16 = 12;
-const BYTES_UP_TO_HARD_BIN: u16 = 7;
+const BYTES_UP_TO_RESULT: usize = HEADER_BYTES + 12;
+const BYTES_UP_TO_HARD_BIN: usize = HEADER_BYTES + 7;
 
 const NOT_EXECUTED: u8 = 1 << 4;
 /// In TEST_FLG: alarm, no valid result, unreliable, timeout, not executed, aborted.
@@ -24,64 +24,112 @@ const NO_HIGH_LIMIT: u8 = 1 << 7;
 
 const SUPERSEDES_ID: u8 = 1 << 0;
 const SUPERSEDES_POSITION: u8 = 1 << 1;
+const PART_ABORTED: u8 = 1 << 2;
 const PART_FAILED: u8 = 1 << 3;
 const NO_PASS_FLAG: u8 = 1 << 4;
+
+const ALL_HEADS: u8 = 255;
 
 #[derive(Default)]
 pub struct Stdf {
     collector: Collector,
     order: Option<ByteOrder>,
-    /// The start of a record whose end has not come yet.
+    /// The bytes that cannot be judged until more have come.
     unread: Vec<u8>,
 }
 
 impl Reader for Stdf {
     fn feed(&mut self, chunk: &[u8]) -> Result<()> {
         self.unread.extend_from_slice(chunk);
-        let mut rest = &self.unread[..];
-        while let [first, second, ..] = *rest {
-            // The first record has a length of 2, which shows the byte order.
-            let order = *self.order.get_or_insert(match first {
-                0 => ByteOrder::BigEndian,
-                _ => ByteOrder::LittleEndian,
-            });
-            let length = match order {
-                ByteOrder::BigEndian => u16::from_be_bytes([first, second]),
-                ByteOrder::LittleEndian => u16::from_le_bytes([first, second]),
-            };
-            let Some(bytes) = rest.split_off(..HEADER_BYTES + usize::from(length)) else { break };
-            if let Ok(record) = StdfRecordView::read_from_bytes_with_header(bytes, &order) {
-                read_record(&mut self.collector, &record, length)?;
-            }
-        }
-        self.unread = rest.to_vec();
-        Ok(())
+        if self.unread.len() < 2 * LOOKAHEAD { Ok(()) } else { self.read(false) }
     }
 
-    fn finish(self) -> Result<Datalog> {
-        // Zeros at the end only fill up a block.
-        self.collector.finish(self.unread.iter().any(|&byte| byte != 0))
+    fn finish(mut self) -> Result<Datalog> {
+        self.read(true)?;
+        self.collector.finish()
     }
 }
 
-fn read_record(collector: &mut Collector, record: &StdfRecordView, length: u16) -> Result<()> {
-    match record {
-        StdfRecordView::PTR(ptr) => add_parametric(collector, ptr, length >= BYTES_UP_TO_RESULT)?,
+impl Stdf {
+    fn read(&mut self, is_last: bool) -> Result<()> {
+        // The first record has a length of 2, which shows the byte order.
+        let order = *self.order.get_or_insert(match self.unread.first() {
+            Some(0) => ByteOrder::BigEndian,
+            _ => ByteOrder::LittleEndian,
+        });
+        let (collector, mut in_records) = (&mut self.collector, 0);
+        let mut framer = Framer::new(&self.unread, order, is_last);
+        for piece in &mut framer {
+            match piece {
+                Piece::Record(bytes) => {
+                    let kind = read_record(collector, bytes, order)?;
+                    collector.count(kind);
+                    in_records += bytes.len();
+                }
+                Piece::Gap(bytes) if collector.is_closed && is_padding(bytes) => {
+                    collector.accounts.add("bytes", "padding", bytes.len());
+                }
+                Piece::Gap(bytes) => {
+                    collector.accounts.add("bytes", "damaged", bytes.len());
+                    collector.damage();
+                }
+            }
+        }
+        collector.accounts.add("bytes", "in records", in_records);
+        let read = framer.at;
+        self.unread.drain(..read);
+        Ok(())
+    }
+}
+
+fn is_padding(bytes: &[u8]) -> bool {
+    bytes.iter().all(|&byte| byte == bytes[0])
+}
+
+fn read_record(collector: &mut Collector, bytes: &[u8], order: ByteOrder) -> Result<Kind> {
+    let record = match StdfRecordView::read_from_bytes_with_header(bytes, &order) {
+        Ok(record) if is_known(bytes) => record,
+        _ => return Ok(Kind::Unknown),
+    };
+    match &record {
+        StdfRecordView::PTR(ptr) => {
+            add_parametric(collector, ptr, bytes.len() >= BYTES_UP_TO_RESULT)?;
+        }
         StdfRecordView::MPR(mpr) => add_multiple(collector, &mpr.to_owned())?,
-        StdfRecordView::PIR(pir) => collector.open_part((pir.head_num(), pir.site_num())),
+        StdfRecordView::PIR(pir) => collector.open_part((pir.head_num(), Some(pir.site_num()))),
         StdfRecordView::PRR(prr) => {
-            collector.close_part(part(prr.to_owned(), length >= BYTES_UP_TO_HARD_BIN))?;
+            collector.close_part(part(prr.to_owned(), bytes.len() >= BYTES_UP_TO_HARD_BIN))?;
         }
         StdfRecordView::FAR(far) if far.stdf_ver() != 4 => {
             return Err(Error::Version(far.stdf_ver()));
         }
         StdfRecordView::FAR(far) if far.cpu_type() == 0 => return Err(Error::Vax),
+        StdfRecordView::FAR(_) => {}
         StdfRecordView::MIR(mir) => {
-            collector.lot = mir.lot_id().to_owned();
-            collector.tester = mir.node_nam().to_owned();
+            let mir = mir.to_owned();
+            let date = if mir.start_t > 0 { mir.start_t.to_string() } else { String::new() };
+            collector.start_lot([
+                &mir.lot_id,
+                &mir.part_typ,
+                &mir.node_nam,
+                &mir.job_nam,
+                &mir.sblot_id,
+                &mir.test_cod,
+                &mir.tst_temp,
+                &date,
+            ]);
         }
+        StdfRecordView::MRR(_) => collector.is_closed = true,
         StdfRecordView::WIR(wir) => {
-            collector.wafers.insert(wir.head_num(), wir.wafer_id().to_owned());
+            collector.start_wafer(wir.head_num(), &wir.wafer_id().to_owned())
+        }
+        StdfRecordView::WRR(wrr) => {
+            collector.end_wafer(wrr.head_num(), &wrr.wafer_id().to_owned());
+            collector.state_parts(Summary::Wafer, Some(wrr.part_cnt()));
+        }
+        StdfRecordView::PCR(pcr) => {
+            let summary = if pcr.head_num() == ALL_HEADS { Summary::Lot } else { Summary::Site };
+            collector.state_parts(summary, Some(pcr.part_cnt()));
         }
         StdfRecordView::PMR(pmr) => {
             let pmr = pmr.to_owned();
@@ -90,9 +138,13 @@ fn read_record(collector: &mut Collector, record: &StdfRecordView, length: u16) 
         StdfRecordView::TSR(tsr) => {
             collector.test_names.entry(tsr.test_num()).or_insert_with(|| tsr.test_nam().to_owned());
         }
-        _ => {}
+        _ => return Ok(Kind::Other),
     }
-    Ok(())
+    Ok(match record {
+        StdfRecordView::PTR(_) | StdfRecordView::MPR(_) => Kind::Results,
+        StdfRecordView::PIR(_) | StdfRecordView::PRR(_) => Kind::Parts,
+        _ => Kind::Header,
+    })
 }
 
 /// Results and limits are stored in whole units. RES_SCAL and its kin only say how to print them.
@@ -100,8 +152,10 @@ fn add_parametric(collector: &mut Collector, ptr: &PTRView, has_result: bool) ->
     let ([test_flags], [parameter_flags]) = (ptr.test_flg(), ptr.parm_flg());
     let execution = Execution {
         number: ptr.test_num(),
-        socket: (ptr.head_num(), ptr.site_num()),
+        socket: (ptr.head_num(), Some(ptr.site_num())),
         text: ptr.test_txt().as_bytes(),
+        unit: ptr.units().map_or(&[], |unit| unit.as_bytes().trim_ascii()),
+        pins: None,
         has_run: test_flags & NOT_EXECUTED == 0,
         is_valid: has_result && is_valid(test_flags, parameter_flags),
         results: &[ptr.result()],
@@ -109,7 +163,7 @@ fn add_parametric(collector: &mut Collector, ptr: &PTRView, has_result: bool) ->
     collector.add(&execution, || {
         let ptr = ptr.to_owned();
         let (low, high) = limits(ptr.opt_flag, ptr.lo_limit, ptr.hi_limit);
-        Defaults { unit: ptr.units.unwrap_or_default(), low, high, pins: None }
+        Defaults { unit: ptr.units.unwrap_or_default(), low, high }
     })
 }
 
@@ -117,16 +171,17 @@ fn add_multiple(collector: &mut Collector, mpr: &MPR) -> Result<()> {
     let ([test_flags], [parameter_flags]) = (mpr.test_flg, mpr.parm_flg);
     let execution = Execution {
         number: mpr.test_num,
-        socket: (mpr.head_num, mpr.site_num),
+        socket: (mpr.head_num, Some(mpr.site_num)),
         text: mpr.test_txt.as_bytes(),
+        unit: mpr.units.as_deref().unwrap_or_default().trim().as_bytes(),
+        pins: Some(mpr.rtn_indx.as_deref().unwrap_or_default()),
         has_run: test_flags & NOT_EXECUTED == 0,
         is_valid: is_valid(test_flags, parameter_flags),
         results: &mpr.rtn_rslt,
     };
     collector.add(&execution, || {
         let (low, high) = limits(mpr.opt_flag, mpr.lo_limit, mpr.hi_limit);
-        let pins = Some(mpr.rtn_indx.clone().unwrap_or_default());
-        Defaults { unit: mpr.units.clone().unwrap_or_default(), low, high, pins }
+        Defaults { unit: mpr.units.clone().unwrap_or_default(), low, high }
     })
 }
 
@@ -149,12 +204,13 @@ fn part(prr: PRR, has_hard_bin: bool) -> Part {
     Part {
         id: prr.part_id,
         head: prr.head_num,
-        site: prr.site_num,
+        site: Some(prr.site_num),
         x: Some(prr.x_coord).filter(|&x| x != i16::MIN),
         y: Some(prr.y_coord).filter(|&y| y != i16::MIN),
         hard_bin: has_hard_bin.then_some(prr.hard_bin),
         soft_bin: Some(prr.soft_bin).filter(|&bin| bin != u16::MAX),
-        passed: (flags & NO_PASS_FLAG == 0).then_some(flags & PART_FAILED == 0),
+        passed: (flags & (NO_PASS_FLAG | PART_ABORTED) != NO_PASS_FLAG)
+            .then_some(flags & (PART_FAILED | PART_ABORTED) == 0),
         milliseconds: Some(prr.test_t).filter(|&time| time != 0),
         supersedes_id: flags & SUPERSEDES_ID != 0,
         supersedes_position: flags & SUPERSEDES_POSITION != 0,

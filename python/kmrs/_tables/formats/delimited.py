@@ -1,90 +1,74 @@
-"""Text files: which delimiter they have, and which of their records are parts."""
+"""Separated text."""
 
 import re
 from dataclasses import replace
-from typing import Any
 
 from kmrs._tables import formulas
 from kmrs._tables.arrow import pa, pc
+from kmrs._tables.bounds import MOST_COLUMNS, check_width, most_cells
 from kmrs._tables.formats.decoding import to_utf8
+from kmrs._tables.formats.framing import Frame
 from kmrs._tables.formats.grid import sheet_of_grid
-from kmrs._tables.formats.records import MOST_LINE_BYTES, parse_body, parse_lines
-from kmrs._tables.options import MOST_COLUMNS, Options, check_width, most_cells
-from kmrs._tables.rows import detection
-from kmrs._tables.rows.framing import Frame
-from kmrs._tables.rows.layout import Layout
-from kmrs._tables.sheet import Array, Column, Sheet
-from kmrs._tables.spelling import clean, is_number
-
-# In the order in which they win a tie.
-_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+from kmrs._tables.layout import Layout
+from kmrs._tables.records import MOST_LINE_BYTES, parse_body, parse_lines
+from kmrs._tables.sheet import Array, Sheet
+from kmrs._tables.sniffing.dialect import DELIMITERS, guess_delimiter, guess_encoding
+from kmrs._tables.sniffing.profile import HEAD, usual_width
 
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
-_SETTING = re.compile(r"[^\W\d][\w ]*[:=][\s,;|]")
 _HEAD_BYTES = 1 << 20
 
 
-def read_text(content: bytes, options: Options) -> Sheet:
-    content, encoding, is_guess = to_utf8(content, options.encoding)
-    least_lines = max(options.header or 0, options.first_row or 0)
-    lines = _first_lines(content, least_lines)
+def read_text(raw: bytes, layout: Layout) -> Sheet:
+    encoding = layout.settle("encoding", lambda: guess_encoding(raw))
+    is_guess = "encoding" in layout.evidence
+    content = raw if is_guess and encoding == "utf-8" else to_utf8(raw, encoding)
+    skipped = max(layout.header or 0, layout.first_row or 0)
+    lines = _first_lines(content, skipped)
     if not any(line.strip() for line in lines):
         raise ValueError("it is empty")
-    delimiter = options.delimiter or _find_delimiter(lines, options)
-    if delimiter == " ":
-        content = _with_single_spaces(content)
-    else:
-        content = _without_padded_quotes(content, delimiter)
-    lines = _first_lines(content, least_lines)
-    description = f"text in {encoding}, separated by {_DELIMITERS.get(delimiter, repr(delimiter))}"
-    if options.transposed:
+    delimiter = layout.settle("delimiter", lambda: guess_delimiter(lines, layout))
+    content = _with_single_spaces(content) if delimiter == " " else _unpadded(content, delimiter)
+    description = f"text in {encoding}, separated by {DELIMITERS.get(delimiter, repr(delimiter))}"
+    if layout.transposed:
         records = parse_lines(content.decode().splitlines(keepends=True), delimiter)[0]
-        sheet = sheet_of_grid(records, description, options)
+        sheet = sheet_of_grid(records, description, layout)
     else:
-        sheet = _read_rows(content, lines, delimiter, description, options)
-    if is_guess:
+        sheet = _read_rows(content, _first_lines(content, skipped), delimiter, layout)
+    if is_guess and "cp125" in encoding:
         sheet.notes.append(f"The encoding {encoding} is a guess; name another if texts look wrong.")
-    return replace(sheet, delimiter=delimiter, needs_mark=encoding != "utf-8")
+    description = sheet.description or description
+    return replace(
+        sheet, description=description, delimiter=delimiter, needs_mark=encoding != "utf-8"
+    )
 
 
-def _read_rows(
-    content: bytes, lines: list[str], delimiter: str, description: str, options: Options
-) -> Sheet:
+def _read_rows(content: bytes, lines: list[str], delimiter: str, layout: Layout) -> Sheet:
     head, ends = parse_lines(lines, delimiter)
-    found = detection.detect([record[: MOST_COLUMNS + 1] for record in head], options)
-    check_width(max(found.width, len(head[min(found.header or 0, len(head) - 1)])))
-    if found.first >= len(head):
-        raise ValueError("no row was taken for a part; name the first with --first-row")
-    offset = sum(len(line.encode()) for line in lines[: [0, *ends][found.first]])
+    frame = Frame([record[: MOST_COLUMNS + 1] for record in head], layout)
+    width = usual_width(frame.head[frame.first : layout.last_row])
+    check_width(max(width, len(frame.names or ())))
+    if delimiter == " " and frame.names:
+        frame.names = _without_comment_sign(frame.names, width)
+    expected, widest = max(width, len(frame.names or ())), _most_columns(content, width)
+    if "".join((frame.names or [])[widest:]).strip():
+        raise ValueError(f"its header has {expected:,} cells, far more than its rows")
+
+    offset = sum(len(line.encode()) for line in lines[: [0, *ends][frame.first]])
     has_quotes = content.find(b'"', offset) >= 0
-    widest = _most_columns(content, found.width)
-    body = pa.py_buffer(content)[offset:]
-    cells, widths = parse_body(body, delimiter, found.width, widest, has_quotes)
+    cells, widths = parse_body(pa.py_buffer(content)[offset:], delimiter, width, widest, has_quotes)
     if has_quotes:
-        _check_quotes(cells, delimiter, found)
+        _check_quotes(cells, delimiter, frame.first, width)
     if formulas.has_guards(content):
         cells = list(map(formulas.unguarded, cells))
-
-    if delimiter == " " and found.header is not None:
-        head[found.header] = _without_comment_sign(head[found.header], found.width)
-    frame = Frame.of(head, found, cells, options)
-    expected = max(found.width, 0 if found.header is None else len(head[found.header]))
-    misshapen = {
-        found.first + row + 1: f"has {width} cells instead of {expected}"
-        for row, width in widths.items()
-        # Between spaces, an empty cell leaves no trace and shifts the others.
-        if width > expected or (delimiter == " " and width != expected)
+    # Between spaces, an empty cell leaves no trace and shifts the others.
+    sheet, _ = frame.sheet(cells, width, least_cells=width * (delimiter == " "))
+    sheet.misshapen = {
+        frame.first + row + 1: f"has {own} cells instead of {expected}"
+        for row, own in widths.items()
+        if own > expected or (delimiter == " " and own != expected)
     }
-    if len(frame.names or ()) > widest:
-        raise ValueError(f"its header has {len(frame.names or ()):,} cells, far more than its rows")
-    empty = pa.chunked_array([pa.nulls(len(cells[0]), pa.string())])
-    cells += [empty] * (len(frame.names or ()) - len(cells))
-    columns = [Column(kept, text=kept) for kept in (_take(column, frame.rows) for column in cells)]
-    columns = frame.specified(columns, least_cells=found.width if delimiter == " " else 0)
-    numbers = frame.rows + found.first + 1
-    return Sheet(
-        frame.names, columns, numbers, description, frame.notes, misshapen, titles=frame.titles
-    )
+    return sheet
 
 
 def _most_columns(content: bytes, width: int) -> int:
@@ -100,63 +84,15 @@ def _most_columns(content: bytes, width: int) -> int:
     return most
 
 
-def _take(column: Array, rows: Any) -> Array:
-    return column[: len(rows)] if len(rows) == 0 or rows[-1] == len(rows) - 1 else column.take(rows)
-
-
 def _first_lines(content: bytes, skipped: int) -> list[str]:
     lines: list[str] = []
     for match in _LINE.finditer(content):
         if match.end() - match.start() > MOST_LINE_BYTES:
             raise ValueError(f"line {len(lines) + 1} is longer than the limit of 4 MB")
         lines.append(match[0].decode())
-        if len(lines) >= skipped + (detection.HEAD if match.end() < _HEAD_BYTES else 30):
+        if len(lines) >= skipped + (HEAD if match.end() < _HEAD_BYTES else 30):
             break
     return lines
-
-
-def _find_delimiter(lines: list[str], options: Options) -> str:
-    """Return the delimiter that leaves the most digits in cells that are numbers."""
-    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
-        return declared[1]
-    filled = [line[:5000] for line in lines[: options.last_row] if line.strip()]
-    # Settings under the parts may be written in any way.
-    sample = ([line for line in filled if not _SETTING.match(line)] or filled)[-40:]
-
-    def score(delimiter: str) -> float:
-        texts = [" ".join(line.split()) for line in sample] if delimiter == " " else sample
-        records = [parse_lines([text], delimiter)[0][0] if text else [] for text in texts]
-        numbers = (
-            cell
-            for record in records
-            if len(record) > 1
-            for cell in record
-            if is_number(clean(cell))
-        )
-        # Spaces also stand within texts such as "lot 17", whose digits they would claim.
-        return sum(map(str.isdigit, "".join(numbers))) * (0.6 if delimiter == " " else 1)
-
-    scores = {mark: score(mark) for mark in _DELIMITERS if mark != options.decimal}
-    best = max(scores, key=scores.__getitem__)
-    lines_are_numbers = 2 * sum(is_number(clean(line)) for line in sample) > len(sample)
-    if lines_are_numbers and best != " ":
-        if best == "," and scores[best]:
-            _check_commas_separate(sample)
-        return ";" if options.decimal == "," else ","
-    if not scores[best]:
-        return next((mark for mark in scores if mark in "".join(sample[-1:])), ";")
-    return best
-
-
-def _check_commas_separate(lines: list[str]) -> None:
-    """Lines such as 3,45 are one number with a decimal comma, or two whole numbers."""
-    has_two_names = not is_number(clean(lines[0])) and "," in lines[0]
-    suggests_fractions = any("," not in line or re.search(r",0\d", line) for line in lines)
-    if suggests_fractions and not has_two_names:
-        raise ValueError(
-            f"{lines[-1].strip()!r} may be one number or two: set --decimal or --delimiter to "
-            "a comma"
-        )
 
 
 def _with_single_spaces(content: bytes) -> bytes:
@@ -171,10 +107,11 @@ def _with_single_spaces(content: bytes) -> bytes:
     return content.strip(b" ")
 
 
-def _without_padded_quotes(content: bytes, delimiter: str) -> bytes:
+def _unpadded(content: bytes, delimiter: str) -> bytes:
     """Remove the blanks before an opening quote, behind which Arrow would not see it."""
     blanks = " \t".replace(delimiter, "")
-    if b'"' not in content or not any(f'{blank}"'.encode() in content for blank in blanks):
+    end = content.rfind(b'"') + 1  # Often only the header has quotes.
+    if all(content.find(f'{blank}"'.encode(), 0, end) < 0 for blank in blanks):
         return content
     # Whole quoted cells are matched, so that nothing within them is changed.
     cell = rf'(?<![^{re.escape(delimiter)}\r\n])[{blanks}]*("[^"]*(?:""[^"]*)*")'
@@ -191,12 +128,10 @@ def _without_comment_sign(names: list[str], width: int) -> list[str]:
     return names
 
 
-def _check_quotes(cells: list[Array], delimiter: str, found: Layout) -> None:
+def _check_quotes(cells: list[Array], delimiter: str, first: int, width: int) -> None:
     """Refuse a cell that has swallowed whole rows."""
-    row_like = rf"[\r\n](?:[^\r\n]*{re.escape(delimiter)}){{{min(found.width - 1, 3)}}} *[-+]?[0-9]"
+    row_like = rf"[\r\n](?:[^\r\n]*{re.escape(delimiter)}){{{min(width - 1, 3)}}} *[-+]?[0-9]"
     for column in cells:
         row = pc.index(pc.match_substring_regex(column, row_like), True).as_py()
         if row >= 0:
-            raise ValueError(
-                f"a quote in row {found.first + row + 1} is not closed; close or remove it"
-            )
+            raise ValueError(f"a quote in row {first + row + 1} is not closed; close or remove it")

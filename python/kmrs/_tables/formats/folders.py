@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 # What kmrs itself writes beside its inputs.
@@ -34,9 +34,17 @@ def members_of(folder: Path) -> list[Path]:
         is_marked = name.startswith((".", "_", "~$")) and "=" not in name
         return is_marked or name.lower() in ("thumbs.db", "desktop.ini")
 
-    paths = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
-    shown = (path for path in paths if not any(map(is_hidden, path.parts)))
-    return sorted((path for path in shown if path.suffix not in _NO_TABLES), key=natural)
+    def walk(place: Path, outer: set[Path]) -> Iterator[Path]:
+        """Links are followed, but not round in a circle. A broken one fails when it is opened."""
+        for path in place.iterdir():
+            if is_hidden(path.name) or path.suffix in _NO_TABLES or path.resolve() in outer:
+                continue
+            if path.is_dir():
+                yield from walk(path, {*outer, path.resolve()})
+            elif path.is_file() or not path.exists():
+                yield path.relative_to(folder)
+
+    return sorted(walk(folder, {folder.resolve()}), key=natural)
 
 
 def _is_one_table(folder: Path, members: list[Path]) -> bool:

@@ -2,48 +2,39 @@
 
 import datetime
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import dropwhile, zip_longest
 from typing import Any
 
 import numpy as np
 
 from kmrs._tables.arrow import pa
+from kmrs._tables.bounds import check_width, most_cells
 from kmrs._tables.cells import LARGEST_SPELLED_OUT, spelled_duration
-from kmrs._tables.options import Options, check_width, most_cells
-from kmrs._tables.rows import detection
-from kmrs._tables.rows.framing import Frame
-from kmrs._tables.sheet import Column, Sheet
+from kmrs._tables.formats.framing import Frame
+from kmrs._tables.layout import Layout
+from kmrs._tables.sheet import Column, Sheet, summed
+from kmrs._tables.sniffing.profile import HEAD
 
 Grid = Sequence[Sequence[Any]]
 
 
-def sheet_of_grid(grid: Grid, description: str, options: Options) -> Sheet:
-    if options.transposed:
-        grid, description = _transposed(grid), f"{description}, transposed"
+def sheet_of_grid(rows: Grid, description: str, layout: Layout) -> Sheet:
+    grid = _transposed(rows) if layout.transposed else rows
     check_width(len(grid[0]))
-    head = [list(map(as_text, row)) for row in grid[: detection.HEAD + (options.first_row or 0)]]
-    found = detection.detect(head, options)
-    if found.first >= len(grid):
-        raise ValueError("no row was taken for a part; name the first with --first-row")
-    values = list(zip(*grid[found.first :], strict=True))
-    cells = [
-        pa.chunked_array([[as_text(value) or None for value in column]], pa.string())
-        for column in values
-    ]
-    frame = Frame.of(head, found, cells, options)
-    columns = [
-        _column([column[row] for row in frame.rows], texts.take(frame.rows))
-        for column, texts in zip(values, cells, strict=True)
-    ]
-    numbers = frame.rows + found.first + 1
-    return Sheet(
-        frame.names,
-        frame.specified(columns),
-        numbers,
-        description,
-        frame.notes,
-        titles=frame.titles,
+    frame = Frame(
+        [list(map(as_text, row)) for row in grid[: HEAD + (layout.first_row or 0)]], layout
     )
+    values = list(zip(*grid[frame.first :], strict=True))
+    texts = ([as_text(value) or None for value in column] for column in values)
+    sheet, parts = frame.sheet([pa.chunked_array([own], pa.string()) for own in texts], len(values))
+    pairs = zip(sheet.columns, values, strict=True)
+    columns = [_typed(column, [own[row] for row in parts]) for column, own in pairs]
+    if layout.transposed:
+        description += ", transposed"
+        fates = {"tests and facts": len(values), "title or empty": len(rows) - len(values)}
+        sheet.accounts = summed([{"rows": fates, "columns": sheet.accounts["rows"]}])
+    return replace(sheet, columns=columns, description=description)
 
 
 def as_text(value: object) -> str:
@@ -67,14 +58,16 @@ def _transposed(grid: Grid) -> Grid:
     return list(zip_longest(*rows, fillvalue=""))
 
 
-def _column(values: list[Any], texts: Any) -> Column:
+def _typed(column: Column, values: list[Any]) -> Column:
     """Keep typed numbers apart, so that no guess about decimal marks can touch them."""
     kinds = {type(value) for value in values if value != ""}
-    cells = texts
+    cells = column.cells
     if len(kinds) == 1 and str not in kinds:
         cells = pa.chunked_array([[None if value == "" else value for value in values]])
     numbers = np.array(
         [value if type(value) in (int, float) else np.nan for value in values], float
     )
     others = [None if type(value) in (int, float) else as_text(value) or None for value in values]
-    return Column(cells, pa.chunked_array([others], pa.string()), numbers)
+    return replace(
+        column, cells=cells, text=pa.chunked_array([others], pa.string()), numbers=numbers
+    )

@@ -12,7 +12,7 @@ import numpy as np
 
 from kmrs._base.columns import listing
 from kmrs._tables.arrow import pa
-from kmrs._tables.options import Options, check_width
+from kmrs._tables.bounds import check_width
 from kmrs._tables.sheet import Column, Sheet
 
 _BLOCK = 512
@@ -23,22 +23,22 @@ def read_npy(content: bytes) -> Sheet:
     return sheet_of_array(_load(io.BytesIO(content)))
 
 
-def read_npz(archive: zipfile.ZipFile, options: Options) -> Sheet:
-    if set(archive.namelist()) >= _SPARSE_MEMBERS and options.sheet is None:
+def read_npz(archive: zipfile.ZipFile, wanted: str | None) -> Sheet:
+    if set(archive.namelist()) >= _SPARSE_MEMBERS and wanted is None:
         raise ValueError("it is a sparse matrix, which only kmrs cluster and predict read")
     shapes = {}
     for member in archive.namelist():
         with archive.open(member) as file, _reading():
             shape, dtype = _header(file)
         # Unpickling could run any code, so such members are left alone unless they are asked for.
-        if not dtype.hasobject or member == f"{options.sheet or 'X'}.npy":
+        if not dtype.hasobject or member == f"{wanted or 'X'}.npy":
             shapes[member.removesuffix(".npy")] = shape
 
     def load(name: str) -> Any:
         with archive.open(f"{name}.npy") as file:
             return _load(file)
 
-    chosen = _choose(shapes, options.sheet)
+    chosen = _choose(shapes, wanted)
     sheet = sheet_of_array(load(chosen))
     # Labels or serial numbers that were saved beside the table are carried along.
     others = [name for name in shapes if name != chosen and shapes[name] == shapes[chosen][:1]]
@@ -123,7 +123,8 @@ def _column(values: Any) -> Column:
     if kind in "fiub":
         native = np.dtype(np.float64 if values.dtype.char in "eg" else values.dtype.char)
         values = np.require(values, native, ["C", "A"])
-        return Column(pa.chunked_array([values]), numbers=values.astype(np.float64, copy=False))
+        numbers = values if native == np.float32 else values.astype(np.float64, copy=False)
+        return Column(pa.chunked_array([values]), numbers=numbers)
     if kind in "Mm":
         unit = np.datetime_data(values.dtype)[0]
         # Arrow counts in seconds to nanoseconds, and dates also in days.

@@ -13,8 +13,8 @@ import numpy as np
 
 from kmrs._base import extras
 from kmrs._tables.arrow import may_use_threads, pa, pc
+from kmrs._tables.bounds import MOST_COLUMNS, check_size, check_width, most_unpacked
 from kmrs._tables.formats.folders import members_of
-from kmrs._tables.options import check_size, check_width, most_unpacked
 from kmrs._tables.sheet import Array, Column, Sheet
 
 _ROWS_AT_ONCE = 1 << 16
@@ -113,8 +113,12 @@ class Dataset:
             replace(_column(cells), role=self.roles.get(name))
             for name, cells in zip(table.column_names, table.columns, strict=True)
         ]
-        numbers = np.arange(1, len(table) + 1)
-        return Sheet(table.column_names, columns, numbers, "Parquet", is_typed=True)
+        names, numbers = table.column_names, np.arange(1, len(table) + 1)
+        for name, cells in zip(table.column_names, table.columns, strict=True):
+            elements = [replace(each, vector=name) for each in _elements(cells)]
+            names += [f"{name}[{at}]" for at in range(len(elements))]
+            columns += elements
+        return Sheet(names, columns, numbers, "Parquet", is_typed=True)
 
 
 @contextmanager
@@ -211,10 +215,19 @@ def _repeated_bytes(cells: Array) -> int:
     return int(pc.sum(pc.binary_length(cells.dictionary).take(cells.indices)).as_py() or 0)
 
 
+def _elements(cells: Array) -> list[Column]:
+    """Return a column for each place in lists of numbers, if those are equally long."""
+    if not re.fullmatch(r"\w*list<\w*: (u?int\d+|\w*float|double)[^<]*", str(cells.type)):
+        return []
+    lengths = pc.list_value_length(cells).unique().drop_null().to_pylist()
+    width = lengths[0] if len(lengths) == 1 and lengths[0] <= MOST_COLUMNS else 0
+    return [_column(pc.list_element(cells, at)) for at in range(width)]
+
+
 def _column(cells: Array) -> Column:
     tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal
     if any(test(cells.type) for test in tests):
-        numbers = cells.cast(pa.float64(), safe=False)
+        numbers = cells if cells.type == pa.float32() else cells.cast(pa.float64(), safe=False)
         return Column(numbers if cells.type == pa.float16() else cells, numbers=numbers.to_numpy())
     if cells.type in (pa.string(), pa.large_string()):
         return Column(cells, text=cells.cast(pa.string()))

@@ -3,13 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from kmrs import _core
 from kmrs._tables.arrow import pa
-from kmrs._tables.sheet import Column, Sheet, tidy
+from kmrs._tables.sheet import Column, Sheet, summed, tidy
 
 # The fields of a part, under names that a tester's CSV file could have too.
 _FIELDS = {
@@ -26,6 +27,17 @@ _FIELDS = {
     "passed": "Passed",
     "milliseconds": "Test time (ms)",
 }
+_LOSSES = {
+    ("bytes", "damaged"): "Bytes that are damaged, and were skipped",
+    ("records", "of unknown kinds"): "Records of unknown kinds, which were skipped",
+    ("parts", "damaged"): "Parts that are lost because damage has hit their records",
+    ("parts", "never closed"): "Parts that are lost because they have no closing record (PRR)",
+    (
+        "parts",
+        "not logged",
+    ): "Parts that the file's summary counts, but that are lost or not logged",
+    ("results", "invalid"): "Results that the tester marked as invalid, and that are not used",
+}
 _CHANNEL = re.compile(r"(\S+ \S.*) -?[0-9]+(\.\w+)?")
 
 
@@ -40,10 +52,21 @@ def is_atdf(start: bytes) -> bool:
 
 def read_datalog(chunks: Iterable[bytes], is_text: bool) -> Sheet:
     contents, kind = _core.read_datalog(chunks, is_text), "ATDF" if is_text else "STDF"
-    parts = contents["parts"]
-    tests = contents["tests"]
-    if not parts["id"] and contents["is_cut_off"]:
-        raise ValueError(f"it is {kind}, but cut off before its first part; copy it again")
+    parts, tests = contents["parts"], contents["tests"]
+    accounts = summed({things: {fate: count}} for things, fate, count in contents["accounts"])
+    logged = len(parts["id"]) + sum(accounts.get("parts", {}).values())
+    accounts = summed([accounts, {"parts": {"not logged": contents["stated_parts"] - logged}}])
+    ending = f"The file is cut off, or lacks its closing record; it has {logged:,} parts."
+    notes = [ending] * contents["is_cut_off"]
+    notes += [
+        f"{text}: {count:,}."
+        for (things, fate), text in _LOSSES.items()
+        if (count := accounts.get(things, {}).get(fate))
+    ]
+    if not parts["id"] and contents["is_cut_off"] and (tests or len(notes) > 1):
+        raise ValueError(
+            f"it is {kind}, but damaged or cut off before its first part; copy it again"
+        )
     if not parts["id"] or not tests:
         raise ValueError(
             f"it is {kind} with no parametric results of single parts, as in a summary; "
@@ -56,13 +79,9 @@ def read_datalog(chunks: Iterable[bytes], is_text: bool) -> Sheet:
         for key, name in _FIELDS.items()
         if any(value not in (None, "") for value in parts[key])
     }
-    notes = []
-    if contents["is_cut_off"]:
-        notes.append(f"The file is cut off; the {len(parts['id']):,} whole parts in it were read.")
-    if count := contents["invalid_results"]:
-        notes.append(
-            f"Results that the tester marked as invalid, and that are not used: {count:,}."
-        )
+    header = dict(contents["header"])
+    if header.get("Date", "").isdecimal():
+        header["Date"] = str(np.datetime64(int(header["Date"]), "s")).replace("T", " ")
     return Sheet(
         [*fields, *_test_names(tests)],
         [*fields.values(), *map(_readings, tests)],
@@ -71,6 +90,8 @@ def read_datalog(chunks: Iterable[bytes], is_text: bool) -> Sheet:
         notes,
         supersedes={key: np.array(parts[f"supersedes_{key}"]) for key in ("id", "position")},
         is_typed=True,
+        titles=[(0, *pair) for pair in header.items()],
+        accounts=accounts,
     )
 
 
@@ -87,21 +108,38 @@ def _readings(test: dict[str, Any]) -> Column:
     readings[np.isnan(readings)] = np.nan  # A signaling one would make NumPy warn at every use.
     low, high = ("" if test[side] is None else repr(test[side]) for side in ("low", "high"))
     cells = pa.chunked_array([pa.array(readings, from_pandas=True)])
-    return Column(cells, numbers=readings, low=low, high=high, unit=test["unit"], is_test=True)
+    text = _shared_words(_texts(test))
+    identity = test["number"], str(test["pin_index"] or test["pin"]), text
+    column = Column(cells, numbers=readings, low=low, high=high, unit=test["unit"], is_test=True)
+    return replace(column, role="measurement", identity=identity)
 
 
 def _test_names(tests: list[dict[str, Any]]) -> list[str]:
     """Name the tests so that the files of other sites would name them alike."""
-    texts = [[tidy(_decode(text)) for text in test["texts"]] or [""] for test in tests]
-    # Some testers end each text with the pin's channel, which depends on the site.
-    if sum(bool(_CHANNEL.fullmatch(own[0])) for own in texts) > 0.8 * len(texts):
-        texts = [[_without_channel(text) for text in own] for own in texts]
-    names, seen = [], Counter[str]()
-    for test, own in zip(tests, texts, strict=True):
-        name = f"{_shared_words(own) or 'Test ' + str(test['number'])} {test['pin']}".strip()
-        seen[name] += 1
-        names.append(name if seen[name] == 1 else f"{name} #{test['number']}")
-    return names
+
+    def name(test: dict[str, Any], texts: Iterable[str]) -> str:
+        return (
+            f"{_shared_words(list(texts)) or 'Test ' + str(test['number'])} {test['pin']}".strip()
+        )
+
+    names = full = [name(test, _texts(test)) for test in tests]
+    # Some testers end each text with the pin's channel, which depends on the site. But a number
+    # that tells two tests apart is none.
+    if sum(bool(_CHANNEL.fullmatch(_texts(test)[0])) for test in tests) > 0.8 * len(tests):
+        short = [name(test, map(_without_channel, _texts(test))) for test in tests]
+        meanings = Counter(own for own, _ in set(zip(short, full, strict=True)))
+        names = [
+            own if meanings[own] == 1 else whole for own, whole in zip(short, full, strict=True)
+        ]
+    firsts = {name: at for at, name in reversed(list(enumerate(names)))}
+    return [
+        f"{name} #{tests[at]['number']}" if firsts[name] < at else name
+        for at, name in enumerate(names)
+    ]
+
+
+def _texts(test: dict[str, Any]) -> list[str]:
+    return [tidy(_decode(text)) for text in test["texts"]] or [""]
 
 
 def _decode(text: bytes) -> str:

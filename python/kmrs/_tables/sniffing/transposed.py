@@ -1,50 +1,52 @@
 """Noticing a table that has a row for each test and a column for each part."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
 from kmrs._base.arrays import Doubles
 from kmrs._tables import cells, units
-from kmrs._tables.options import Options
-from kmrs._tables.rows import labels
+from kmrs._tables.layout import Guess, Layout
 from kmrs._tables.sheet import Sheet
-from kmrs._tables.spelling import clean
-from kmrs._tables.vocabulary import kind_of
+from kmrs._tables.spelling import clean, is_word
+from kmrs._tables.vocabulary import NAMES_LABEL, kind_of, says
 
 _MOST_ROWS, _MOST_COLUMNS, _LEAST_COLUMNS = 100, 60, 8
 _MOST_LEADING_COLUMNS = 3
 
 
-def check(sheet: Sheet, options: Options) -> Sheet:
+def doubt_transposed(sheet: Sheet, layout: Layout) -> Guess[bool]:
     """Refuse a table of tests that seems transposed. Others, such as time series, get a note."""
-    if options.transposed is not None or options.columns or not _is_transposed(sheet, options):
-        return sheet
     doubt = (
         "seems to have a row for each test and a column for each part; use --transposed if so, "
         "and --no-transposed if not"
     )
-    if options.datalog or re.match(r"(?i)test|param", sheet.all_names[0]):
-        raise ValueError(f"it {doubt}")
-    return replace(sheet, notes=[*sheet.notes, f"The table {doubt}."])
+    if not layout.columns and _is_transposed(sheet, layout):
+        if layout.datalog or re.match(r"(?i)test|param", sheet.all_names[0]):
+            raise ValueError(f"it {doubt}")
+        sheet.notes.append(f"The table {doubt}.")
+    return False, ""
 
 
-def _is_transposed(sheet: Sheet, options: Options) -> bool:
+def _is_transposed(sheet: Sheet, layout: Layout) -> bool:
     rows, width = len(sheet.row_numbers), len(sheet.columns)
-    if width < _LEAST_COLUMNS or rows < 2 or any(column.is_test for column in sheet.columns):
+    if (
+        width < _LEAST_COLUMNS
+        or rows < 2
+        or any(column.is_test or column.vector for column in sheet.columns)
+    ):
         return False
     # Parts are named alike, as 1, 2, 3 or D01, D02, D03.
     are_numbered = _are_alike(sheet.all_names[width // 2 :])
-    if not options.datalog and not (are_numbered and width > rows):
+    if not layout.datalog and not (are_numbered and width > rows):
         return False
     for name, column in zip(sheet.all_names, sheet.columns[:_MOST_LEADING_COLUMNS], strict=False):
         texts = cells.as_text(column.cells[:_MOST_ROWS]).to_pylist()
-        if 2 * len(set(filter(labels.is_word, texts))) <= len(texts):
+        if 2 * len(set(filter(is_word, texts))) <= len(texts):
             continue
         if len(set(map(kind_of, texts)) & {"site", "x", "y", "bin", "hard bin", "soft bin"}) > 1:
             return True
-        may_be_tests = labels.labels_names(name) or not _are_alike(texts)
+        may_be_tests = says(NAMES_LABEL, name) or not _are_alike(texts)
         return (may_be_tests or re.match(r"(?i)t(est)?[\W_]?\d", texts[-1]) is not None) and (
             _rows_are_tests(_sample(sheet), are_numbered)
         )

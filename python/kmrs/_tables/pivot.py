@@ -9,46 +9,26 @@ from kmrs._base.arrays import Integers
 from kmrs._base.columns import listing
 from kmrs._tables import cells, units
 from kmrs._tables.arrow import pa
-from kmrs._tables.options import MOST_SHEET_CELLS, Options, check_width, most_cells
-from kmrs._tables.shapes.long_format import MOST_REPEATS, TEST_NUMBER, Rows
+from kmrs._tables.bounds import MOST_CELLS, check_width, most_cells
+from kmrs._tables.layout import Layout
 from kmrs._tables.sheet import Column, Sheet
+from kmrs._tables.sniffing.long_format import MOST_REPEATS, Rows
 from kmrs._tables.spelling import clean, is_number
 from kmrs._tables.table import find_columns
-from kmrs._tables.vocabulary import FAIL_WORDS, PASS_WORDS, kind_of, squeezed
+from kmrs._tables.vocabulary import FAIL_WORDS, PASS_WORDS, TEST_NUMBER, kind_of, says, squeezed
 
 
-def widened(sheet: Sheet, options: Options) -> Sheet:
+def widened(sheet: Sheet, layout: Layout) -> Sheet:
     """Return the sheet with a row for each part, or as it is if it is not in the long format."""
-    if options.long is False or sheet.columns[-1].is_test:
-        return sheet
     rows = Rows(sheet)
-    if options.long:
-        *tests, value = find_columns(options.long, rows.names)
-    elif found := rows.guess(options.datalog):
-        *tests, value = found
-    else:
-        if options.datalog and options.columns is None and rows.has_limits_by_row():
-            raise ValueError(
-                "its limits change from row to row, as in a table with a row for each part and "
-                "test; name the columns of tests and readings with --long, or use --long none"
-            )
+    if (
+        not (names := layout.settle("long", lambda: rows.guess(layout)))
+        or sheet.columns[-1].is_test
+    ):
         return sheet
-    keys = find_columns(options.part, rows.names) if options.part else rows.part_columns(tests)
-    if not options.long and _names_any(options, rows.names[value]):
-        return sheet
-    if not keys and not options.long and not options.datalog:
-        return sheet
-    if not keys:
-        raise ValueError(
-            f"it seems to have a row for each part and {rows.names[tests[0]]!r}, but no column "
-            "tells the parts apart; name it with --part, or use --long none"
-        )
-    return _pivot(rows, keys, tests if options.long else rows.qualified(keys, tests), value)
-
-
-def _names_any(options: Options, value: str) -> bool:
-    """Whether the user chose the column of values itself, and so wants the rows as they are."""
-    return any(value.lower() in name.lower().split(",") for name in options.columns or ())
+    *tests, value = find_columns(names, rows.names)
+    keys = layout.part or layout.settle("keys", lambda: rows.guess_keys(tests))
+    return _pivot(rows, find_columns(keys, rows.names), tests, value)
 
 
 def _pivot(rows: Rows, keys: list[int], tests: list[int], value: int) -> Sheet:
@@ -60,15 +40,16 @@ def _pivot(rows: Rows, keys: list[int], tests: list[int], value: int) -> Sheet:
     ]
     if rows.repeats(*keys, *tests) > MOST_REPEATS:
         parts = cells.combine([parts, _occurrences(cells.combine([parts, columns]))])
-    elif repeats := rows.count - rows.distinct(*keys, *tests):
-        notes.append(f"Readings that were taken again, of which the last counts: {repeats:,}.")
     shape = int(columns.max()) + 1, int(parts.max()) + 1
     check_width(shape[0])
-    if shape[0] * shape[1] > min(most_cells(rows.count), max(MOST_SHEET_CELLS, 4 * rows.count)):
+    if shape[0] * shape[1] > min(most_cells(rows.count), max(MOST_CELLS, 4 * rows.count)):
         raise ValueError("its parts have hardly any tests in common; check --long and --part")
     sources = np.full(shape, -1)
     is_trusted = ~np.isin(sheet.row_numbers, list(sheet.misshapen))
     np.maximum.at(sources, (columns, parts), np.where(is_trusted, np.arange(rows.count), -1))
+    fates = {"used": int((sources >= 0).sum()), "do not fit the columns": int((~is_trusted).sum())}
+    fates["were taken again, and the last counts"] = rows.count - sum(fates.values())
+    notes += [f"Readings that {fate}: {fates[fate]:,}." for fate in list(fates)[1:] if fates[fate]]
 
     facts = dict(_facts(rows, parts, sources, {*tests, value}))
     name_rows = cells.last_rows(columns)
@@ -82,6 +63,7 @@ def _pivot(rows: Rows, keys: list[int], tests: list[int], value: int) -> Sheet:
         row_numbers=sheet.row_numbers[np.unique(parts, return_index=True)[1]],
         notes=sheet.notes + notes,
         misshapen={},
+        accounts=sheet.accounts | {"readings": fates},
     )
 
 
@@ -99,7 +81,7 @@ def _facts(
     """Yield the columns that are about a part and not about one of its tests."""
     last = cells.last_rows(parts)
     for at, (name, column) in enumerate(zip(rows.names, rows.sheet.columns, strict=True)):
-        if at in used or at == rows.unit or TEST_NUMBER.fullmatch(squeezed(name)):
+        if at in used or at == rows.unit or says(TEST_NUMBER, name):
             continue
         codes, texts = cells.factorize(column.cells)
         words = [squeezed(text) for text in texts[:10]]

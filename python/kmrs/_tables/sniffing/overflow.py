@@ -2,68 +2,68 @@
 
 import math
 import re
-from typing import Literal
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from kmrs._base.arrays import Doubles, Flags
+from kmrs._tables.layout import Guess
+from kmrs._tables.spelling import BEYOND_ANY_READING
 
 # SCPI instruments write 9.9e37 for infinity and 9.91e37 for "not a number".
 _SCPI_CODES = 9.9e37, -9.9e37, 9.91e37, -9.91e37
-BEYOND_ANY_READING = 1e30
 _LARGEST_ORDINARY = 1e20
 
 _NINES = re.compile(r"-?9\.9+0*e.*")
 _LEAST_REPEATS = 3
 _LEAST_DISTINCT_READINGS = 8
-# So many values at either end are looked at.
+# This many values at either end are looked at.
 _ENDS = 4
 
 
-def find_codes(readings: Doubles, given: tuple[float, ...] | Literal[False] | None) -> Doubles:
-    """Return the values in a column that are no readings: the given ones, and the obvious ones."""
-    if given is False:
-        return np.empty(0)
-    values, counts = np.unique(readings[np.isfinite(readings)], return_counts=True)
-    is_code = (np.abs(values) >= BEYOND_ANY_READING) | _are_among(values, given or ())
-    rest = np.flatnonzero(~is_code)
-    for at in np.union1d(rest[:_ENDS], rest[-_ENDS:]):
-        is_nines = _is_nines(values[at], counts[at])
-        if is_nines or (counts[at] >= _LEAST_REPEATS and _is_round(values[at])):
-            others = values[rest[rest != at]]
-            is_code[at] = _stands_apart(values[at], others, is_nines)
-    codes: Doubles = values[is_code]
-    return codes
-
-
-def without_codes(readings: Doubles, given: tuple[float, ...]) -> Doubles:
-    """Return a column of any table with NaN for the given codes, and for those beyond doubt."""
-    is_code = _are_among(readings, given)
-    if (is_huge := np.abs(readings) >= BEYOND_ANY_READING).any():
+def guess_codes(readings: Doubles, limits: Doubles, is_datalog: bool) -> Guess[list[float]]:
+    """Any table may hold a true 999, so only a datalog loses what merely looks like a code."""
+    if not is_datalog and readings.max() < BEYOND_ANY_READING > -readings.min():
+        return [], ""
+    sizes = np.abs(readings)
+    huge = np.unique(readings[(sizes >= BEYOND_ANY_READING) & (sizes < np.inf)])
+    if len(huge) and not is_datalog:
         # True values of that size would be many different ones, or have others near them.
-        ordinary = np.abs(readings[~is_huge])
-        is_apart = (ordinary < _LARGEST_ORDINARY).any() and not (
-            ordinary >= _LARGEST_ORDINARY
-        ).any()
-        are_codes = is_apart and len(np.unique(readings[is_huge])) <= _ENDS
-        is_code |= is_huge if are_codes else _are_among(readings, _SCPI_CODES)
-    return np.where(is_code, np.nan, readings) if is_code.any() else readings
+        ordinary = sizes[sizes < BEYOND_ANY_READING]
+        is_apart = len(huge) <= _ENDS and len(ordinary) and ordinary.max() < _LARGEST_ORDINARY
+        huge = huge[are_among(huge, _SCPI_CODES) | bool(is_apart)]
+    codes: list[float] = huge.tolist()
+    if is_datalog:
+        low, high = limits
+        is_unlimited = bool(np.isnan(limits).all())
+        codes += (at for at in _far_ends(readings) if is_unlimited or at < low or at > high)
+    return codes, "they lie far from the readings, and outside any limits" * bool(codes)
 
 
 def far_nines(readings: Doubles) -> list[float]:
     """Return the ends of a column that are runs of nines, and lie far from its other values."""
     ends = {float(extreme.reduce(readings)) for extreme in (np.fmin, np.fmax)}
     nines = [end for end in sorted(ends) if math.isfinite(end) and _is_nines(end, 2)]
-    return [end for end in nines if end in find_codes(readings, None)]
+    return [end for end in nines if end in _far_ends(readings)]
 
 
-def _are_among(values: Doubles, codes: tuple[float, ...]) -> Flags:
-    are_among = np.zeros(len(values), bool)
+def are_among(values: Doubles, codes: Iterable[float]) -> Flags:
+    found = np.zeros(len(values), bool)
     for code in codes:
         # A file may hold it in single precision.
         with np.errstate(over="ignore"):
-            are_among |= (values == code) | (values == float(np.float32(code)))
-    return are_among
+            found |= (values == code) | (values == float(np.float32(code)))
+    return found
+
+
+def _far_ends(readings: Doubles) -> Iterator[float]:
+    values, counts = np.unique(readings[np.abs(readings) < BEYOND_ANY_READING], return_counts=True)
+    places = range(len(values))
+    for at in sorted({*places[:_ENDS], *places[-_ENDS:]}):
+        is_nines = _is_nines(value := float(values[at]), counts[at])
+        is_chosen = is_nines or (counts[at] >= _LEAST_REPEATS and _is_round(value))
+        if is_chosen and _stands_apart(value, np.delete(values, at), is_nines):
+            yield value
 
 
 def _is_nines(value: float, count: int) -> bool:

@@ -1,26 +1,25 @@
 """Which columns of a table with a row for each part and test hold the part, test and reading."""
 
-import re
 from functools import cached_property
 
 import numpy as np
 
 from kmrs._base.arrays import Integers
 from kmrs._tables import cells, numbers
-from kmrs._tables.rows import labels
-from kmrs._tables.rows.labels import has_digit
+from kmrs._tables.layout import Guess, Layout, NamesOrOff
 from kmrs._tables.sheet import Sheet, tidy
-from kmrs._tables.table import fold
-from kmrs._tables.vocabulary import kind_of, squeezed
-
-_TEST = "(?:test|t|param(?:eter)?|item|testitem|meas(?:urement)?|characteristic|variable|step)"
-_TEST_NAME = re.compile(f"{_TEST}(?:name|nam|txt|text|label|desc(?:ription)?)?|name|signal|merkmal")
-TEST_NUMBER = re.compile(f"{_TEST}(?:id|no|nr|num|number)")
-_QUALIFIER = re.compile(r"(?:pin|condition|corner|vdd|vcc|supply)(?:name)?|temp(?:erature)?")
-_VALUE = re.compile(
-    "(?:test|meas(?:ured|urement)?|param(?:eter)?)?(?:value|val|result|reading|data)"
-    "|meas(?:ured|urement)?|actual|messwert|wert"
+from kmrs._tables.spelling import has_digit, is_whole
+from kmrs._tables.table import find_columns, fold
+from kmrs._tables.vocabulary import (
+    QUALIFIER,
+    TEST_NAME,
+    TEST_NUMBER,
+    VALUE,
+    kind_of,
+    label_of,
+    says,
 )
+
 _MOST_COLUMNS = 50
 # More repeats than this are not parts that were tested again.
 MOST_REPEATS = 0.25
@@ -48,11 +47,11 @@ class Rows:
     def repeats(self, *columns: int) -> float:
         return 1 - self.distinct(*columns) / self.count
 
-    def named(self, pattern: re.Pattern[str]) -> list[int]:
-        return [at for at, name in enumerate(self.names) if pattern.fullmatch(squeezed(name))]
+    def named(self, pattern: str) -> list[int]:
+        return [at for at, name in enumerate(self.names) if says(pattern, name)]
 
     def meaning(self, *meanings: str) -> int | None:
-        found = (at for at, name in enumerate(self.names) if labels.meaning([name]) in meanings)
+        found = (at for at, name in enumerate(self.names) if label_of(name) in meanings)
         return next(found, None)
 
     @cached_property
@@ -60,7 +59,7 @@ class Rows:
         """The column of units. One that is called "Unit" may also number the parts."""
         for at, name in enumerate(self.names):
             texts = cells.sample(cells.as_text(self.sheet.columns[at].cells[:1000]))
-            if labels.meaning([name]) == "unit" and 2 * sum(map(has_digit, texts)) <= len(texts):
+            if label_of(name) == "unit" and 2 * sum(map(has_digit, texts)) <= len(texts):
                 return at
         return None
 
@@ -70,12 +69,38 @@ class Rows:
         faults = None, "numbers with differing units"
         return [at for at, glimpse in enumerate(glimpses) if glimpse.fault in faults]
 
-    def guess(self, is_datalog: bool) -> tuple[int, int] | None:
+    def guess(self, layout: Layout) -> Guess[NamesOrOff]:
+        """Return the columns that name the tests, and last that of the readings."""
+        pair = None if self.sheet.columns[-1].is_test else self._pair(layout.datalog)
+        if not pair and layout.datalog and layout.columns is None and self._has_limits_by_row():
+            raise ValueError(
+                "its limits change from row to row, as in a table with a row for each part and "
+                "test; name the columns of tests and readings with --long, or use --long none"
+            )
+        # Whoever chooses the column of readings itself wants the rows as they are.
+        chosen = ",".join(layout.columns or ()).lower().split(",")
+        if not pair or self.names[pair[1]].lower() in chosen:
+            return False, ""
+        keys = find_columns(layout.part or (), self.names) or self.part_columns([pair[0]])
+        if not keys and not layout.datalog:
+            return False, ""
+        columns = [*(self._qualified(keys, [pair[0]]) if keys else pair[:1]), pair[1]]
+        return tuple(self.names[at] for at in columns), "a few names repeat, each with a reading"
+
+    def guess_keys(self, tests: list[int]) -> Guess[tuple[str, ...]]:
+        if not (keys := self.part_columns(tests)):
+            raise ValueError(
+                f"it seems to have a row for each part and {self.names[tests[0]]!r}, but no column "
+                "tells the parts apart; name it with --part, or use --long none"
+            )
+        return tuple(self.names[at] for at in keys), "they repeat for each test"
+
+    def _pair(self, is_datalog: bool) -> tuple[int, int] | None:
         """Return the columns of the tests' names and of the values."""
         if self.sheet.names is None or len(self.names) > _MOST_COLUMNS:
             return None
-        for test in self.named(_TEST_NAME) + self.named(TEST_NUMBER):
-            if values := [at for at in self.named(_VALUE) if at != test and at in self.numeric]:
+        for test in self.named(TEST_NAME) + self.named(TEST_NUMBER):
+            if values := [at for at in self.named(VALUE) if at != test and at in self.numeric]:
                 value = max(values, key=self.distinct)
                 if self._lists_tests(test) and self.distinct(value) > 2:
                     # Parts that repeat under conditions may have several readings in each row.
@@ -90,7 +115,7 @@ class Rows:
                         return test, readings[0]
         return None
 
-    def has_limits_by_row(self) -> bool:
+    def _has_limits_by_row(self) -> bool:
         low, high = self.meaning("low"), self.meaning("high")
         return (
             low is not None and high is not None and 1 < self.distinct(low, high) < self.count / 4
@@ -117,7 +142,7 @@ class Rows:
 
     def _counts_rows(self, column: int) -> bool:
         texts = cells.as_text(self.sheet.columns[column].cells[:100]).to_pylist()
-        return all(map(labels.is_whole, texts)) and self.distinct(column) == self.count
+        return all(map(is_whole, texts)) and self.distinct(column) == self.count
 
     def part_columns(self, tests: list[int]) -> list[int]:
         """Return the columns that together tell the parts apart."""
@@ -137,9 +162,9 @@ class Rows:
         others = [at for at in of_kind(None, "time") if self.repeats(*scope, at, *tests) < 0.1]
         return [*scope, min(others, key=self.distinct)] if others else []
 
-    def qualified(self, keys: list[int], tests: list[int]) -> list[int]:
+    def _qualified(self, keys: list[int], tests: list[int]) -> list[int]:
         """Add the test's number, pin or condition, where its name alone stands for several."""
-        for at in self.named(_QUALIFIER) + self.named(TEST_NUMBER):
+        for at in self.named(QUALIFIER) + self.named(TEST_NUMBER):
             pairs = self.distinct(*keys, *tests)
             is_few = self.distinct(*tests, at) <= self.count / 2
             if is_few and self.distinct(*keys, *tests, at) >= pairs + self.distinct(*keys) / 2:

@@ -1,6 +1,6 @@
 """The carried columns that groups of parts might follow: wafers, testers, times and the like."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -9,32 +9,32 @@ from numpy.typing import NDArray
 from kmrs._base.arrays import Doubles
 from kmrs._tables import cells
 from kmrs._tables.arrow import pa, pc
-from kmrs._tables.datalog.log import Log
-from kmrs._tables.sheet import Array
+from kmrs._tables.numbers import numbers_of
+from kmrs._tables.sheet import Array, Sheet
+from kmrs._tables.vocabulary import BINS, FLAGS
 
-_NEVER = "x", "y", "pass", "fail", "result", "hard bin", "soft bin", "bin", "record"
+_NEVER = "x", "y", *FLAGS, *BINS, "record", "serial", "counter"
 _DAYS = "%Y/%m/%d", "%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y", "%d/%m/%Y", "%d-%b-%Y"
 _HOURS = "%H:%M:%S", "%H:%M"
 _FORMATS = [*(day + gap + hour for day in _DAYS for gap in " -" for hour in _HOURS), *_HOURS]
 
 
-def find_groupings(log: Log, carried: Iterable[int]) -> dict[str, NDArray[Any]]:
-    """Return labels as objects, and quantities and times as floats."""
-    groupings = {}
-    for at in carried:
-        kind, column = log.kinds.get(at), log.sheet.columns[at]
-        if kind in _NEVER or column.is_test or "bin" in log.names[at].lower():
+def find_groupings(sheet: Sheet, carried: dict[str, str]) -> Iterator[tuple[str, NDArray[Any]]]:
+    """Yield labels as objects, and quantities and times as floats."""
+    for at, (name, column) in enumerate(zip(sheet.all_names, sheet.columns, strict=True)):
+        is_fact = (
+            carried.get(name, "position") in ("position", "pass flag") or "bin" in name.lower()
+        )
+        if is_fact or column.role in _NEVER or column.is_test:
             continue
-        if (distinct := log.distinct(at)) < 2:
+        if (distinct := len(cells.factorize(column.cells)[1])) < 2:
             continue
-        is_few = distinct <= len(log) / 4
-        if at in log.values and kind in ("test time", "time"):
-            groupings[log.names[at]] = log.values[at]
-        elif at not in log.values and (seconds := _seconds(column.cells)) is not None:
-            groupings[log.names[at]] = seconds
-        elif is_few and kind not in ("serial", "counter"):
-            groupings[log.names[at]] = log.labels(at)
-    return groupings
+        if (seconds := _seconds(column.cells)) is not None:
+            yield name, seconds
+        elif column.role in ("test time", "time") and not (found := numbers_of(sheet, at))[1].fault:
+            yield name, found[0]
+        elif distinct <= len(column.cells) / 4:
+            yield name, cells.as_labels(column.cells)
 
 
 def _seconds(column: Array) -> Doubles | None:

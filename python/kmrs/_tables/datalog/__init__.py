@@ -1,1 +1,0 @@
-"""Testers' logs: what their columns mean, and a row for every part."""

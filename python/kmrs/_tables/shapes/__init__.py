@@ -1,1 +1,0 @@
-"""Tables that do not have a row for each part."""

@@ -1,0 +1,1 @@
+"""All guesses about a file. Each returns an entry of its layout, with the evidence."""
