@@ -45,26 +45,25 @@ def as_sites(labels: NDArray[Any]) -> NDArray[Any]:
     return labels.astype(int if are_numbers else str)
 
 
-def find_passes(log: Log, X: Doubles, limits: Doubles) -> Iterator[tuple[str, Fact]]:
+def find_passes(log: Log, X: Doubles, limits: Doubles) -> Fact | None:
     layout = log.layout
     if layout.passed is False:
-        return
+        return None
     is_within: Flags = np.asarray(~is_beyond(X, limits).any(axis=1))
     columns = log.find(layout.settle("passed", lambda: passing.guess_passed(log, is_within)))[:1]
     good = layout.settle("passing", lambda: passing.guess_passing(log, columns, is_within))
-    for at in columns:
-        codes, texts = cells.factorize(log.sheet.columns[at].cells)
-        passed = np.isin(list(map(passing.plain, texts)), list(map(passing.plain, good)))[codes]
-        if layout.pass_bins or kind_of(log.names[at]) in BINS:
-            yield "passed", Fact(passed, f"bin {' or '.join(good)} of {log.quoted(columns)}")
-            return
-        # A part without a verdict is as good as its bin, or else as its readings.
-        for bins in map(log.codes, log.of_role(*BINS)[: int(passed.any())]):
-            is_within = np.isin(bins, bins[passed])
-        is_blank = np.array([not any(map(str.isalnum, text)) for text in texts])[codes]
-        yield "passed", Fact(np.where(is_blank, is_within, passed), log.quoted(columns))
-    if not columns and np.isfinite(limits).any():
-        yield "passed", Fact(is_within, "the limits")
+    if not columns:
+        return Fact(is_within, "the limits") if np.isfinite(limits).any() else None
+    codes, texts = cells.factorize(log.sheet.columns[columns[0]].cells)
+    passed = np.isin(list(map(passing.plain, texts)), list(map(passing.plain, good)))[codes]
+    if layout.pass_bins or kind_of(log.names[columns[0]]) in BINS:
+        return Fact(passed, f"bin {' or '.join(good)} of {log.quoted(columns)}")
+    # A part without a verdict is as good as its bin, or else as its readings.
+    if passed.any() and log.of_role(*BINS):
+        bins = log.codes(log.of_role(*BINS)[0])
+        is_within = np.isin(bins, bins[passed])
+    is_blank = np.array([not any(map(str.isalnum, text)) for text in texts])[codes]
+    return Fact(np.where(is_blank, is_within, passed), log.quoted(columns))
 
 
 def find_origins(log: Log) -> dict[str, NDArray[Any]]:

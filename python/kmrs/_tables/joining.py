@@ -32,7 +32,8 @@ def join(files: Sequence[str], tables: Sequence[Table], layout: Layout) -> Table
             raise ValueError(f"{files[0]} and {file} have no test in common; check names and units")
     rare = [name for name in columns if any(fold(name) not in own for own in tests)]
     unused = ", and that are not clustered" * (not layout.datalog)
-    doubts += [f"Tests that not every file has{unused}: {listing(rare)}."] * bool(rare)
+    if rare:
+        doubts.append(f"Tests that not every file has{unused}: {listing(rare)}.")
 
     tables = [converted(table, units) for table in tables]
     sheet, widened = _joined_sheet(files, tables), [table._widened(columns) for table in tables]
@@ -110,9 +111,8 @@ def joined_facts(tables: Sequence[Table], fact: str) -> NDArray[Any] | None:
         return None
 
     def stand_in(table: Table) -> NDArray[Any]:
-        # A file that was tested on one site alone still says which.
-        for name in table._of_role("site")[: fact == "site"]:
-            return table._labels(name)
+        if fact == "site" and (names := table._of_role("site")):
+            return table._labels(names[0])  # A file from one site alone still says which.
         unknown: Any = {"site": "", "position": [np.nan, np.nan], "passed": True}[fact]
         return np.repeat([unknown], len(table), axis=0)
 

@@ -10,7 +10,7 @@ from kmrs._base import checks
 
 T = TypeVar("T")
 Guess = tuple[T, str]
-"""A value and its evidence. The usual case needs none."""
+"""A value and its evidence. That is ignored if the value is false: nothing was found."""
 
 NamesOrOff = tuple[str, ...] | Literal[False] | None
 

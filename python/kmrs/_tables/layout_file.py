@@ -36,22 +36,22 @@ def as_text(layout: Layout) -> str:
 
 def _lines(layout: Layout) -> Iterator[str]:
     def line(key: str, value: Any, evidence: str) -> str:
-        entry = f"{key} = {json.dumps(value, ensure_ascii=False)}"
-        return f"{entry:32}  # {' '.join(evidence.split())}".removesuffix("  # ").rstrip()
+        return f"{key} = {json.dumps(value, ensure_ascii=False)}".ljust(32) + f"  # {evidence}"
 
     yield "# Edit this, and apply it with --layout. What it does not state is guessed."
     yield "[file]"
     for name in _TYPES:
-        if (value := getattr(layout, name)) is not None or name in layout.evidence:
-            # A guess that found nothing stays open for the next file.
-            evidence = layout.evidence.get(name, "as given")
-            yield "# " * (not evidence) + line(name, "" if value is None else value, evidence)
+        value, evidence = getattr(layout, name), layout.evidence.get(name)
+        if value is not None and (evidence is None or (value and evidence)):
+            yield line(name, value, evidence or "as given")
+        elif value is not None:  # A guess that found nothing stays open for the next file.
+            yield f"# {name} = {json.dumps(value)}"
     for section, (allowed, meaning) in _SECTIONS.items():
         choices = f" Choices: {', '.join(allowed[:_MOST_CHOICES])}." if allowed is not list else ""
         if (entries := getattr(layout, section)) is not None:
             yield from ["", f"[{section}]", *(f"# {text}" for text in wrap(meaning + choices, 98))]
             for key, value in entries.items():
-                if evidence := layout.evidence.get((section, key), "as given"):
+                if value and (evidence := layout.evidence.get((section, key), "as given")):
                     yield line(json.dumps(key, ensure_ascii=False), value, evidence)
 
 

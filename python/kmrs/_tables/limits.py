@@ -30,15 +30,15 @@ def read_limits(log: Log, at: int) -> tuple[Doubles, str]:
         return bool(is_set and 2 * is_beyond(readings, forms[form]).sum() < len(readings))
 
     def guess() -> Guess[str]:
-        # Beside a nominal value, limits that no reading keeps may be tolerances of any kind.
         form = next(filter(fits, forms), "with prefixes")
-        return form, "most readings keep them so" * (form != "with prefixes")
+        return form, "" if form == "with prefixes" else "most readings keep them so"
 
     limits = forms[form := log.layout.settle_for("limits", log.names[at], guess)]
     implied = next(filter(units.is_unit, map(units.limit_unit, cells[1::-1])), "")
     is_unset = limits[0] > limits[1] or not limits.any()
-    is_borne_out = form == "with prefixes" and fits(form) and not is_unset
-    return np.where(is_unset, np.nan, limits), units.split_prefix(implied)[1] * is_borne_out
+    if is_unset:
+        return forms["none"], ""
+    return limits, units.split_prefix(implied)[1] if form == "with prefixes" and fits(form) else ""
 
 
 def is_beyond(readings: Doubles, limits: Doubles) -> Flags:

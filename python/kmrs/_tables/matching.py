@@ -1,6 +1,6 @@
 """Which tests of several files are the same: by number, pin and unit, or else by name."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -67,17 +67,22 @@ def _tests(table: Table) -> list[Test]:
 def _matches(tests: list[Test], known: list[Test]) -> dict[Test, Test]:
     matches: dict[Test, Test] = {}
     is_mixed = len({test.number is None for test in (*tests, *known)}) > 1
-    for key in _KEYS + [lambda test: fold(test.name)] * is_mixed:
-        used, index = set(matches.values()), dict[Hashable, list[Test]]()
+    for key in [*_KEYS, lambda test: fold(test.name)] if is_mixed else _KEYS:
+        used, index = set(matches.values()), defaultdict(list)
         for other in known:
-            index.setdefault(key(other), []).extend([other] * (other not in used))
+            if other not in used:
+                index[key(other)].append(other)
         waiting = [test for test in tests if test not in matches]
         counts = Counter(map(key, waiting))
         for test in waiting:
-            alike = index.get(key(test), []) * (counts[key(test)] == 1)
-            alike = [at for at in alike if conversion(test.unit or at.unit, at.unit or test.unit)]
-            matches |= {test: alike[0]} if len(alike) == 1 else {}
+            alike = [at for at in index[key(test)] if _are_convertible(test.unit, at.unit)]
+            if len(alike) == counts[key(test)] == 1:
+                matches[test] = alike[0]
     return matches
+
+
+def _are_convertible(first: str, second: str) -> bool:
+    return not (first and second) or conversion(first, second) is not None
 
 
 def _renamed(table: Table, names: dict[str, str]) -> Table:

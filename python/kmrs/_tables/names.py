@@ -14,7 +14,7 @@ def merged(names: Sequence[str], row: Sequence[str], kind: str, is_above: bool) 
         pairs = zip(*((row, names) if is_above else (names, row)), strict=True)
         # A group ends at a column that has a name of its own and nothing below it.
         groups = accumulate(
-            pairs, lambda last, at: (at[0] or last[0] * all([last[1], at[1]]), at[1])
+            pairs, lambda last, at: (at[0] or (last[1] and at[1] and last[0]), at[1])
         )
         return [name if group == name else f"{group} {name}".strip() for group, name in groups]
     # A header may have only numbers or units for the tests, or a label above a second one.

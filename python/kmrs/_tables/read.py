@@ -127,8 +127,8 @@ def make_layout(layout: PathLike | None = None, **options: Any) -> Layout:
     given = {name: value for name, value in options.items() if value is not None}
     entries = {} if layout is None else entries_in(checks.path("layout", layout))
     if not checks.switch("datalog", given.get("datalog"), False):
-        for name in filter(given.__contains__, ONLY_FOR_DATALOGS):
-            raise ValueError(f"{name} is only found in a datalog; add datalog=True")
+        if misplaced := [name for name in ONLY_FOR_DATALOGS if name in given]:
+            raise ValueError(f"{misplaced[0]} is only found in a datalog; add datalog=True")
         entries = {name: entries[name] for name in entries if name not in ONLY_FOR_DATALOGS}
     if given.keys() & {"passed", "pass_bins"}:
         entries.pop("passing", None)

@@ -111,14 +111,15 @@ def _evidence(is_repeated: Flags, passed: Flags | None, *, is_named: bool) -> st
     if had_failed and (is_named or not is_restart):
         return "most of the parts that come again had failed"
     is_few = is_named and is_repeated.mean() <= _FEW and not is_restart
-    return "few and scattered parts come again" * bool(is_few)
+    return "few and scattered parts come again" if is_few else ""
 
 
 def _identities(table: Table, layout: Layout, *, is_scoped: bool) -> Iterator[Identity]:
     """Yield the ways to tell parts apart, the surest first."""
     batch = [name for name in [layout.batch_column] if name and has_column(name, table._names)]
     origins = [table._origin(name) for name in ("lot", "wafer") if name in (table._origins or {})]
-    scope = [*origins, *map(table._labels, table._of_role("lot", "wafer") + batch)] * is_scoped
+    columns = map(table._labels, table._of_role("lot", "wafer") + batch)
+    scope = [*origins, *columns] if is_scoped else []
     marks = {key: rows[table.is_complete] for key, rows in (table._sheet.supersedes or {}).items()}
     unmarked = np.zeros(len(table), bool)
 

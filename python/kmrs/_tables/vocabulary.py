@@ -129,7 +129,7 @@ def label_of(cell: str) -> str | None:
     """Return what a row with this label holds."""
     for sign, word in (r"^[+](?= ?t)", "upper"), ("^-(?= ?t)", "lower"), ("(?<=test) ?#", "no"):
         cell = re.sub(sign, word, cell.lower())
-    return _first_match(_ROW_LABELS.items(), squeezed(cell) * (len(cell) < 40))
+    return _first_match(_ROW_LABELS.items(), squeezed(cell)) if len(cell) < 40 else None
 
 
 def _first_match(patterns: Iterable[tuple[str, str]], letters: str) -> str | None:

@@ -62,7 +62,7 @@ def _read_rows(content: bytes, lines: list[str], delimiter: str, layout: Layout)
     if formulas.has_guards(content):
         cells = list(map(formulas.unguarded, cells))
     # Between spaces, an empty cell leaves no trace and shifts the others.
-    sheet, _ = frame.sheet(cells, width, least_cells=width * (delimiter == " "))
+    sheet, _ = frame.sheet(cells, width, least_cells=width if delimiter == " " else 0)
     sheet.misshapen = {
         frame.first + row + 1: f"has {own} cells instead of {expected}"
         for row, own in widths.items()

@@ -71,7 +71,9 @@ class Frame:
         stated = {kinds[at]: texts[at] for at in reversed(kinds) if len(texts[at]) >= least_cells}
         specified = (cells_of(stated.get(at, []), range(len(kept))) for at in _SPECIFIED)
         columns = [
-            Column(own, own, low=low, high=high, nominal=nominal, unit=unit * is_unit(unit))
+            Column(
+                own, own, low=low, high=high, nominal=nominal, unit=unit if is_unit(unit) else ""
+            )
             for own, low, high, nominal, unit in zip(kept, *specified, strict=True)
         ]
         fates = Counter(kinds.values()) + Counter(names=int(names is not None))
@@ -79,7 +81,7 @@ class Frame:
         fates["empty"] = self.first + total - fates.total()
         others = [at for at in kinds if kinds[at] not in ("names", "group")]
         listed = listing([f"{at + 1}: {first_cell(texts[at])[:24]}" for at in others], 12)
-        notes = [f"Rows taken for titles, units, limits or totals: {listed}."] * bool(others)
+        notes = [f"Rows taken for titles, units, limits or totals: {listed}."] if others else []
         pairs = {at + 1: _key_and_value(texts[at]) for at in others if kinds[at] == "remark"}
         titles = [(number, pair[0], pair[1]) for number, pair in pairs.items() if len(pair) == 2]
         sheet = Sheet(names, columns, rows + self.first + 1, "", notes, accounts={"rows": fates})
@@ -108,9 +110,8 @@ class Frame:
         labels = {at: as_text(cells[0][at - self.first :][:1])[0].as_py() for at in below}
         others = pa.array(list(filter(is_word, labels.values())), pa.string())
         named = as_text(cells[0] if below else cells[0][:0])
-        shared = set(
-            named.filter(pc.and_(pc.is_in(named, others), is_part[: len(named)])).to_pylist()
-        )
+        is_shared = pc.and_(pc.is_in(named, others), is_part[: len(named)])
+        shared = set(named.filter(is_shared).to_pylist())
         shared |= {row[0] for row in self.head[: self.first] if row}
         parts = filled[is_part[filled]] + self.first
         end, last_part = self.first + filled.max(initial=-1) + 1, parts.max(initial=0)
@@ -131,13 +132,9 @@ class Frame:
         everywhere = range(max(width, len(names)))
         for at in sorted(kinds, key=lambda at: (at < header, abs(at - header))):
             if kinds[at] in ("names", "group") and at < self.first:
-                pair = (
-                    cells_of(list(map(clean, row)), everywhere) for row in (names, self.head[at])
-                )
-                names = merged(next(pair), next(pair), kinds[at], at < header)
-        names = [name.lstrip("#") if name.startswith("# ") else name for name in names[:1]] + names[
-            1:
-        ]
+                names = cells_of(list(map(clean, names)), everywhere)
+                names = merged(names, cells_of(self.head[at], everywhere), kinds[at], at < header)
+        names = [*(re.sub("^# ", "", name) for name in names[:1]), *names[1:]]
         used = next((at + 1 for at in range(width)[::-1] if sample(cells[at][:1000], 1000)), 0)
         while names and not clean(names[-1]) and len(names) >= used:
             names.pop()
@@ -145,7 +142,7 @@ class Frame:
         if len(names) == used - 1 and len(self.names) < width:
             firsts = sample(cells[0][:1000], 1000)
             are_names = all(cell.isdecimal() or not is_number(cell) for cell in firsts)
-            names = [""] * (are_names and len(set(firsts)) == len(firsts)) + names
+            names = ["", *names] if are_names and len(set(firsts)) == len(firsts) else names
         return names + [""] * (len(cells) - len(names))
 
     def _row(self, cells: list[Array], at: int) -> Row:

@@ -57,7 +57,7 @@ def read_datalog(chunks: Iterable[bytes], is_text: bool) -> Sheet:
     logged = len(parts["id"]) + sum(accounts.get("parts", {}).values())
     accounts = summed([accounts, {"parts": {"not logged": contents["stated_parts"] - logged}}])
     ending = f"The file is cut off, or lacks its closing record; it has {logged:,} parts."
-    notes = [ending] * contents["is_cut_off"]
+    notes = [ending] if contents["is_cut_off"] else []
     notes += [
         f"{text}: {count:,}."
         for (things, fate), text in _LOSSES.items()

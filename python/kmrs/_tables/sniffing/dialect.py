@@ -86,7 +86,7 @@ def guess_decimal(texts: list[list[str]], wanted: dict[str, int], delimiter: Any
     unclear = ((text, name) for name, at in wanted.items() if not shown[at] for text in texts[at])
     doubtful = {at[0][-4]: at for at in list(unclear)[::-1] if is_ambiguous(at[0])}
     if not doubtful or (set(doubtful) == {"."} and not marks):
-        return "." * (not marks), ""
+        return "" if marks else ".", ""
     if set(doubtful) == {","} and delimiter == ";" and not marks:
         return ",", "semicolons go with decimal commas"
     text, name = doubtful.get(",") or doubtful["."]
@@ -103,4 +103,4 @@ def guess_sheet(counts: dict[str, int]) -> Guess[str]:
         raise ValueError("no sheet holds a number")
     if len(tables) > 1:
         raise ValueError(f"several sheets hold tables, so name one with --sheet: {listing(tables)}")
-    return tables[0], "no other has nearly as many numbers" * (len(counts) > 1)
+    return tables[0], "no other has nearly as many numbers" if len(counts) > 1 else ""

@@ -121,7 +121,7 @@ def _spans(upper: Row, lower: Row, profile: Profile) -> bool:
 
 def _has_names(row: Row, profile: Profile, *, is_first: bool) -> bool:
     # R leaves out the name of the first column. Among plain numbers, "5V" is a name.
-    values = profile.values([""] * (len(row) == profile.width - 1) + list(row))
+    values = profile.values(["", *row] if len(row) == profile.width - 1 else row)
     last = profile.values(profile.body[-1])
     is_value = is_number if sum(map(is_numeric, last)) == sum(map(is_number, last)) else is_numeric
     numbers = list(filter(is_value, values))
@@ -154,8 +154,8 @@ def _has_test_numbers(row: Row, profile: Profile) -> bool:
 def _is_numbering(row: Row, profile: Profile) -> bool:
     """Whether names are numbers: 0, 1, 2 as pandas gives them, or evenly spaced wavelengths."""
     values = list(filter(None, profile.values(row)))
-    steps = {float(b) - float(a) for a, b in pairwise(values * all(map(is_whole, values)))}
-    if len(steps) != 1 or min(steps) <= 0:
+    steps = {float(b) - float(a) for a, b in pairwise(filter(is_whole, values))}
+    if not all(map(is_whole, values)) or len(steps) != 1 or min(steps) <= 0:
         return False
     is_unlike_parts = not any(is_whole(part[profile.numeric[-1]]) for part in profile.body)
     if float(values[0]) == 0 and steps == {1}:

@@ -37,7 +37,7 @@ def guess_codes(readings: Doubles, limits: Doubles, is_datalog: bool) -> Guess[l
         low, high = limits
         is_unlimited = bool(np.isnan(limits).all())
         codes += (at for at in _far_ends(readings) if is_unlimited or at < low or at > high)
-    return codes, "they lie far from the readings, and outside any limits" * bool(codes)
+    return codes, "they lie far from the readings, and outside any limits"
 
 
 def far_nines(readings: Doubles) -> list[float]:

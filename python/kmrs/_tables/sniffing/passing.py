@@ -25,11 +25,11 @@ from kmrs._tables.vocabulary import (
 def guess_passed(log: Log, is_within: Flags) -> Guess[NamesOrOff]:
     """No column at all leaves the verdict to the limits."""
     unnamed = [at for at in log.of_role("text") if _has_verdicts(log, at)]
-    flags = log.of_role(*FLAGS) + unnamed * (len(unnamed) == 1)
+    flags = log.of_role(*FLAGS) + (unnamed if len(unnamed) == 1 else [])
     bins = sorted(log.of_role(*BINS), key=lambda at: "1" not in _spellings(log, at))
     columns = log.of_role(*BINS) if log.layout.pass_bins else flags + bins
     chosen = next(([at] for at in columns if _passing(log, at, is_within) is not None), [])
-    return log.named(chosen), "it is the first flag or bin whose values tell" * bool(chosen)
+    return log.named(chosen), "it is the first flag or bin whose values tell"
 
 
 def guess_passing(log: Log, columns: list[int], is_within: Flags) -> Guess[tuple[str, ...]]:
@@ -44,7 +44,7 @@ def guess_passing(log: Log, columns: list[int], is_within: Flags) -> Guess[tuple
             f"the values of {log.quoted(columns)} do not say which parts passed; name those that "
             "mean a pass with --pass-bins"
         )
-    return tuple(values or ()), "such words or bins mean a pass" * bool(values)
+    return tuple(values or ()), "such words or bins mean a pass"
 
 
 def plain(text: str) -> str:

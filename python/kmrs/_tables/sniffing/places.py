@@ -18,7 +18,7 @@ def guess_site(log: Log) -> Guess[NamesOrOff]:
     sockets = [at for at in log.of_role("device") if 4 * log.distinct(at) <= len(log)]
     named = log.of_role("head")[:1] + (log.of_role("site") or sockets)[:1]
     columns = log.named([at for at in named if log.distinct(at) > 1])
-    return columns or False, "they name heads or sites, and vary" * bool(columns)
+    return columns or False, "they name heads or sites, and vary"
 
 
 def guess_site_blocks(log: Log) -> Guess[str]:
@@ -40,8 +40,8 @@ def guess_site_blocks(log: Log) -> Guess[str]:
         cells.distinct(blocks, log.codes(other)) == log.distinct(other) == len(sizes)
         for other in log.of_role("lot", "wafer", *BINS)
     )
-    are_sites = bool(has_fixed_step or is_set_off) and not is_sorted
-    return log.names[at] * are_sites, "its numbers interleave in even blocks" * are_sites
+    are_sites = (has_fixed_step or is_set_off) and not is_sorted
+    return log.names[at] if are_sites else "", "its numbers interleave in even blocks"
 
 
 def guess_position(log: Log) -> Guess[NamesOrOff]:
@@ -53,4 +53,4 @@ def guess_position(log: Log) -> Guess[NamesOrOff]:
     places, sites = len(np.unique(known)), log.find(log.layout.site)
     least = max(2, log.distinct(*sites) if sites else 0)
     is_spread = places > least and places >= min(_LEAST_POSITIONS, len(known) / 4)
-    return is_spread and log.named(columns), f"they give {places:,} places" * is_spread
+    return is_spread and log.named(columns), f"they give {places:,} places"

@@ -55,8 +55,8 @@ def _by_cells(log: Log, at: int) -> Guess[str]:
         return fault or "not chosen", "a sample of its cells shows that"
     if column.is_test or log.chosen is not None or column.vector:
         return MEASUREMENT
-    if known := column.role or "not a test" * log.sheet.columns[-1].is_test:
-        return known, "the format says so"
+    if column.role or log.sheet.columns[-1].is_test:
+        return column.role or "not a test", "the format says so"
     if _is_own_result(log.names, at):
         return "earlier result", "kmrs batches writes such columns"
     values, stem = log.values[at], re.sub(r" \(\d+\)$", "", name)

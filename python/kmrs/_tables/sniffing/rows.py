@@ -17,7 +17,7 @@ from kmrs._tables.layout import Guess
 from kmrs._tables.sheet import Array
 from kmrs._tables.sniffing.header import other_names
 from kmrs._tables.sniffing.profile import WIDEST, Profile, Row, first_cell
-from kmrs._tables.sniffing.totals import totals_from
+from kmrs._tables.sniffing.totals import LONGEST_RUN, totals_from
 from kmrs._tables.spelling import (
     BEYOND_ANY_READING,
     Spelling,
@@ -33,6 +33,7 @@ Kinds = dict[int, Guess[str]]
 """By the index of the row in the file."""
 
 _SIDES: dict[str | None, int] = {"min": -1, "low": -1, "max": 1, "high": 1, "total": 1}
+_REPEATED = "it repeats the header"
 # This many rows may be a footer, or lie between the parts.
 _LONGEST_FOOTER = 300
 _MOST_INTERRUPTIONS = 3000
@@ -72,7 +73,7 @@ class Classifier:
         ]
         are_void = any(self._bounds(rows[at], label_of(labels[at])) < 0.5 for at in tolerances)
         for at, label in labels.items():
-            kind = label_of(label) or "unit" * self.profile.has_units(rows[at])
+            kind = label_of(label) or ("unit" if self.profile.has_units(rows[at]) else "remark")
             kind = ends[kind] if kind in ends and ends[kind] not in meanings else kind
             if kind in ("low", "high", "unit", "nominal") and not (are_void and at in tolerances):
                 kinds[at] = kind, f"it is labeled {label!r}" if label else "it has units"
@@ -93,7 +94,7 @@ class Classifier:
         judge = replace(self, profile=self.profile.knowing(filter(any, tail.values())))
         suspects = dict(numbered(filled[self._suspects(cells)[filled]][:_MOST_INTERRUPTIONS]))
         kinds = {at: kind for at, row in suspects.items() if (kind := judge._between(row))}
-        for at in [at for at, (_, why) in kinds.items() if why == "it repeats the header"]:
+        for at in [at for at, (_, why) in kinds.items() if why == _REPEATED]:
             # Files that were joined end to end bring their titles and limits.
             below = numbered(range(at + 1, len(cells[0])))
             kinds |= judge._from_outside(below, {}, is_above=True)
@@ -120,11 +121,12 @@ class Classifier:
         name = profile.name(row)
         if says(DOUBTFUL_LABEL, name) and not (is_above and profile.resembles(row)):
             return "statistic", f"it is labeled {name!r}, unlike the parts"
-        # Above the parts, limits and settings are much commoner than a part with a name of its own.
-        is_odd = name == first_cell(row) and profile.is_odd(row)
-        if not profile.resembles(row) if is_above and not has_digit(name) else is_odd:
-            return "remark", "neither its name nor its numbers are like those of parts"
-        return None
+        if is_above and not has_digit(name):
+            # There, limits and settings are much commoner than a part with a name of its own.
+            is_odd = not profile.resembles(row)
+        else:
+            is_odd = name == first_cell(row) and profile.is_odd(row)
+        return ("remark", "neither its name nor its numbers suit a part") if is_odd else None
 
     def _from_outside(
         self, rows: Iterable[tuple[int, Row]], sure: Kinds, *, is_above: bool
@@ -154,15 +156,14 @@ class Classifier:
         names = [] if self.header is None else self.profile.values(self.head[self.header][:WIDEST])
         own = self.profile.values(row)
         if any(map(is_word, names)) and own == names:
-            return "remark", "it repeats the header"
+            return "remark", _REPEATED
         if 2 * len(set(filter(is_word, own)) & set(names)) > len(names) > 2:
             raise ValueError(
                 f"a second header, which begins with {first_cell(row)!r}, has other columns than "
                 "the first; split the file there, or end it with --last-row"
             )
-        is_sure = self.profile.label(row) or (
-            self.profile.name(row) and not self.profile.is_full(row)
-        )
+        is_title = self.profile.name(row) and not self.profile.is_full(row)
+        is_sure = is_title or self.profile.label(row)
         return self._judge(row, is_above=False) if is_sure and self.profile.stems else None
 
     def _suspects(self, cells: list[Array]) -> Flags:
@@ -187,9 +188,8 @@ class Classifier:
         """Return those of the rows that are statistics of all above them, or of the last block."""
         is_foreign: Flags = np.isin(rows, foreign)
         firsts = np.flatnonzero(is_foreign & ~np.r_[True, is_foreign[:-1]])[:_LONGEST_FOOTER]
-        starts = sorted(
-            {*firsts.tolist(), *range(len(rows))[::-1][:12][: _TOTAL_EFFORT // (len(rows) + 1)]}
-        )
+        lasts = range(len(rows))[::-1][: min(LONGEST_RUN, _TOTAL_EFFORT // (len(rows) + 1))]
+        starts = sorted({*firsts.tolist(), *lasts})
         low, _, high = self.profile.quantiles
         # Counts and codes say less than fine readings do.
         order = np.argsort((low % 1 == 0) & (high % 1 == 0), kind="stable")[:_TOTAL_COLUMNS]
@@ -199,9 +199,9 @@ class Classifier:
         readings = np.column_stack([self._numbers(cells, at)[rows] for at in columns])
         readings[np.abs(readings) >= BEYOND_ANY_READING] = np.nan
         found, is_part, block = Kinds(), np.ones(len(rows), bool), 0
-        for start in starts:
-            above = np.flatnonzero(is_part[:start])
-            for parts in [above[above >= block], above][: is_part[start] * (1 + (block > 0))]:
+        for start in filter(is_part.__getitem__, starts):
+            for since in {block, 0}:
+                parts = since + np.flatnonzero(is_part[since:start])
                 for at, name in totals_from(start, parts, readings, is_foreign):
                     found[int(rows[at])] = "statistic", f"it is the {name} of the parts above"
                     is_part[at], block = False, at
@@ -211,9 +211,9 @@ class Classifier:
         return Spelling(own_mark([part[column] for part in self.profile.body])).parse(cells[column])
 
     def _names(self) -> dict[int, str]:
-        return (
-            {} if self.header is None else dict(other_names(self.head, self.header, self.profile))
-        )
+        if self.header is None:
+            return {}
+        return dict(other_names(self.head, self.header, self.profile))
 
     def _bounds(self, row: Row, label: str | None) -> float:
         """Return the share of columns in which a row lies on the side that its label says."""

@@ -12,7 +12,7 @@ _TELLING = "mean", "sum", "standard deviation", "variance"
 # The chance that a part agrees with a statistic, if it is named as parts are and if it is not.
 _MOST_CHANCES = 1e-6, 1e-2
 _LEAST_PARTS = 5
-_LONGEST_RUN = 12
+LONGEST_RUN = 12
 
 
 def totals_from(
@@ -24,7 +24,7 @@ def totals_from(
     statistics, spreads = _statistics(readings[parts])
     run: list[tuple[int, str]] = []
     is_told = False
-    for row in range(start, min(start + _LONGEST_RUN, len(readings))):
+    for row in range(start, min(start + LONGEST_RUN, len(readings))):
         values = readings[row]
         # A total may be rounded or cut off at its last digit.
         steps = np.array(
