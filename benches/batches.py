@@ -126,13 +126,13 @@ def transfer(path, seed):
     options = {"seed": 0, "threads": 1}
     views = new, scores, plain.transform(new)
     results = [kmrs.kmeans(view, k, restarts=10, **options) for view in views]
-    results += [kmrs.find_batches(new, k, train=train, **options) for train in (plain, None)]
+    results.append(kmrs.find_batches(new, k, train=plain, **options))
     return [kmrs.adjusted_rand_index(result.labels, y[~is_known]) for result in results]
 
 
 def labeled(arguments, pool):
     """The adjusted Rand index on .npz files with arrays X and y, with k given."""
-    print_row("data", "Euclidean", "z-scores", "DM2", "find_batches", "without training")
+    print_row("data", "Euclidean", "z-scores", "DM2", "find_batches")
     table = []
     for path in arguments.files:
         table.append(np.mean(pool.starmap(transfer, [(path, seed) for seed in range(4)]), axis=0))

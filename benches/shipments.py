@@ -28,7 +28,6 @@ MOST_PARTS, LEAST_PARTS, TRAINING_BATCHES, CASES = 300, 10, 10, 16
 
 # What to put in place of which name, to take a rule out.
 RULES = {
-    "a deep gap as a doubt": {"standard.SURPLUS": 0},
     "breadth": {"standard.LEAST_BREADTH": (1e-9, 0)},
     "the overlay": {"group.Group.has_twins": False, "standard.Split.are_wafers": False},
     "the margin for small groups": {"standard.LEAST_SHARE": 0},
@@ -116,7 +115,7 @@ def show(title, rows):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="+", type=Path)
-    parser.add_argument("--rules", action="store_true", help="also take out each rule in turn")
+    parser.add_argument("--rules", nargs="*", choices=RULES, help="take out these, or each")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     print_row("", *FIGURES)
@@ -126,5 +125,5 @@ if __name__ == "__main__":
         for path, row in zip(arguments.files, rows, strict=True):
             show(path.stem, [row])
         show("mean", rows)
-        for rule in RULES if arguments.rules else ():
+        for rule in () if arguments.rules is None else arguments.rules or RULES:
             show(rule, pool.starmap(measure, [(cases, rule) for cases in products], 1))

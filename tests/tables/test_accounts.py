@@ -134,16 +134,19 @@ def test_settings_with_more_words_are_no_header(read):
     check(read(text([*above, *(["Reading", *row] for row in X)]), datalog=False))
 
 
-@pytest.mark.parametrize(
-    ("lines", "message"),
-    [
-        ('100,1.1,"","P",{0}\n100,2.1,"","P",{1}\n130,1,"noon",7,"P",3,4\n', "several kinds"),
-        ("R,1,{0}\nR,2,{1}\nP,1,1,0,0\n", "several kinds"),
-    ],
-)
-def test_a_log_of_tagged_records_is_refused(read, lines, message):
-    with pytest.raises(ValueError, match=message):
-        read("".join(lines.format(*row) for row in X))
+@pytest.mark.parametrize("tests", [2, 150, 700])
+def test_a_log_of_tagged_records_is_refused(read, tests):
+    limits = "".join(f'10,{test}.1,3,9.5,0.5,"V","Node"\n' for test in range(tests))
+    results = "".join(f'100,{test}.1,"","P",{X[test % COUNT, 0]}\n' for test in range(tests))
+    with pytest.raises(ValueError, match="several kinds"):
+        read(limits + f'{results}130,1,"noon",7,"P",3,4\n' * 9)
+
+
+def test_lines_of_two_lengths_are_tagged_records_unless_a_header_names_them(read):
+    lines = "".join(f"1,{a},{b},{c}\n5,{d}\n" for a, b, c, d in X)
+    assert read(f"Bin,a,b,c\n{lines}").X.shape == (2 * COUNT, 3)
+    with pytest.raises(ValueError, match="several kinds"):
+        read(lines)
 
 
 def test_a_second_table_with_other_columns_is_refused(read):

@@ -172,6 +172,11 @@ def test_first_and_last_row_pick_the_parts_of_stdf(read):
     assert read(content, first_row=2, last_row=3).X.tolist() == [[1.5], [2.5]]
 
 
+def test_a_frozen_program_reads_workbooks_by_itself(read, monkeypatch):
+    monkeypatch.setattr(sys, "executable", "")
+    assert read(workbook([])).X.tolist() == [[1.5], [2.5]]
+
+
 def repeated_text(nested=False, **options):
     notes = pa.DictionaryArray.from_arrays(np.zeros(30_000, np.int32), ["x" * 100_000])
     notes = pa.ListArray.from_arrays(np.arange(30_001, dtype=np.int32), notes) if nested else notes

@@ -114,7 +114,7 @@ def is_dask(table: object) -> bool:
 
 def precision_of(table: object) -> float:
     """Return the relative step between the values that a table's coarsest float type can hold."""
-    types = getattr(table, "dtypes", None)
+    types = getattr(table, "_dtypes" if hasattr(type(table), "_dtypes") else "dtypes", None)
     kinds = [getattr(table, "dtype", None)] if not isinstance(types, Iterable) else set(types)
     names = {str(kind).lower() for kind in kinds}
     return float(np.finfo(min(names & {"float16", "float32"}, default="float64")).eps)

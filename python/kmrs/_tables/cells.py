@@ -1,6 +1,6 @@
 """A column's cells as labels: the same whether a file stores 17 as a number or as text."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,13 @@ def as_text(cells: Array) -> Array:
 
 def record(columns: list[Array], row: int) -> list[str]:
     return [clean(column[row].as_py() or "") for column in columns]
+
+
+def records(columns: list[Array], rows: Sequence[int]) -> list[list[str]]:
+    """Return the same for several rows, which should lie close together."""
+    start, stop = min(rows, default=0), max(rows, default=-1) + 1
+    stretch = list(zip(*(column[start:stop].to_pylist() for column in columns), strict=True))
+    return [[clean(cell or "") for cell in stretch[row - start]] for row in rows]
 
 
 def factorize(cells: Array) -> tuple[Integers, list[str]]:

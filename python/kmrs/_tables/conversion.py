@@ -58,7 +58,7 @@ def converted(table: Table, wanted: Mapping[str, str]) -> Table:
     scales = np.array([factors.get(name, 1.0) for name in table.columns])
     if (scales == 1).all():
         return table
-    # An output keeps the user's own cells, whose numbers are no longer those of X.
+    # An output keeps the user's own cells, whose numbers then differ from those of X.
     columns = [
         column if factors.get(name, 1) == 1 else replace(column, text=None)
         for name, column in zip(table._names, table._sheet.columns, strict=True)

@@ -86,7 +86,7 @@ class Table:
         return summed([self._accounts or {}, {"parts": {"used": len(self)}}])
 
     @property
-    def dtypes(self) -> list[np.dtype[Any]]:
+    def _dtypes(self) -> list[np.dtype[Any]]:
         """The type in which the file stores each column of X. Text counts as float64."""
         stored = dict(zip(self._names, (at.numbers for at in self._sheet.columns), strict=True))
         return [getattr(stored.get(name), "dtype", self.X.dtype) for name in self.columns]

@@ -11,13 +11,14 @@ import numpy as np
 from kmrs._base.arrays import Integers
 from kmrs._base.columns import listing
 from kmrs._tables.arrow import pa, pc
-from kmrs._tables.cells import as_text, record, sample
+from kmrs._tables.cells import as_text, record, records, sample
 from kmrs._tables.layout import Guess, Layout
 from kmrs._tables.names import merged
 from kmrs._tables.sheet import Array, Column, Sheet
 from kmrs._tables.sniffing.header import guess_header
-from kmrs._tables.sniffing.profile import Profile, Row, cells_of, first_cell, mixes_records
+from kmrs._tables.sniffing.profile import HEAD, WIDEST, Profile, Row, cells_of, first_cell
 from kmrs._tables.sniffing.rows import Classifier
+from kmrs._tables.sniffing.tags import refuse_tagged
 from kmrs._tables.spelling import clean, is_number, is_word
 from kmrs._tables.units import is_unit
 
@@ -27,27 +28,20 @@ _SPECIFIED = "low", "high", "nominal", "unit"
 class Frame:
     """A file's first records, and where its header and its first part are among them."""
 
-    def __init__(self, records: Sequence[Row], layout: Layout) -> None:
-        self.head, self._layout = [list(map(clean, cells)) for cells in records], layout
+    def __init__(self, lines: Sequence[Row], layout: Layout) -> None:
+        self.head, self._layout = [list(map(clean, cells)) for cells in lines], layout
         self._given = layout.copy()
         above = self.head[: layout.first_row and layout.first_row - 1]
         number = layout.settle("header", lambda: guess_header(above, self._profile))
         if number > len(self.head):
             raise ValueError(f"the header cannot be row {number}: there are {len(self.head)} rows")
         self.header = number - 1 if number else None
-        self.names = list(records[number - 1]) if number else None
+        self.names = list(lines[number - 1]) if number else None
         self.first = layout.settle("first_row", lambda: self._classifier.guess_first_row()) - 1
         if self.first < number:
             raise ValueError("the first row of parts must come after the header")
         if self.first >= len(self.head):
             raise ValueError("no row was taken for a part; name the first with --first-row")
-        is_open = layout.rows is None and layout.columns is None
-        if is_open and mixes_records(self.head[self.first :], bool(number)):
-            raise ValueError(
-                "its lines are records of several kinds, which begin with codes or keys such as "
-                f"{self.head[-1][0]!r:.30}, but a table needs a row for each part; export it as "
-                "CSV or STDF, or name the measurements with --columns"
-            )
 
     def sheet(self, cells: list[Array], width: int, least_cells: int = 0) -> tuple[Sheet, Integers]:
         """Return the parts among the columns of the body, and which of its rows they are.
@@ -103,6 +97,11 @@ class Frame:
 
     def _guess_rows(self, cells: list[Array], filled: Integers) -> Guess[dict[int | str, str]]:
         """Rows below the heading go by their label or from the end, to suit other files too."""
+        if self._layout.columns is None:
+            # The head may have only the first kind of record, such as each test's limits.
+            later = filled[filled >= len(self.head) - self.first][-HEAD:].tolist()
+            rows = [*self.head[self.first : self._layout.last_row], *records(cells[:WIDEST], later)]
+            refuse_tagged([row[:WIDEST] for row in rows], self.header is not None)
         has_end = self._layout.last_row is not None
         below = self._classifier.body(cells, self.first, filled, has_end)
         is_part = np.ones(len(cells[0]), bool)

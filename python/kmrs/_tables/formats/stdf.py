@@ -29,7 +29,10 @@ _FIELDS = {
 }
 _LOSSES = {
     ("bytes", "damaged"): "Bytes that are damaged, and were skipped",
-    ("records", "of unknown kinds"): "Records of unknown kinds, which were skipped",
+    (
+        "records",
+        "of unknown kinds",
+    ): "Records that are damaged or of unknown kinds, and were skipped",
     ("parts", "damaged"): "Parts that are lost because damage has hit their records",
     ("parts", "never closed"): "Parts that are lost because they have no closing record (PRR)",
     (

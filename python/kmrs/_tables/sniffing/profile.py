@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,7 +16,6 @@ from kmrs._tables.spelling import (
     is_number,
     is_numeric,
     is_whole,
-    is_word,
 )
 from kmrs._tables.units import is_unit, read_limit
 from kmrs._tables.vocabulary import label_of
@@ -185,30 +184,6 @@ def usual_width(rows: Sequence[Row]) -> int:
             votes[width] = min(votes[width], count)  # A stray row does not outvote many parts.
     width, last_widths = votes.most_common(1)[0][0], {len(row) for row in rows[-3:]}
     return max(width, *last_widths) if len(last_widths) == 1 else width
-
-
-def mixes_records(rows: Sequence[Row], has_header: bool) -> bool:
-    """Whether a row's first cell tells what kind of record it is, and so what its cells mean."""
-    kinds, rows = defaultdict(list), list(filter(any, rows))
-    for row in rows:
-        kinds[row[0]].append(row)
-    # Each kind has one width and keeps coming back, unlike the lots or bins of a true table.
-    runs = Counter(row[0] for row, last in zip(rows[1:], rows, strict=False) if row[0] != last[0])
-    usual = {tag: own for tag, own in kinds.items() if runs[tag] >= 5 and not label_of(tag)}
-    if 2 * sum(map(len, usual.values())) < len(rows) or not 2 <= len(usual) <= 12:
-        return False
-    widths = {frozenset(map(len, own)) for own in usual.values()}
-    are_fixed = len(widths) > 1 and all(len(own) == 1 for own in widths)
-
-    def places(test: Callable[[str], bool]) -> list[set[int]]:
-        columns = (enumerate(zip(*own, strict=False)) for own in usual.values())
-        return [{at for at, cells in own if at and all(map(test, cells))} for own in columns]
-
-    words, numbers = places(is_word), places(is_number)
-    clashes = [[bool(first & second) for second in numbers] for first in words]
-    are_crossed = bool((np.array(clashes) & np.transpose(clashes)).any())
-    has_keys = all(tag.endswith((":", "=")) for tag in usual)
-    return has_keys or are_crossed or (are_fixed and not has_header)
 
 
 def _filled(rows: Sequence[Row]) -> list[Row]:

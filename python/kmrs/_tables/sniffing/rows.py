@@ -12,7 +12,7 @@ import numpy as np
 
 from kmrs._base.arrays import Doubles, Flags, Integers
 from kmrs._tables.arrow import pa, pc
-from kmrs._tables.cells import as_text, record
+from kmrs._tables.cells import as_text, record, records
 from kmrs._tables.layout import Guess
 from kmrs._tables.sheet import Array
 from kmrs._tables.sniffing.header import other_names
@@ -21,7 +21,6 @@ from kmrs._tables.sniffing.totals import LONGEST_RUN, totals_from
 from kmrs._tables.spelling import (
     BEYOND_ANY_READING,
     Spelling,
-    clean,
     has_digit,
     is_number,
     is_word,
@@ -87,10 +86,8 @@ class Classifier:
         def numbered(rows: Iterable[int]) -> Iterator[tuple[int, Row]]:
             return ((at, record(cells[:WIDEST], at)) for at in rows)
 
-        last = range(filled.max(initial=-1) + 1)[-_LONGEST_FOOTER:]
-        columns = (column[last.start : last.stop].to_pylist() for column in cells[:WIDEST])
-        records = ([clean(cell or "") for cell in row] for row in zip(*columns, strict=True))
-        tail = dict(reversed(list(zip(last, records, strict=True))))
+        last = range(filled.max(initial=-1) + 1)[::-1][:_LONGEST_FOOTER]
+        tail = dict(zip(last, records(cells[:WIDEST], last), strict=True))
         judge = replace(self, profile=self.profile.knowing(filter(any, tail.values())))
         suspects = dict(numbered(filled[self._suspects(cells)[filled]][:_MOST_INTERRUPTIONS]))
         kinds = {at: kind for at, row in suspects.items() if (kind := judge._between(row))}
