@@ -6,6 +6,7 @@ import time
 from functools import cache
 from multiprocessing import Pool
 from pathlib import Path
+from unittest.mock import patch
 
 import kmrs
 import numpy as np
@@ -81,6 +82,21 @@ def limits(_, pool):
         print_row(columns, "yes" if is_trained else "no", *cells)
 
 
+def gaps(*_):
+    """How many of 50 shipments with a gap of 9 in one of 8 independent tests pass for one batch."""
+
+    def comforts(parts):
+        shift = 9 * np.outer(np.arange(parts) % 3 == 0, np.eye(8)[0])
+        draws = (np.random.default_rng(seed).normal(size=shift.shape) for seed in range(50))
+        return sum(kmrs.find_batches(X + shift).verdict == "one batch" for X in draws)
+
+    print_row("parts", "one batch", "if a deep gap cast no doubt")
+    for parts in 30, 40, 60:
+        with patch("kmrs._batches.evidence.standard.SURPLUS", 0):
+            without = comforts(parts)
+        print_row(parts, comforts(parts), without)
+
+
 def paper(*_):
     """Ten shipments of the paper's shape. The time includes training on ten batches of 300."""
     print_row("training", "seven batches", "least Rand index", "most seconds")
@@ -141,7 +157,7 @@ def labeled(arguments, pool):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (paper, times, alarms, limits, labeled)}
+    parts = {part.__name__: part for part in (paper, gaps, times, alarms, limits, labeled)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("files", nargs="*", type=Path)

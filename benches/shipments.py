@@ -28,6 +28,7 @@ MOST_PARTS, LEAST_PARTS, TRAINING_BATCHES, CASES = 300, 10, 10, 16
 
 # What to put in place of which name, to take a rule out.
 RULES = {
+    "a deep gap as a doubt": {"standard.SURPLUS": 0},
     "breadth": {"standard.LEAST_BREADTH": (1e-9, 0)},
     "the overlay": {"group.Group.has_twins": False, "standard.Split.are_wafers": False},
     "the margin for small groups": {"standard.LEAST_SHARE": 0},

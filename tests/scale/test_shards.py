@@ -16,7 +16,7 @@ from kmrs._scale import sharded, summary
 from kmrs._shards import kinds, mapped
 from kmrs._shards.passes import Passes
 from kmrs._tables import chunks
-from kmrs._tables.options import Options
+from kmrs._tables.layout import Layout
 from numpy.testing import assert_allclose, assert_array_equal
 
 X = reference.blobs(30_000, groups=12, spread=0.4)
@@ -220,7 +220,7 @@ def test_blocks_of_a_plain_array_are_the_rows_of_its_table(dtype, columns, tmp_p
     if rows.dtype.kind == "f":
         rows[[5, 300, 1049], [0, 1, 2]] = np.nan, np.inf, np.nan
     np.save(path := str(tmp_path / "rows.npy"), rows)
-    options = Options(columns=columns)
+    options = Layout(columns=columns)
     file, _ = chunks.ChunkedTable.of(
         chunks.ChunkedFile.open(path, options), options, lambda *_: options
     )

@@ -23,6 +23,8 @@ LEAST_GAP = 3.3
 
 # Evidence of this share of that is too close to call.
 NEARLY = 0.85
+# Flat-topped groups lose as Gaussians, so the log odds of a gap's surplus depth count for a doubt.
+SURPLUS = LEAST_GAP**2 / 2
 
 # Distinct groups are batches in three cases. Without their most telling parameters, they stay this
 # many standard deviations apart, and this many for each direction, since small side effects add up.
@@ -77,9 +79,11 @@ class Split:
     @cached_property
     def evidence(self) -> float:
         """That for two distinct groups, as a multiple of what is demanded."""
-        odds = max(0, NEARLY + (1 - NEARLY) * self.gain / LEAST_LOG_ODDS)
-        is_hopeless = self.gain < -0.1 * self._sizes.sum()  # Then the gap is not worth measuring.
-        return odds if is_hopeless else min(self._gap, odds)
+        odds = NEARLY + (1 - NEARLY) * self.gain / LEAST_LOG_ODDS
+        if self.gain < -0.1 * self._sizes.sum():
+            return max(0, odds)  # Hopeless, so the gap is not worth measuring.
+        is_close = self.gain + SURPLUS * (self._gap**2 - 1) >= 0
+        return min(self._gap, max(odds, NEARLY * is_close))
 
     @cached_property
     def strength(self) -> float:
