@@ -226,7 +226,9 @@ def test_blocks_of_a_plain_array_are_the_rows_of_its_table(dtype, columns, tmp_p
     )
     tables = list(file.tables())
     blocks = file.shards(tables[0]).reduce(lambda block, _: block, np.concatenate)
-    assert_array_equal(blocks, np.concatenate([table.X for table in tables]), strict=True)
+    assert_array_equal(
+        blocks, np.concatenate([table.X for table in tables], dtype=float), strict=True
+    )
 
 
 @pytest.mark.slow
