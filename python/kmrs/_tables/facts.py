@@ -49,11 +49,12 @@ def find_passes(log: Log, X: Doubles, limits: Doubles) -> Fact | None:
     layout = log.layout
     if layout.passed is False:
         return None
-    is_within: Flags = np.asarray(~is_beyond(X, limits).any(axis=1))
+    is_limited = np.isfinite(limits).any(axis=0)
+    is_within: Flags = np.asarray(~is_beyond(X[:, is_limited], limits[:, is_limited]).any(axis=1))
     columns = log.find(layout.settle("passed", lambda: passing.guess_passed(log, is_within)))[:1]
     good = layout.settle("passing", lambda: passing.guess_passing(log, columns, is_within))
     if not columns:
-        return Fact(is_within, "the limits") if np.isfinite(limits).any() else None
+        return Fact(is_within, "the limits") if is_limited.any() else None
     codes, texts = cells.factorize(log.sheet.columns[columns[0]].cells)
     passed = np.isin(list(map(passing.plain, texts)), list(map(passing.plain, good)))[codes]
     if layout.pass_bins or kind_of(log.names[columns[0]]) in BINS:
