@@ -83,12 +83,9 @@ def read(
 
 
 def adapt(
-    options: Layout,
-    sheet: Sheet,
-    needed: Names | None,
-    label: str | None,
-) -> Layout:
-    """Return the options for a sheet, now that its column names are known."""
+    options: Layout, sheet: Sheet, needed: Names | None = None, label: str | None = None
+) -> None:
+    """Fit the options to a sheet, now that its column names are known."""
     names, has_header = sheet.all_names, sheet.names is not None
     columns = None if options.columns is None else _split(options.columns, names)
     exclude = _split(options.exclude, names)
@@ -101,7 +98,7 @@ def adapt(
         columns = tuple(name for name in needed if name not in missing)
     if label is not None and has_column(label, names):
         exclude += (label,)
-    return replace(options, columns=columns, exclude=exclude)
+    options.columns, options.exclude = columns, exclude
 
 
 def name_columns(table: Table, needed: Names | None, *, may_lack: bool = False) -> Table:

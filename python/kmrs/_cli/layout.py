@@ -9,7 +9,6 @@ from kmrs._cli import inputs
 from kmrs._tables.layout import Layout
 from kmrs._tables.layout_file import as_text
 from kmrs._tables.read import read_file
-from kmrs._tables.sheet import Sheet
 
 
 def run(arguments: Namespace) -> int:
@@ -20,9 +19,9 @@ def run(arguments: Namespace) -> int:
     table = log.copy()
     table.datalog = False
     with suppress(ValueError):
-        read_file(path, table, _adapted)
+        read_file(path, table, inputs.adapt)
     try:
-        read_file(path, log, _adapted)
+        read_file(path, log, inputs.adapt)
     except ValueError:
         # What was guessed so far shows where it went wrong.
         _print(table if table.roles and not log.roles else log)
@@ -33,12 +32,6 @@ def run(arguments: Namespace) -> int:
             log.roles[name] = f"{role} or {plain}"
     _print(log)
     return 0
-
-
-def _adapted(layout: Layout, sheet: Sheet) -> Layout:
-    """Adapt in place, so that the later guesses are kept too."""
-    vars(layout).update(vars(inputs.adapt(layout, sheet, None, None)))
-    return layout
 
 
 def _print(layout: Layout) -> None:

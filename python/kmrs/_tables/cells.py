@@ -1,6 +1,7 @@
 """A column's cells as labels: the same whether a file stores 17 as a number or as text."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,38 @@ from numpy.typing import NDArray
 
 from kmrs._base.arrays import Integers
 from kmrs._tables.arrow import pa, pc
-from kmrs._tables.sheet import Array
+from kmrs._tables.sheet import Array, Column, Sheet
 from kmrs._tables.spelling import clean
 
 LARGEST_SPELLED_OUT = 1e18
+
+
+class Factorized:
+    """A sheet's columns as codes. Each is factorized once, when it is first asked for."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self.sheet, self.names = sheet, sheet.all_names
+        self.factorized = cache(lambda at: factorize(sheet.columns[at].cells))
+
+    def __len__(self) -> int:
+        return len(self.sheet.row_numbers)
+
+    def codes(self, *columns: int) -> Integers:
+        return combine(self.factorized(at)[0] for at in columns)
+
+    def distinct(self, *columns: int) -> int:
+        return int(self.codes(*columns).max()) + 1
+
+
+def typed_column(cells: Array) -> Column:
+    """Return the column of a format that states its type."""
+    tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal
+    if any(test(cells.type) for test in tests):
+        numbers = cells if cells.type == pa.float32() else cells.cast(pa.float64(), safe=False)
+        return Column(numbers if cells.type == pa.float16() else cells, numbers=numbers.to_numpy())
+    if cells.type in (pa.string(), pa.large_string()):
+        return Column(cells, text=cells.cast(pa.string()))
+    return Column(cells)
 
 
 def spelled(cells: Array) -> Array:
@@ -48,12 +77,8 @@ def as_text(cells: Array) -> Array:
     return pc.fill_null(pc.utf8_trim_whitespace(spelled(cells)), "")
 
 
-def record(columns: list[Array], row: int) -> list[str]:
-    return [clean(column[row].as_py() or "") for column in columns]
-
-
 def records(columns: list[Array], rows: Sequence[int]) -> list[list[str]]:
-    """Return the same for several rows, which should lie close together."""
+    """Return the clean cells of some rows, which should lie close together."""
     start, stop = min(rows, default=0), max(rows, default=-1) + 1
     stretch = list(zip(*(column[start:stop].to_pylist() for column in columns), strict=True))
     return [[clean(cell or "") for cell in stretch[row - start]] for row in rows]

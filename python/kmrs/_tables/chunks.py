@@ -110,7 +110,7 @@ class ChunkedTable:
             raise ValueError(
                 "the long format cannot be read in chunks; pivot it, or use --long none"
             )
-        own = replace(adapt(layout, sheet), part=False)
+        adapt(own := replace(layout, part=False), sheet)
         first = assemble(sheet, own, may_be_empty=True)
         # Codes and bins that the first block lacks may yet come.
         settled = replace(own, codes=codes, passing=passing, passed=passed)

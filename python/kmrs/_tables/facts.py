@@ -55,7 +55,7 @@ def find_passes(log: Log, X: Doubles, limits: Doubles) -> Fact | None:
     good = layout.settle("passing", lambda: passing.guess_passing(log, columns, is_within))
     if not columns:
         return Fact(is_within, "the limits") if is_limited.any() else None
-    codes, texts = cells.factorize(log.sheet.columns[columns[0]].cells)
+    codes, texts = log.factorized(columns[0])
     passed = np.isin(list(map(passing.plain, texts)), list(map(passing.plain, good)))[codes]
     if layout.pass_bins or kind_of(log.names[columns[0]]) in BINS:
         return Fact(passed, f"bin {' or '.join(good)} of {log.quoted(columns)}")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kmrs._base.arrays import Doubles, Integers
+from kmrs._base.arrays import Doubles
 from kmrs._tables import cells, numbers
 from kmrs._tables.layout import Layout
 from kmrs._tables.sheet import Sheet
@@ -13,14 +13,17 @@ from kmrs._tables.table import find_columns
 from kmrs._tables.vocabulary import kind_of
 
 
-class Log:
+class Log(cells.Factorized):
     values: dict[int, Doubles]
     """The numbers of the `wanted` columns."""
     roles: list[str]
 
     def __init__(self, sheet: Sheet, layout: Layout) -> None:
-        self.sheet, self.layout, self.names = sheet, layout, sheet.all_names
-        self.glimpses = numbers.glimpse_all(sheet)
+        super().__init__(sheet)
+        self.layout, self.glimpses = layout, numbers.glimpse_all(sheet)
+        self._elements: dict[str | None, list[int]] = {}
+        for at, column in enumerate(sheet.columns):
+            self._elements.setdefault(column.vector, []).append(at)
         if layout.datalog:
             self.glimpses = list(map(numbers.second_look, sheet.columns, self.glimpses))
         self.chosen = sheet.features if layout.columns is None else self.find(layout.columns)
@@ -35,9 +38,6 @@ class Log:
         wanted = ({*wanted} if self.chosen is None else {*self.chosen}) - {*self.excluded}
         self.wanted = sorted(wanted | (facts if layout.datalog else set()))
 
-    def __len__(self) -> int:
-        return len(self.sheet.row_numbers)
-
     def stated_role(self, column: int) -> str:
         choices = self.layout.roles.get(self.names[column], "").split(" or ")
         return choices[0 if self.layout.datalog else -1]
@@ -45,19 +45,10 @@ class Log:
     def find(self, names: Any) -> list[int]:
         """Return the places of the columns that an entry names. Vectors mean their elements."""
         places = find_columns(filter(None, names or ()), self.names)
-        elements: dict[str | None, list[int]] = {}
-        for at, column in enumerate(self.sheet.columns):
-            elements.setdefault(column.vector, []).append(at)
-        return [at for place in places for at in elements.get(self.names[place], [place])]
+        return [at for place in places for at in self._elements.get(self.names[place], [place])]
 
     def of_role(self, *roles: str) -> list[int]:
         return [at for role in roles for at, own in enumerate(self.roles) if own == role]
-
-    def codes(self, *columns: int) -> Integers:
-        return cells.combine(cells.factorize(self.sheet.columns[at].cells)[0] for at in columns)
-
-    def distinct(self, *columns: int) -> int:
-        return int(self.codes(*columns).max()) + 1
 
     def labels(self, column: int) -> NDArray[Any]:
         return cells.as_labels(self.sheet.columns[column].cells)

@@ -42,13 +42,13 @@ def _pivot(rows: Rows, keys: list[int], tests: list[int], value: int) -> Sheet:
         parts = cells.combine([parts, _occurrences(cells.combine([parts, columns]))])
     shape = int(columns.max()) + 1, int(parts.max()) + 1
     check_width(shape[0])
-    if shape[0] * shape[1] > min(most_cells(rows.count), max(MOST_CELLS, 4 * rows.count)):
+    if shape[0] * shape[1] > min(most_cells(len(rows)), max(MOST_CELLS, 4 * len(rows))):
         raise ValueError("its parts have hardly any tests in common; check --long and --part")
     sources = np.full(shape, -1)
     is_trusted = ~np.isin(sheet.row_numbers, list(sheet.misshapen))
-    np.maximum.at(sources, (columns, parts), np.where(is_trusted, np.arange(rows.count), -1))
+    np.maximum.at(sources, (columns, parts), np.where(is_trusted, np.arange(len(rows)), -1))
     fates = {"used": int((sources >= 0).sum()), "do not fit the columns": int((~is_trusted).sum())}
-    fates["were taken again, and the last counts"] = rows.count - sum(fates.values())
+    fates["were taken again, and the last counts"] = len(rows) - sum(fates.values())
     notes += [f"Readings that {fate}: {fates[fate]:,}." for fate in list(fates)[1:] if fates[fate]]
 
     facts = dict(_facts(rows, parts, sources, {*tests, value}))
@@ -83,7 +83,7 @@ def _facts(
     for at, (name, column) in enumerate(zip(rows.names, rows.sheet.columns, strict=True)):
         if at in used or at == rows.unit or says(TEST_NUMBER, name):
             continue
-        codes, texts = cells.factorize(column.cells)
+        codes, texts = rows.factorized(at)
         words = [squeezed(text) for text in texts[:10]]
         if set(words) - {""} <= PASS_WORDS | FAIL_WORDS:
             # A part fails with any of its tests.

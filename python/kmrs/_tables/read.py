@@ -14,7 +14,8 @@ from kmrs._tables.sheet import Sheet
 from kmrs._tables.table import Table
 
 NamesOrOff = str | Iterable[str] | Literal[False] | None
-Adapter = Callable[[Layout, Sheet], Layout]
+Adapter = Callable[[Layout, Sheet], None]
+"""Changes a layout once the file's names are known."""
 
 
 def read_table(
@@ -135,8 +136,8 @@ def make_layout(layout: PathLike | None = None, **options: Any) -> Layout:
     return checked(**entries | given)
 
 
-def read(paths: Sequence[str], given: Layout, adapt: Adapter = lambda layout, _: layout) -> Table:
-    """Read files as one table. `adapt` may change a layout once the file's names are known."""
+def read(paths: Sequence[str], given: Layout, adapt: Adapter = lambda *_: None) -> Table:
+    """Read files as one table."""
     from kmrs._tables.joining import join
 
     found = [pair for path in paths for pair in read_file(path, given.copy(), adapt)]
@@ -159,7 +160,8 @@ def read_file(path: str, layout: Layout, adapt: Adapter) -> list[tuple[str, Tabl
             if sheet.is_typed and (own.first_row or own.last_row):
                 sheet = sheet.between(own.first_row, own.last_row)
             sheet = with_a_row_for_each_part(sheet, own)
-            tables.append((name, assemble(sheet, adapt(own, sheet))))
+            adapt(own, sheet)
+            tables.append((name, assemble(sheet, own)))
     return tables
 
 

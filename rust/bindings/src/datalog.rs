@@ -63,16 +63,17 @@ impl<'py> Test<'py> {
     }
 }
 
-/// Returns a list for each field of the parts.
+/// Returns a list for each field of the parts, with `None` for an empty text.
 fn by_field<'py>(py: Python<'py>, parts: &[Part]) -> PyResult<Bound<'py, PyDict>> {
     let fields = PyDict::new(py);
     macro_rules! put {
-        ($($field:ident),*) => {$(
-            let values: Vec<_> = parts.iter().map(|part| &part.$field).collect();
+        ($convert:expr; $($field:ident),*) => {$(
+            let values: Vec<_> = parts.iter().map(|part| &part.$field).map($convert).collect();
             fields.set_item(stringify!($field), values)?;
         )*};
     }
-    put!(id, lot, tester, wafer, head, site, x, y, hard_bin, soft_bin, passed, milliseconds);
-    put!(supersedes_id, supersedes_position);
+    put!(|text| Some(text).filter(|text| !text.is_empty()); id, lot, tester, wafer);
+    put!(|value| value; head, site, x, y, hard_bin, soft_bin, passed, milliseconds);
+    put!(|value| value; supersedes_id, supersedes_position);
     Ok(fields)
 }

@@ -1,7 +1,5 @@
 //! From the records of either format to a table.
 
-use std::collections::BTreeMap;
-
 use rustc_hash::FxHashMap;
 
 use crate::columns::{Columns, Label, Row, Socket};
@@ -100,7 +98,7 @@ pub struct Collector {
     /// The default data of multiple-result tests that have not had a result yet.
     announced: FxHashMap<u32, Defaults>,
     columns: Columns,
-    open: BTreeMap<Socket, OpenPart>,
+    open: FxHashMap<Socket, OpenPart>,
     has_pirs: bool,
     has_damage: bool,
     parts: Vec<Part>,
@@ -181,6 +179,7 @@ impl Collector {
     }
 
     /// Adds a record's results. `defaults` is called only if they need a new column.
+    #[inline(always)]
     pub fn add(&mut self, execution: &Execution, defaults: impl Fn() -> Defaults) -> Result<()> {
         let &Execution { number, socket, text, unit, pins, has_run, is_valid, results } = execution;
         if results.is_empty() {

@@ -26,14 +26,17 @@ pub struct Label<'a> {
 struct Marks {
     /// The text and the pin on each socket that gave one.
     labels: Vec<(Socket, Vec<u8>, String)>,
+    /// Those sockets once more, close together, since each result looks for its own.
+    sockets: Vec<Socket>,
     unit: Vec<u8>,
 }
 
 impl Marks {
     fn is_named_on(&self, socket: Socket) -> bool {
-        self.labels.iter().any(|&(named, ..)| named == socket)
+        self.sockets.contains(&socket)
     }
 
+    #[inline(always)]
     fn knows(&self, label: Label) -> bool {
         self.labels.iter().any(|(_, text, pin)| {
             agree(text, label.text) && agree(pin.as_bytes(), label.pin.as_bytes())
@@ -80,6 +83,7 @@ impl Columns {
     /// Puts a result into the row, and returns its column and whether that is new.
     ///
     /// A test that has not run has no result. It only announces its column, or passes it by.
+    #[inline(always)]
     pub fn place(
         &mut self,
         row: &mut Row,
@@ -113,6 +117,7 @@ impl Columns {
         let marks = &mut self.marks[column];
         if !(label.text.is_empty() && label.pin.is_empty() || marks.is_named_on(socket)) {
             marks.labels.push((socket, label.text.to_vec(), label.pin.to_owned()));
+            marks.sockets.push(socket);
         }
         if marks.unit.is_empty() {
             marks.unit.extend_from_slice(label.unit);
@@ -123,6 +128,7 @@ impl Columns {
     }
 
     /// Returns the place among a test's columns that awaits this result.
+    #[inline(always)]
     fn find(
         &self,
         test: &Test,
@@ -135,6 +141,9 @@ impl Columns {
         let is_free = |&place: &usize| {
             row.results[test.columns[place]].is_none() && agree(&marks(place).unit, label.unit)
         };
+        if cursor < test.columns.len() && is_free(&cursor) && marks(cursor).knows(label) {
+            return Some(cursor); // Nearly every part runs its tests as the one before did.
+        }
         let mut ahead = (cursor..test.columns.len()).filter(is_free);
         let mut free = ahead.clone().chain((0..cursor).filter(is_free));
         if label.text.is_empty() && label.pin.is_empty() {

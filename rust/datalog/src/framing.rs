@@ -22,6 +22,7 @@ pub enum Piece<'a> {
 }
 
 /// Whether V4, or its extension of 2007, defines a record's type and subtype.
+#[inline(always)]
 pub fn is_known(record: &[u8]) -> bool {
     matches!(
         record,
@@ -72,6 +73,7 @@ impl<'a> Framer<'a> {
             .any(|at| self.bytes.len() < at + HEADER_BYTES || is_known(&self.bytes[at..]))
     }
 
+    #[inline(always)]
     fn trusted_end(&mut self, start: usize) -> Option<usize> {
         let end = self.end_of(start)?;
         if self.next_pir <= start {
@@ -87,6 +89,7 @@ impl<'a> Framer<'a> {
 impl<'a> Iterator for Framer<'a> {
     type Item = Piece<'a>;
 
+    #[inline(always)]
     fn next(&mut self) -> Option<Piece<'a>> {
         let (bytes, start) = (self.bytes, self.at);
         if start >= self.end {

@@ -87,14 +87,21 @@ fn is_padding(bytes: &[u8]) -> bool {
 }
 
 fn read_record(collector: &mut Collector, bytes: &[u8], order: ByteOrder) -> Result<Kind> {
+    // Nearly all records are of this kind, which is spared the way through all others.
+    if let [_, _, 15, 10, body @ ..] = bytes {
+        add_parametric(collector, &PTRView::new(body, &order), bytes.len() >= BYTES_UP_TO_RESULT)?;
+        return Ok(Kind::Results);
+    }
+    read_rare_record(collector, bytes, order)
+}
+
+#[inline(never)]
+fn read_rare_record(collector: &mut Collector, bytes: &[u8], order: ByteOrder) -> Result<Kind> {
     let record = match StdfRecordView::read_from_bytes_with_header(bytes, &order) {
         Ok(record) if is_known(bytes) => record,
         _ => return Ok(Kind::Unknown),
     };
     match &record {
-        StdfRecordView::PTR(ptr) => {
-            add_parametric(collector, ptr, bytes.len() >= BYTES_UP_TO_RESULT)?;
-        }
         StdfRecordView::MPR(mpr) => add_multiple(collector, &mpr.to_owned())?,
         StdfRecordView::PIR(pir) => collector.open_part((pir.head_num(), Some(pir.site_num()))),
         StdfRecordView::PRR(prr) => {
@@ -141,7 +148,7 @@ fn read_record(collector: &mut Collector, bytes: &[u8], order: ByteOrder) -> Res
         _ => return Ok(Kind::Other),
     }
     Ok(match record {
-        StdfRecordView::PTR(_) | StdfRecordView::MPR(_) => Kind::Results,
+        StdfRecordView::MPR(_) => Kind::Results,
         StdfRecordView::PIR(_) | StdfRecordView::PRR(_) => Kind::Parts,
         _ => Kind::Header,
     })

@@ -11,7 +11,7 @@ import numpy as np
 from kmrs._base.arrays import Integers
 from kmrs._base.columns import listing
 from kmrs._tables.arrow import pa, pc
-from kmrs._tables.cells import as_text, record, records, sample
+from kmrs._tables.cells import as_text, records, sample
 from kmrs._tables.layout import Guess, Layout
 from kmrs._tables.names import merged
 from kmrs._tables.sheet import Array, Column, Sheet
@@ -35,7 +35,7 @@ class Frame:
         number = layout.settle("header", lambda: guess_header(above, self._profile))
         if number > len(self.head):
             raise ValueError(f"the header cannot be row {number}: there are {len(self.head)} rows")
-        self.header = number - 1 if number else None
+        self.header = number - 1
         self.names = list(lines[number - 1]) if number else None
         self.first = layout.settle("first_row", lambda: self._classifier.guess_first_row()) - 1
         if self.first < number:
@@ -53,7 +53,7 @@ class Frame:
         filled = _filled_rows(cells, count)
         kinds = self._kinds(cells, filled)
         texts = {at: self._row(cells, at) for at in sorted({*range(self.first), *kinds})}
-        texts.pop(-1 if self.header is None else self.header, None)
+        texts.pop(self.header, None)
         kinds = {at: kinds.get(at, "remark") for at, row in texts.items() if any(row)}
         rows = filled[~np.isin(filled + self.first, list(kinds))]
 
@@ -101,7 +101,7 @@ class Frame:
             # The head may have only the first kind of record, such as each test's limits.
             later = filled[filled >= len(self.head) - self.first][-HEAD:].tolist()
             rows = [*self.head[self.first : self._layout.last_row], *records(cells[:WIDEST], later)]
-            refuse_tagged([row[:WIDEST] for row in rows], self.header is not None)
+            refuse_tagged([row[:WIDEST] for row in rows], self.names is not None)
         has_end = self._layout.last_row is not None
         below = self._classifier.body(cells, self.first, filled, has_end)
         is_part = np.ones(len(cells[0]), bool)
@@ -125,7 +125,7 @@ class Frame:
     def _merged_names(
         self, kinds: dict[int, str], cells: list[Array], width: int
     ) -> list[str] | None:
-        if self.names is None or self.header is None:
+        if self.names is None:
             return None
         names, header = self.names, self.header
         everywhere = range(max(width, len(names)))
@@ -145,7 +145,7 @@ class Frame:
         return names + [""] * (len(cells) - len(names))
 
     def _row(self, cells: list[Array], at: int) -> Row:
-        return self.head[at] if at < self.first else record(cells, at - self.first)
+        return self.head[at] if at < self.first else records(cells, [at - self.first])[0]
 
     @cached_property
     def _profile(self) -> Profile:

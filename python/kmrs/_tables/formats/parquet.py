@@ -14,6 +14,7 @@ import numpy as np
 from kmrs._base import extras
 from kmrs._tables.arrow import may_use_threads, pa, pc
 from kmrs._tables.bounds import MOST_COLUMNS, check_size, check_width, most_unpacked
+from kmrs._tables.cells import typed_column
 from kmrs._tables.formats.folders import members_of
 from kmrs._tables.sheet import Array, Column, Sheet
 
@@ -110,7 +111,7 @@ class Dataset:
     def _sheet(self, tables: list[Any]) -> Sheet:
         table = pa.concat_tables(tables) if tables else self.schema.empty_table()
         columns = [
-            replace(_column(cells), role=self.roles.get(name))
+            replace(typed_column(cells), role=self.roles.get(name))
             for name, cells in zip(table.column_names, table.columns, strict=True)
         ]
         names, numbers = table.column_names, np.arange(1, len(table) + 1)
@@ -221,14 +222,4 @@ def _elements(cells: Array) -> list[Column]:
         return []
     lengths = pc.list_value_length(cells).unique().drop_null().to_pylist()
     width = lengths[0] if len(lengths) == 1 and lengths[0] <= MOST_COLUMNS else 0
-    return [_column(pc.list_element(cells, at)) for at in range(width)]
-
-
-def _column(cells: Array) -> Column:
-    tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal
-    if any(test(cells.type) for test in tests):
-        numbers = cells if cells.type == pa.float32() else cells.cast(pa.float64(), safe=False)
-        return Column(numbers if cells.type == pa.float16() else cells, numbers=numbers.to_numpy())
-    if cells.type in (pa.string(), pa.large_string()):
-        return Column(cells, text=cells.cast(pa.string()))
-    return Column(cells)
+    return [typed_column(pc.list_element(cells, at)) for at in range(width)]

@@ -10,6 +10,7 @@ import numpy as np
 
 from kmrs import _core
 from kmrs._tables.arrow import pa
+from kmrs._tables.cells import typed_column
 from kmrs._tables.sheet import Column, Sheet, summed, tidy
 
 # The fields of a part, under names that a tester's CSV file could have too.
@@ -77,11 +78,8 @@ def read_datalog(chunks: Iterable[bytes], is_text: bool) -> Sheet:
         )
     if all(np.isnan(test["readings"]).all() for test in tests):
         raise ValueError(f"it is {kind}, but the tester marked all its results as invalid")
-    fields = {
-        name: _field(parts[key])
-        for key, name in _FIELDS.items()
-        if any(value not in (None, "") for value in parts[key])
-    }
+    cells = {name: pa.chunked_array([parts[key]]) for key, name in _FIELDS.items()}
+    fields = {name: typed_column(own) for name, own in cells.items() if own.null_count < len(own)}
     header = dict(contents["header"])
     if header.get("Date", "").isdecimal():
         header["Date"] = str(np.datetime64(int(header["Date"]), "s")).replace("T", " ")
@@ -96,13 +94,6 @@ def read_datalog(chunks: Iterable[bytes], is_text: bool) -> Sheet:
         titles=[(0, *pair) for pair in header.items()],
         accounts=accounts,
     )
-
-
-def _field(values: list[Any]) -> Column:
-    cells = pa.chunked_array([[None if value == "" else value for value in values]])
-    if pa.types.is_integer(cells.type):
-        return Column(cells, numbers=cells.cast(pa.float64()).to_numpy())
-    return Column(cells, text=cells if pa.types.is_string(cells.type) else None)
 
 
 def _readings(test: dict[str, Any]) -> Column:

@@ -7,7 +7,7 @@ import numpy as np
 from kmrs._base.arrays import Integers
 from kmrs._tables import cells, numbers
 from kmrs._tables.layout import Guess, Layout, NamesOrOff
-from kmrs._tables.sheet import Sheet, tidy
+from kmrs._tables.sheet import tidy
 from kmrs._tables.spelling import has_digit, is_whole
 from kmrs._tables.table import find_columns, fold
 from kmrs._tables.vocabulary import (
@@ -25,27 +25,15 @@ _MOST_COLUMNS = 50
 MOST_REPEATS = 0.25
 
 
-class Rows:
-    def __init__(self, sheet: Sheet) -> None:
-        self.sheet, self.names, self.count = sheet, sheet.all_names, len(sheet.row_numbers)
-        self._codes: dict[int, Integers] = {}
-
-    def codes(self, *columns: int) -> Integers:
-        for at in set(columns) - set(self._codes):
-            self._codes[at] = cells.factorize(self.sheet.columns[at].cells)[0]
-        return cells.combine(self._codes[at] for at in columns)
-
+class Rows(cells.Factorized):
     def spelled_alike(self, column: int) -> Integers:
         """Return codes that take no heed of letter case and spacing."""
-        codes, texts = cells.factorize(self.sheet.columns[column].cells)
+        codes, texts = self.factorized(column)
         alike: Integers = np.unique([fold(tidy(text)) for text in texts], return_inverse=True)[1]
         return alike[codes]
 
-    def distinct(self, *columns: int) -> int:
-        return int(self.codes(*columns).max()) + 1
-
     def repeats(self, *columns: int) -> float:
-        return 1 - self.distinct(*columns) / self.count
+        return 1 - self.distinct(*columns) / len(self)
 
     def named(self, pattern: str) -> list[int]:
         return [at for at, name in enumerate(self.names) if says(pattern, name)]
@@ -117,12 +105,10 @@ class Rows:
 
     def _has_limits_by_row(self) -> bool:
         low, high = self.meaning("low"), self.meaning("high")
-        return (
-            low is not None and high is not None and 1 < self.distinct(low, high) < self.count / 4
-        )
+        return low is not None and high is not None and 1 < self.distinct(low, high) < len(self) / 4
 
     def _lists_tests(self, column: int) -> bool:
-        return 2 <= self.distinct(column) <= self.count / 2
+        return 2 <= self.distinct(column) <= len(self) / 2
 
     def _parts_have_several(self, test: int) -> bool:
         keys = self.part_columns([test])
@@ -142,7 +128,7 @@ class Rows:
 
     def _counts_rows(self, column: int) -> bool:
         texts = cells.as_text(self.sheet.columns[column].cells[:100]).to_pylist()
-        return all(map(is_whole, texts)) and self.distinct(column) == self.count
+        return all(map(is_whole, texts)) and self.distinct(column) == len(self)
 
     def part_columns(self, tests: list[int]) -> list[int]:
         """Return the columns that together tell the parts apart."""
@@ -151,7 +137,7 @@ class Rows:
 
         def of_kind(*wanted: str | None) -> list[int]:
             found = (at for at, kind in kinds.items() if kind in wanted)
-            return [at for at in found if 1 < self.distinct(at) <= 0.75 * self.count]
+            return [at for at in found if 1 < self.distinct(at) <= 0.75 * len(self)]
 
         scope = of_kind("lot", "wafer")
         if named := of_kind("serial", "device", "x", "y") or of_kind("counter"):
@@ -166,7 +152,7 @@ class Rows:
         """Add the test's number, pin or condition, where its name alone stands for several."""
         for at in self.named(QUALIFIER) + self.named(TEST_NUMBER):
             pairs = self.distinct(*keys, *tests)
-            is_few = self.distinct(*tests, at) <= self.count / 2
+            is_few = self.distinct(*tests, at) <= len(self) / 2
             if is_few and self.distinct(*keys, *tests, at) >= pairs + self.distinct(*keys) / 2:
                 tests = [*tests, at]
         return tests

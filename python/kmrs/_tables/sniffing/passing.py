@@ -79,7 +79,7 @@ def _passing(log: Log, at: int, is_within: Flags) -> list[str] | None:
 
 
 def _spellings(log: Log, at: int) -> Counter[str]:
-    codes, texts = cells.factorize(log.sheet.columns[at].cells)
+    codes, texts = log.factorized(at)
     counts = Counter[str]()
     for text, count in zip(texts, np.bincount(codes), strict=True):
         counts[plain(text)] += count

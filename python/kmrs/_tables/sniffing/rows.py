@@ -12,7 +12,7 @@ import numpy as np
 
 from kmrs._base.arrays import Doubles, Flags, Integers
 from kmrs._tables.arrow import pa, pc
-from kmrs._tables.cells import as_text, record, records
+from kmrs._tables.cells import as_text, records
 from kmrs._tables.layout import Guess
 from kmrs._tables.sheet import Array
 from kmrs._tables.sniffing.header import other_names
@@ -45,11 +45,11 @@ _TOTAL_EFFORT = 240_000
 class Classifier:
     profile: Profile
     head: Sequence[Row]
-    header: int | None
+    header: int
+    """The index of its row, or -1 if there is none."""
 
     def guess_first_row(self) -> Guess[int]:
-        start = 0 if self.header is None else self.header + 1
-        start = max([start, *(at + 1 for at in self._names())])
+        start = max([self.header, *self._names()]) + 1
         found = self._from_outside(enumerate(self.head[start:], start), {}, is_above=True)
         first = max(found, default=start - 1) + 1
         return first + 1 + 2 * self._enclose(first), "the rows above it are no parts"
@@ -84,7 +84,7 @@ class Classifier:
         """Return those of the `filled` rows of these columns that are no parts."""
 
         def numbered(rows: Iterable[int]) -> Iterator[tuple[int, Row]]:
-            return ((at, record(cells[:WIDEST], at)) for at in rows)
+            return ((at, records(cells[:WIDEST], [at])[0]) for at in rows)
 
         last = range(filled.max(initial=-1) + 1)[::-1][:_LONGEST_FOOTER]
         tail = dict(zip(last, records(cells[:WIDEST], last), strict=True))
@@ -111,7 +111,7 @@ class Classifier:
             return kind, f"it is labeled {profile.name(row) or first_cell(row)!r:.30}"
         if profile.has_units(row):
             return "unit", "it has units"
-        if is_above and self.header is None and not (profile.is_full(row) or is_number(row[0])):
+        if is_above and self.header < 0 and not (profile.is_full(row) or is_number(row[0])):
             return "remark", "it lacks the parts' numbers"
         if not profile.is_foreign(row):
             return None
@@ -150,7 +150,7 @@ class Classifier:
         return found
 
     def _between(self, row: Row) -> Guess[str] | None:
-        names = [] if self.header is None else self.profile.values(self.head[self.header][:WIDEST])
+        names = self.profile.values(self._header_cells[:WIDEST])
         own = self.profile.values(row)
         if any(map(is_word, names)) and own == names:
             return "remark", _REPEATED
@@ -171,7 +171,7 @@ class Classifier:
             own = pc.fill_null(cells[self.profile.key], "")
             rest = np.flatnonzero(pc.equal(pc.ascii_rtrim(own, digits), own).to_numpy())
             is_suspect[rest] = ~pc.match_substring_regex(own.take(rest), "[0-9]").to_numpy()
-        names = [] if self.header is None else list(filter(is_word, self.head[self.header]))
+        names = list(filter(is_word, self._header_cells))
         for at in [at for at in self.profile.numeric if at < len(cells) and names][-1:]:
             is_suspect |= pc.is_in(as_text(cells[at]), pa.array(names)).to_numpy()
         return is_suspect
@@ -208,9 +208,11 @@ class Classifier:
         return Spelling(own_mark([part[column] for part in self.profile.body])).parse(cells[column])
 
     def _names(self) -> dict[int, str]:
-        if self.header is None:
-            return {}
-        return dict(other_names(self.head, self.header, self.profile))
+        return dict(other_names(self.head, self.header, self.profile)) if self.header >= 0 else {}
+
+    @property
+    def _header_cells(self) -> Row:
+        return self.head[self.header] if self.header >= 0 else []
 
     def _bounds(self, row: Row, label: str | None) -> float:
         """Return the share of columns in which a row lies on the side that its label says."""
