@@ -2,9 +2,10 @@ from collections.abc import Iterable
 from typing import Any, final
 
 from kmrs._base.arrays import Doubles, Integers, Rows, StoredRows
+from kmrs._base.clock import Timing
 from kmrs._batches.evidence.likelihood import Likelihood
 from kmrs._data.problem import Problem
-from kmrs._engine.result import StopReason
+from kmrs._engine.result import Engine, StopReason
 from kmrs._engine.run import Request
 from kmrs._metric.space import Space
 
@@ -24,8 +25,6 @@ __all__ = [
     "read_datalog",
     "reallocate",
     "search",
-    "search_curve",
-    "search_sparse",
     "summarize",
     "tally",
     "transform_sparse",
@@ -40,6 +39,11 @@ class Found:
     @property
     def centers(self) -> Doubles: ...
     @property
+    def prices(self) -> list[float]:
+        """Under limits, what one more unit of room in each cluster would save."""
+    @property
+    def engine(self) -> Engine: ...
+    @property
     def history(self) -> list[tuple[float, int, float]]: ...
     @property
     def generations(self) -> int: ...
@@ -50,43 +54,45 @@ class Found:
         """The number of distinct rows, if it is at most k."""
     @property
     def is_optimal(self) -> bool: ...
+    @property
+    def is_hurried(self) -> bool:
+        """On a curve: whether it had less time than it would have taken without a deadline."""
+
+_Labeled = tuple[Integers, float, tuple[int, float] | None, tuple[int, float]]
 
 @final
 class Predictor:
     """Centers that are prepared once. Their space takes the place of a problem's."""
 
     def __new__(cls, space: Space, centers: Doubles) -> Predictor: ...
-    def assign(self, problem: Problem) -> tuple[Integers, float, tuple[int, int] | None]:
+    def assign(self, problem: Problem) -> _Labeled:
         """Like the function `assign`."""
     def transform(self, problem: Problem, table: Rows) -> None:
         """Write each row's distance to each center."""
 
-def search(problem: Problem, request: Request) -> tuple[Found | None, BaseException | None]:
-    """Return what was found, and the exception of a callback or signal that ended the search."""
+def search(problem: Problem, request: Request) -> tuple[list[Found], BaseException | None, float]:
+    """Return what was found for each k, what a callback or signal raised, and the seconds."""
 
-def assign(problem: Problem, centers: Doubles) -> tuple[Integers, float, tuple[int, int] | None]:
-    """Return the labels, the objective, and an unused center with the row to move it to."""
+def assign(problem: Problem, centers: Doubles) -> _Labeled:
+    """Return the fields of an `Assignment`."""
 
-def search_sparse(problem: Problem, request: Request) -> tuple[Found | None, BaseException | None]:
-    """Like `search`, for a problem with sparse rows."""
-
-def search_curve(
-    problem: Problem, ks: list[int], seed: int, seconds: float | None
-) -> tuple[list[Found] | None, BaseException | None]:
-    """Like `search`, but for each of the ascending `ks`."""
-
-def assign_sparse(
-    problem: Problem, centers: Doubles
-) -> tuple[Integers, float, tuple[int, int] | None]:
+def assign_sparse(problem: Problem, centers: Doubles) -> _Labeled:
     """Like `assign`, for a problem with sparse rows."""
 
 def transform_sparse(problem: Problem, centers: Doubles, table: Rows) -> None:
     """Write each sparse row's distance to each center."""
 
 def assign_within(
-    problem: Problem, centers: Doubles, least: float, most: float
-) -> tuple[Integers, float]:
-    """Return the labels and the objective under limits on each cluster's weight."""
+    problem: Problem,
+    centers: Doubles,
+    limits: list[tuple[float, float]],
+    prices: list[float],
+    timing: Timing,
+) -> tuple[Integers, float, list[float]]:
+    """Return the labels, the objective and the prices under limits on each cluster's weight.
+
+    The `prices` are a guess, or empty. At the deadline, the labels are only within the limits.
+    """
 
 def tally(
     problem: Problem, centers: Doubles

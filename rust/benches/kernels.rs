@@ -75,7 +75,6 @@ fn bytes(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("bytes");
     for columns in [32, 128, 768] {
         let (rows, mut codes) = (table(columns).0, Codes::new(columns, ROWS));
-        codes.resize(ROWS);
         for (mut place, row) in codes.places().zip(rows.iter()) {
             let centered: Vec<f32> = row.iter().map(|value| value - 0.5).collect();
             dispatch!(Level::new(), simd => place.set(simd, &centered));

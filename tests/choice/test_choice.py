@@ -4,7 +4,9 @@ import kmrs
 import numpy as np
 import pytest
 import reference
+from kmrs._base import clock
 from matplotlib.figure import Figure
+from scipy.sparse import csr_array
 from sklearn import metrics
 
 RANDOM = np.random.default_rng(0)
@@ -107,3 +109,56 @@ def test_ks_are_read_no_further_than_the_first_that_is_too_large():
 def test_rows_without_weight_do_not_count_for_k():
     with pytest.raises(ValueError, match="k = 4 is more than the number of rows with a weight, 3"):
         kmrs.choose_k(X[:5], [2, 4], sample_weight=[1, 0, 1, 0, 1])
+
+
+def far_groups(count):
+    random = np.random.default_rng(0)
+    return 12 * random.normal(size=(count, 8)).repeat(60, axis=0) + random.normal(
+        size=(60 * count, 8)
+    )
+
+
+@pytest.mark.parametrize("seconds", [0, 0.003, 0.03, 0.3])
+def test_a_short_budget_finds_no_clusters_in_noise_and_no_rising_curve(seconds, monkeypatch):
+    monkeypatch.setattr(clock, "stand_in", clock.WorkClock())
+    for seed, columns in enumerate([2, 8, 8, 30]):
+        X = np.random.default_rng(seed).normal(size=(3000, columns))
+        choice = kmrs.choose_k(X, range(1, 31), seconds=seconds, seed=seed, threads=1)
+        assert choice.k == 1
+        assert seconds > 0.01 or choice.reason.startswith("Cannot tell")
+        assert (np.diff(choice.objectives) <= 0).all()
+
+
+def test_clear_groups_are_found_without_any_time():
+    assert kmrs.choose_k(far_groups(5), range(1, 11), seconds=0, seed=0).k == 5
+
+
+@pytest.mark.parametrize(
+    ("count", "ks", "k"), [(3, range(5, 11), 5), (10, range(2, 9), 8), (20, range(2, 7), 6)]
+)
+def test_groups_outside_the_range_are_not_denied(count, ks, k):
+    choice = kmrs.choose_k(far_groups(count), ks, seed=0)
+    assert (choice.k, "outside the ks" in choice.reason) == (k, True)
+
+
+@pytest.mark.parametrize(("groups", "step"), [(1, 1), (2, 1), (3, 0.001)])
+@pytest.mark.parametrize("columns", [1, 2])
+def test_the_steps_of_a_coarse_instrument_are_no_clusters(groups, step, columns):
+    noise = np.round(0.6 * np.random.default_rng(0).normal(size=(600, columns)))
+    X = step * (noise + 40 * (np.arange(600) % groups)[:, None])
+    assert kmrs.choose_k(X, range(1, 13), seed=0).k == groups
+
+
+def test_sparse_rows_get_the_choice_and_the_indices_of_dense_ones():
+    X = np.maximum(far_groups(4), 0)
+    dense, sparse = (kmrs.choose_k(rows, [2, 3, 4], seed=0) for rows in (X, csr_array(X)))
+    assert sparse.k == dense.k == 4
+    for name in "objectives", "davies_bouldin", "silhouette":
+        assert getattr(sparse, name) == pytest.approx(getattr(dense, name), rel=1e-4)
+
+
+def test_size_limits_hold_for_each_k_that_can_meet_them():
+    with pytest.warns(UserWarning, match="cannot be met with k = 2, 3,"):
+        choice = kmrs.choose_k(far_groups(5), range(2, 8), max_size=80, seed=0)
+    assert (choice.k, choice.ks.tolist()) == (5, [4, 5, 6, 7])
+    assert all(np.bincount(choice.solution(k).labels).max() <= 80 for k in choice.ks)

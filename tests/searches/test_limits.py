@@ -1,11 +1,14 @@
 """Limits on the clusters' sizes."""
 
+from dataclasses import replace
+
 import dask.array as da
 import kmrs
 import numpy as np
 import pytest
 import reference
 import scipy.sparse
+from kmrs._data.limits import Limits
 from kmrs._data.problem import Problem
 from scipy.optimize import linear_sum_assignment
 
@@ -52,7 +55,7 @@ def test_the_assignment_to_any_centers_equals_an_exact_solvers(seed):
     rows, centers = 1.0 * draw(count), 1.0 * draw(k)
     least, most = int(random.integers(count // k + 1)), -(-count // k) + int(random.integers(4))
     problem = Problem.from_arguments(rows, "euclidean", None, None)
-    labels, objective = kmrs._core.assign_within(problem, centers, least, most)
+    labels, objective = replace(problem, limits=Limits(least, most)).assign(centers)[:2]
     counts = np.bincount(labels, minlength=k)
     assert least <= counts.min() <= counts.max() <= most
     assert objective == pytest.approx(least_cost(reference.costs(rows, centers), least, most))
@@ -115,7 +118,6 @@ def test_limits_on_weights(kind, seed):
         ({"min_size": -1}, "not negative"),
         ({"max_size": 50, "sample_weight": [60] + [1] * 179}, "row 0 weighs 60"),
         ({"max_size": 53, "sample_weight": [50] * 6 + [30, 30] + [0] * 172}, "no assignment"),
-        ({"max_size": 50, "crossover": "full"}, 'need crossover="auto"'),
         ({"max_size": 50, "X": scipy.sparse.csr_matrix(X)}, "it is sparse"),
         ({"max_size": 50, "X": da.from_array(X)}, "read in pieces"),
     ],
@@ -159,3 +161,11 @@ def test_a_checkpoint_knows_its_limits(tmp_path):
 def test_the_estimator(dtype):
     labels = kmrs.GAKMeans(9, min_size=20, random_state=0).fit_predict(X.astype(dtype))
     assert np.bincount(labels).tolist() == [20] * 9
+
+
+@pytest.mark.parametrize("weight", [0.1, 0.7, 1 / 3, 1e-30])
+def test_exact_limits_allow_for_the_rounding_of_weights(weight):
+    X, size = np.random.default_rng(0).normal(size=(30, 2)), float(f"{3 * weight:.15g}")
+    for limits in {"max_size": size}, {"min_size": size}:
+        found = kmrs.ga_kmeans(X, 10, sample_weight=np.full(30, weight), seed=0, **limits)
+        assert np.bincount(found.labels).tolist() == [3] * 10

@@ -1,6 +1,7 @@
 """SciPy's sparse matrices."""
 
 import pickle
+from functools import partial
 
 import kmrs
 import numpy as np
@@ -146,10 +147,20 @@ def test_a_matrix_whose_dense_form_would_take_160_gigabytes():
     assert kmrs.rand_index(result.labels, np.arange(100_000) % 4) == 1
 
 
-@pytest.mark.parametrize("call", [kmrs.jmeans, kmrs.gh_vns, lambda X, k: kmrs.choose_k(X, [k])])
-def test_other_searches_refuse_it(call):
-    with pytest.raises(TypeError, match="sparse"):
-        call(X, 3)
+def test_every_search_takes_it_and_does_as_well_as_on_dense_rows(search):
+    result = search(X, 5)
+    reference.assert_sound(result, X.toarray())
+    assert result.objective < 1.02 * search(X.toarray(), 5).objective
+
+
+@pytest.mark.parametrize("removal", ["reassign", "lloyd"])
+def test_agglomeration_and_jumps_are_those_of_dense_rows(removal):
+    start = X[:9].toarray()
+    for call in (
+        partial(kmrs.greedy, centers=start, removal=removal),
+        partial(kmrs.jmeans, init=start[:4]),
+    ):
+        assert call(X, k=4).objective == pytest.approx(call(X.toarray(), k=4).objective)
 
 
 def spoiled(**parts):
@@ -167,10 +178,8 @@ def spoiled(**parts):
         (spoiled(indices=99), {}, "must be < 40"),
         (X[:2], {}, "more than the number of rows"),
         (X * 1j, {}, "real numbers"),
-        (X, {"metric": "manhattan"}, "not 'manhattan'"),
-        (X, {"metric": np.eye(40)}, "not 'matrix'"),
-        (X, {"crossover": "full"}, "not 'full'"),
-        (X, {"local_search": False}, "local_search"),
+        (X, {"metric": "manhattan"}, "medians"),
+        (X, {"metric": np.eye(40)}, "make the rows dense"),
     ],
 )
 def test_what_cannot_be_done_is_refused(matrix, options, message):

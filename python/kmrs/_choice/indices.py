@@ -7,6 +7,7 @@ import numpy as np
 from kmrs import _core
 from kmrs._base.arrays import Doubles, Integers, Rows, StoredRows
 from kmrs._data.problem import Problem
+from kmrs._data.sparse import SparseProblem
 
 _SILHOUETTE_ROWS = 600
 _VALUES_AT_ONCE = 1 << 16
@@ -39,7 +40,11 @@ def davies_bouldin(problem: Problem, centers: Doubles, labels: Integers) -> floa
 
 def _own_distances(problem: Problem, centers: Doubles, labels: Integers) -> Doubles:
     """Return each row's distance from its center, times its weight."""
-    space, found = problem.space, np.empty(len(labels))
+    space = problem.space
+    found: Doubles = np.empty(len(labels))
+    if isinstance(problem, SparseProblem):
+        found[:] = problem.distances(centers)[np.arange(len(labels)), labels]
+        return found if problem.weights is None else found * problem.weights
     images, step = space.embed(centers), -(-_VALUES_AT_ONCE // centers.shape[1])
     for start in range(0, len(labels), step):
         rows = slice(start, start + step)
@@ -61,14 +66,11 @@ class Silhouettes:
 
     @classmethod
     def of(cls, problem: Problem, seed: int) -> "Silhouettes":
-        weights = np.ones(len(problem.rows)) if problem.weights is None else problem.weights
-        picks = np.flatnonzero(weights)
-        if len(picks) > _SILHOUETTE_ROWS:
-            picks = np.random.default_rng(seed).choice(picks, _SILHOUETTE_ROWS, replace=False)
-        rows = problem.rows[picks]
-        table = distances(problem, rows, rows)
+        picks, sample = problem.dense_sample(_SILHOUETTE_ROWS, seed)
+        weights = np.ones(len(picks)) if sample.weights is None else sample.weights
+        table = distances(sample, sample.rows, sample.rows)
         # Single precision halves the time, and only ratios matter.
-        return cls(picks, weights[picks], (table / (table.max() or 1)).astype(np.float32))
+        return cls(picks, weights, (table / (table.max() or 1)).astype(np.float32))
 
     def mean(self, labels: Integers) -> float:
         """Return by what share a row is nearer to its own cluster than to the next, on average."""

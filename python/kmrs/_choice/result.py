@@ -21,13 +21,14 @@ class Choice:
     Attributes
     ----------
     k : int
-        The recommendation. It is 1 if no clusters stand out, whether or not `ks` has that.
+        The recommendation. It is 1 if no clusters stand out, or if there was no time to tell,
+        whether or not `ks` has that.
     reason : str
         A sentence on why.
     ks : ndarray
         The numbers of clusters that were asked for.
     objectives : ndarray
-        The curve, which never rises with k.
+        The curve, which never rises with k unless there are limits on the sizes.
     calinski_harabasz, davies_bouldin, silhouette : ndarray
         The usual indices. The second is better when lower, and the last is that of 600 rows.
 

@@ -61,10 +61,7 @@ class SparsePredictor:
         return self._problem(rows, weights, threads).assign(self.centers)[:2]
 
     def transform(self, rows: Any, dtype: DTypeLike, threads: int) -> Any:
-        problem = self._problem(rows, None, threads)
-        table = np.empty((len(problem.rows), len(self.centers)), dtype)
-        _core.transform_sparse(problem, self.centers, table)
-        return table
+        return self._problem(rows, None, threads).distances(self.centers, dtype)
 
     def _problem(self, rows: Any, weights: Doubles | None, threads: int) -> SparseProblem:
         problem = SparseProblem.from_arguments(rows, self.space.name, weights, threads)

@@ -1,7 +1,7 @@
 """What is to be clustered, and how the engine's centers become the user's."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from kmrs import _core
 from kmrs._base import checks
 from kmrs._base.arrays import (
     Doubles,
+    Flags,
     Integers,
     StoredRows,
     as_doubles,
@@ -17,6 +18,7 @@ from kmrs._base.arrays import (
     as_stored_rows,
     as_weights,
 )
+from kmrs._base.clock import Timing
 from kmrs._base.columns import Names, aligned_matrix, column_names, restrict_columns, select_columns
 from kmrs._base.threads import thread_count
 from kmrs._data.limits import Limits
@@ -25,8 +27,19 @@ from kmrs._metric.space import Space, linear_space, resolve_space
 
 MetricLike = str | Metric | ArrayLike
 
-Assignment = tuple[Integers, float, tuple[int, int] | None]
-"""The labels, the objective, and an unused center with the row to move it to."""
+# So many far rows that a search had no time to see are each offered a center.
+_MOST_REPAIRS = 4
+
+_UNHURRIED = Timing(0.0, None, None)
+
+
+class Assignment(NamedTuple):
+    labels: Integers
+    objective: float
+    costliest: tuple[int, float] | None = None
+    """The row with the highest cost and that cost, unless it is zero."""
+    lightest: tuple[int, float] = 0, 1.0
+    """The center that serves the least weight, and that weight."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,19 +81,32 @@ class Problem:
         """Return this problem with rows that Python can compute on."""
         return replace(self, rows=as_rows(self.rows))
 
-    def search(self, request: Any) -> tuple[_core.Found | None, BaseException | None]:
-        return _core.search(self, request)
-
     def assign(self, centers: Doubles) -> Assignment:
         """Give each row its nearest center, or the best that the limits allow."""
         if self.limits is None:
-            return _core.assign(self, centers)
-        counted = self.without_weightless_rows()
-        labels, objective = _core.assign_within(counted, centers, *self.limits)
+            return Assignment(*_core.assign(self, centers))
+        return self._assign_within(centers, [], _UNHURRIED)
+
+    def _assign_within(self, centers: Doubles, prices: list[float], timing: Timing) -> Assignment:
+        counted, limits = self.without_weightless_rows(), self.limits_of_each(len(centers))
+        labels, objective, _ = _core.assign_within(counted, centers, limits, prices, timing)
         if self.weights is not None and len(labels) < len(self.rows):
             labels, limited = _core.assign(self, centers)[0], labels
             labels[self.weights > 0] = limited
-        return labels, objective, None
+        return Assignment(labels, objective)
+
+    def limits_of_each(self, k: int) -> list[tuple[float, float]]:
+        return [] if self.limits is None else [self.limits] * k
+
+    def dense_sample(self, count: int, seed: int) -> tuple[Integers, "Problem"]:
+        """Return at most so many rows with a weight, and a dense problem with their distances."""
+        picks = self._draw(np.ones(len(self.rows), bool), count, seed)
+        weights = None if self.weights is None else self.weights[picks]
+        return picks, Problem(self.rows[picks], weights, self.space, self.threads)
+
+    def _draw(self, is_eligible: Flags, count: int, seed: int) -> Integers:
+        picks = np.flatnonzero(is_eligible if self.weights is None else is_eligible * self.weights)
+        return np.sort(np.random.default_rng(seed).choice(picks, min(count, len(picks)), False))
 
     def check(self) -> None:
         _core.check(self)
@@ -123,32 +149,56 @@ class Problem:
         return np.argsort(_core.match_centers(images, self.space.embed(ancestors), self.threads))
 
     def settle(
-        self, found: _core.Found, ancestors: Doubles | None
+        self, found: _core.Found, ancestors: Doubles | None, timing: Timing = _UNHURRIED
     ) -> tuple[Doubles, Integers, float]:
         """Return centers in the user's coordinates, with their labels and true objective."""
-        images = found.centers[self.order_like(found.centers, ancestors)]
-        centers = self.space.restore(images)
+        order = self.order_like(found.centers, ancestors)
+        images = found.centers if ancestors is None else found.centers[order]
+        centers, prices = (
+            self.space.restore(images),
+            found.prices and np.take(found.prices, order).tolist(),
+        )
+
+        def assign(centers: Doubles) -> Assignment:
+            return (
+                self._assign_within(centers, prices, timing)
+                if self.limits
+                else self.assign(centers)
+            )
+
         if self.space.is_singular or (found.distinct_rows and self.space.factor is not None):
-            labels, _, _ = self.assign(centers)
-            means = _core.means(self.rows, self.weights, labels, len(centers))
+            means = _core.means(self.rows, self.weights, assign(centers).labels, len(centers))
             if found.distinct_rows:
                 # The way back through the inverse would round a center off its rows.
                 centers = np.where(np.isnan(means), means[0], means)
             else:
                 centers = self.space.restore(images, near=means)
-        if found.distinct_rows:
-            return centers, *self.assign(centers)[:2]
-        return self.fill_empty_clusters(centers)
+        is_draft = not found.history and ancestors is None and len(centers) > 1
+        if self.limits and is_draft:
+            centers = replace(self, limits=None).fill_empty_clusters(centers, _MOST_REPAIRS)[0]
+        if found.distinct_rows or self.limits:
+            return centers, *assign(centers)[:2]
+        return self.fill_empty_clusters(centers, repairs=_MOST_REPAIRS * is_draft)
 
-    def fill_empty_clusters(self, centers: Doubles) -> tuple[Doubles, Integers, float]:
-        """Label the rows, after moving each center that serves none to the costliest row."""
-        labels, objective, repair = self.assign(centers)
-        for _ in range(len(centers)):
-            if repair is None:
+    def fill_empty_clusters(
+        self, centers: Doubles, repairs: int = 0
+    ) -> tuple[Doubles, Integers, float]:
+        """Label the rows, after moving each center that serves none to the costliest row.
+
+        So many `repairs` move the least used center, if that row costs more than a usual cluster.
+        """
+        best = self.assign(centers)
+        for _ in range(len(centers) + repairs):
+            if best.costliest is None:
                 break
-            unused, costliest = repair
-            centers[unused] = self.row(costliest)
-            if self.space.name == "cosine":
-                centers = self.space.restore(centers)
-            labels, objective, repair = self.assign(centers)
-        return centers, labels, objective
+            (row, cost), (center, load) = best.costliest, best.lightest
+            weight = 1 if self.weights is None else self.weights[row]
+            if load and not (repairs and len(centers) * weight * cost > best.objective):
+                break
+            moved = centers.copy() if load else centers
+            moved[center] = self.row(row)
+            moved = self.space.restore(moved) if self.space.name == "cosine" else moved
+            if (trial := self.assign(moved)).objective >= best.objective and load:
+                break
+            centers, best, repairs = moved, trial, repairs - bool(load)
+        return centers, best.labels, best.objective

@@ -4,14 +4,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from kmrs import _core
+from kmrs._base import checks
 from kmrs._base.arrays import Doubles, Flags, Integers, as_weights
 from kmrs._base.threads import thread_count
 from kmrs._data.fingerprint import fingerprint
 from kmrs._data.problem import Assignment, MetricLike, Problem
+from kmrs._data.support import check_supported, features_of
 from kmrs._metric.space import Space
+
+_COLUMNS_AT_ONCE = 4096
 
 
 def is_sparse(table: object) -> bool:
@@ -59,6 +63,22 @@ class SparseRows:
         shape = len(offsets) - 1, self.shape[1]
         return SparseRows(offsets, self.indices[entries], self.values[entries], shape)
 
+    def rotated(self) -> Doubles:
+        """Return dense rows with the same products with each other. There must be few."""
+        used, terms = np.unique(self.indices, return_inverse=True)
+        rows, products = (
+            np.arange(len(self)).repeat(np.diff(self.offsets)),
+            np.zeros((len(self),) * 2),
+        )
+        for start in range(0, len(used), _COLUMNS_AT_ONCE):
+            block = np.zeros((len(self), min(_COLUMNS_AT_ONCE, len(used) - start)))
+            is_inside = terms // _COLUMNS_AT_ONCE == start // _COLUMNS_AT_ONCE
+            block[rows[is_inside], terms[is_inside] - start] = self.values[is_inside]
+            products += block @ block.T
+        squares, directions = np.linalg.eigh(products)
+        rotated: Doubles = directions * np.sqrt(squares.clip(0))
+        return rotated
+
 
 @dataclass(frozen=True, eq=False)
 class SparseProblem(Problem):
@@ -69,8 +89,8 @@ class SparseProblem(Problem):
     def from_arguments(
         cls, X: ArrayLike, metric: MetricLike, sample_weight: ArrayLike | None, threads: int | None
     ) -> "SparseProblem":
-        name = metric if isinstance(metric, str) else "matrix"
-        check_metric(name)
+        check_supported("sparse", *features_of(metric))
+        checks.choice("metric", name := str(metric), ("euclidean", "cosine"))
         rows = SparseRows.of(X)
         weights = as_weights(sample_weight, len(rows))
         return cls(rows, weights, Space(name), thread_count(threads), metric=name)
@@ -78,15 +98,21 @@ class SparseProblem(Problem):
     def as_centers(self, table: Any, name: str) -> Doubles:
         return super().as_centers(table.toarray() if is_sparse(table) else table, name)
 
-    def search(self, request: Any) -> tuple[_core.Found | None, BaseException | None]:
-        if request.method.name not in ("auto", "multistart"):
-            raise ValueError(f'a sparse X needs crossover="auto", not {request.method.name!r}')
-        if request.method.name == "auto" and not request.method.searches_locally:
-            raise ValueError("a sparse X cannot be searched with local_search=False")
-        return _core.search_sparse(self, request)
-
     def assign(self, centers: Doubles) -> Assignment:
-        return _core.assign_sparse(self, centers)
+        return Assignment(*_core.assign_sparse(self, centers))
+
+    def distances(self, centers: Doubles, dtype: DTypeLike = np.float64) -> Any:
+        table = np.empty((len(self.rows), len(centers)), dtype)
+        _core.transform_sparse(self, centers, table)
+        return table
+
+    def dense_sample(self, count: int, seed: int) -> tuple[Integers, Problem]:
+        is_eligible = (np.diff(self.rows.offsets) > 0) | (self.space.name != "cosine")
+        picks = self._draw(is_eligible if is_eligible.any() else ~is_eligible, count, seed)
+        rows = self.rows[np.isin(np.arange(len(self.rows)), picks)].rotated()
+        weights = None if self.weights is None else self.weights[picks]
+        space = self.space if rows.any(axis=1).all() else Space("euclidean")
+        return picks, Problem(rows, weights, space, self.threads)
 
     def check(self) -> None:
         self.assign(np.eye(1, self.rows.shape[1]))
@@ -101,6 +127,9 @@ class SparseProblem(Problem):
         return dense
 
 
-def check_metric(name: str) -> None:
-    if name not in ("euclidean", "cosine"):
-        raise ValueError(f"a sparse X needs the metric 'euclidean' or 'cosine', not {name!r}")
+def problem_of(
+    X: ArrayLike, metric: MetricLike, sample_weight: ArrayLike | None, threads: int | None
+) -> Problem:
+    """Return the problem of rows in memory, whether they are dense or sparse."""
+    kind = SparseProblem if is_sparse(X) else Problem
+    return kind.from_arguments(X, metric, sample_weight, threads)

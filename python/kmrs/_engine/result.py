@@ -20,6 +20,7 @@ from kmrs._shards.kinds import shards_of
 from kmrs._shards.passes import Passes
 
 StopReason = Literal["seconds", "generations", "converged", "callback", "interrupt"]
+Engine = Literal["line", "dense", "wide", "wide+dense", "sparse", "limited"]
 
 HISTORY_TYPE = np.dtype([("seconds", "f8"), ("generation", "i8"), ("objective", "f8")])
 
@@ -53,6 +54,10 @@ class Result:
         Why the search ended.
     is_optimal : bool
         Whether it is proven that no centers are better, as it is for a single column.
+    engine : {"line", "dense", "wide", "wide+dense", "sparse", "limited"} or None
+        How the rows were held and searched: one column exactly, in full precision, as bytes, first
+        as bytes and then in full, as sparse rows, or under limits.
+        None if it is not known, as after loading an older file.
     metric : str, Metric or ndarray
         The metric of the search.
     columns : tuple of str or None
@@ -79,6 +84,7 @@ class Result:
     columns: Names | None
     _space: Space
     is_optimal: bool = False
+    engine: Engine | None = None
 
     def predict(self, X: ArrayLike) -> NDArray[np.int64]:
         """Return the index of each row's nearest center, in the metric of the search.
@@ -128,6 +134,7 @@ class Result:
             "threads": self.threads,
             "stopped_by": self.stopped_by,
             "is_optimal": self.is_optimal,
+            "engine": self.engine,
             "columns": self.columns,
             "space": self._space.to_fields(),
             "metric": trained,
@@ -146,6 +153,7 @@ class Result:
             metric = record.array("matrix", np.float64, columns, columns)
         stopped_by = record.value("stopped_by", str)
         checks.choice("stopped_by", stopped_by, get_args(StopReason))
+        checks.choice("engine", engine := record.fields.get("engine"), (*get_args(Engine), None))
         return cls(
             centers=centers,
             labels=record.labels("labels", len(centers)),
@@ -160,6 +168,7 @@ class Result:
             columns=record.names(columns),
             _space=space,
             is_optimal=record.fields.get("is_optimal") is True,
+            engine=engine,
         )
 
     def __repr__(self) -> str:

@@ -1,18 +1,17 @@
 """The course of every search: call the engine, deal with how it ended, build the result."""
 
 import sys
-import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kmrs import _core
-from kmrs._base import checks
+from kmrs._base import checks, clock
 from kmrs._base.arrays import Doubles, Integers
+from kmrs._base.clock import Timing
 from kmrs._base.interrupts import on_interrupt
 from kmrs._base.warn import warn
-from kmrs._data.limits import Limits
 from kmrs._data.problem import Problem
 from kmrs._engine.guard import guarding
 from kmrs._engine.result import HISTORY_TYPE, Result, StopReason
@@ -21,39 +20,55 @@ from kmrs._engine.task import Callback, Method, Progress, Task, reporting
 # Labeling with fewer multiplications a thread than this takes a fraction of a second.
 _QUICK_LABELING = 1e9
 
+# Under limits, the last assignment may overrun the budget by this share and so many seconds.
+_GRACE_SHARE = 0.05
+_GRACE_SECONDS = 0.05
+
 
 @dataclass(frozen=True, eq=False)
 class Request:
     """A task, as the engine reads it."""
 
-    k: int
+    ks: list[int]
+    is_curve: bool
     method: Method
     start: Doubles | None
     elites: tuple[Doubles, ...]
     seed: int
-    elapsed: float
-    seconds: float | None
-    limits: Limits | None
+    timing: Timing
+    limits: list[tuple[float, float]]
     callback: Callable[[float, int, float, Doubles], object] | None
 
-    @classmethod
-    def of(cls, task: Task, limits: Limits | None, seed: int, tell: Callback) -> "Request":
-        def report(seconds: float, generation: int, objective: float, best: Doubles) -> object:
-            now = Progress(seconds, generation, objective)
-            return task.watcher(now, best) if task.watcher else tell(now)
 
-        is_heard = task.progress or task.callback is not None or task.watcher
-        return cls(
-            k=task.k,
-            method=task.method,
-            start=task.start,
-            elites=task.elites,
-            seed=seed,
-            elapsed=time.perf_counter() - task.started,
-            seconds=task.seconds,
-            limits=limits,
-            callback=report if is_heard else None,
+def search(
+    problem: Problem, task: Task, seed: int, tell: Callback | None, ks: list[int] | None = None
+) -> tuple[list[_core.Found], BaseException | None]:
+    """Return what the engine finds for the task's k or the ascending `ks`, and what stopped it."""
+
+    def report(seconds: float, generation: int, objective: float, best: Doubles) -> object:
+        clock.hear(task.started + seconds)
+        now = Progress(seconds, generation, objective)
+        return (
+            task.watcher(now, best) if task.watcher else tell and objective < np.inf and tell(now)
         )
+
+    is_heard = task.progress or task.callback is not None or task.watcher
+    request = Request(
+        ks=ks or [task.k],
+        is_curve=ks is not None,
+        method=task.method,
+        start=task.start,
+        elites=task.elites,
+        seed=seed,
+        timing=Timing.since(task.started, task.seconds),
+        limits=problem.limits_of_each(task.k),
+        callback=report if is_heard else None,
+    )
+    found, raised, seconds = _core.search(problem, request)
+    clock.hear(task.started + seconds)
+    if raised is None and (not found or found[-1].stopped_by == "interrupt"):
+        raised = KeyboardInterrupt()
+    return found, raised
 
 
 def run(problem: Problem, task: Task) -> Result:
@@ -70,21 +85,26 @@ def run_leg(problem: Problem, task: Task) -> Result:
     check_row_count(task.k, counted, problem)
 
     def conclude(found: _core.Found, stopped_by: StopReason) -> Result:
-        solution = problem.settle(found, task.ancestors)
-        ending = time.perf_counter() - task.started, found.generations
-        return make_result(
-            problem, solution, found.history, ending, seed, stopped_by, is_optimal=found.is_optimal
+        elapsed = clock.now() - task.started
+        latest = (
+            None
+            if task.seconds is None
+            else max(task.seconds, elapsed) * (1 + _GRACE_SHARE) + _GRACE_SECONDS
         )
+        solution = problem.settle(found, task.ancestors, Timing(elapsed, latest, None))
+        ending = clock.now() - task.started, found.generations
+        result = make_result(problem, solution, found.history, ending, seed, stopped_by)
+        return replace(result, is_optimal=found.is_optimal, engine=found.engine)
 
-    found = None
-    is_slow = _core.labeling_size(problem.rows.size, task.k) > _QUICK_LABELING * problem.threads
-    with on_interrupt(lambda: found and conclude(found, "interrupt"), is_slow=is_slow):
+    found: list[_core.Found] = []
+    size = _core.labeling_size(problem.rows.size, task.k) * (100 if problem.limits else 1)
+    is_slow = size > _QUICK_LABELING * problem.threads
+    with on_interrupt(lambda: conclude(found[0], "interrupt") if found else None, is_slow=is_slow):
         with reporting(task) as tell:
-            found, raised = counted.search(Request.of(task, problem.limits, seed, tell))
+            found, raised = search(counted, task, seed, tell)
         if raised is not None:
             raise raised
-        assert found is not None
-        return conclude(found, found.stopped_by)
+        return conclude(found[0], found[0].stopped_by)
 
 
 def check_row_count(k: int, counted: Problem, problem: Problem) -> None:
@@ -118,8 +138,6 @@ def make_result(
     ending: tuple[float, int],
     seed: int,
     stopped_by: StopReason,
-    *,
-    is_optimal: bool = False,
 ) -> Result:
     """Return the result of a solution that was reached after so many seconds and generations."""
     (centers, labels, objective), (elapsed, generations) = solution, ending
@@ -139,5 +157,4 @@ def make_result(
         metric=problem.metric,
         columns=problem.columns,
         _space=problem.space,
-        is_optimal=is_optimal,
     )

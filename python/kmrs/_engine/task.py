@@ -20,7 +20,10 @@ class Progress(NamedTuple):
 
 Callback = Callable[[Progress], object]
 Watcher = Callable[[Progress, Doubles], object]
-"""A callback that also gets the best centers, in the engine's coordinates."""
+"""A callback that also gets the best centers, in the engine's coordinates.
+
+Within a long generation it also gets drafts, whose objective is infinite.
+"""
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class Method:
 
 @dataclass(eq=False)
 class Task:
-    """A search that was called at the `time.perf_counter` reading `started`."""
+    """A search that was called at the `clock.now` reading `started`."""
 
     k: int
     method: Method

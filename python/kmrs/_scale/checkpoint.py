@@ -1,12 +1,11 @@
 """What a search has achieved, in a file from which the same call goes on."""
 
 import os
-import time
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from kmrs._base import archive, checks
+from kmrs._base import archive, checks, clock
 from kmrs._base.arrays import Doubles
 from kmrs._base.atomic import PathLike
 from kmrs._engine.result import HISTORY_TYPE
@@ -71,12 +70,12 @@ class Checkpoint:
 
     @property
     def is_due(self) -> bool:
-        return self.path is not None and time.perf_counter() >= self._next_save
+        return self.path is not None and clock.now() >= self._next_save
 
     def save(self, state: State) -> None:
         if self.path is None:
             return
-        started = time.perf_counter()
+        started = clock.now()
         fields = {
             "fingerprint": self.fingerprint,
             "seed": state.seed,
@@ -91,7 +90,7 @@ class Checkpoint:
         }
         archive.write(self.path, "checkpoint", fields)
         # However slow the disk is, saving takes a small share of the time.
-        ended = time.perf_counter()
+        ended = clock.now()
         self._next_save = ended + max(_LEAST_PAUSE_SECONDS, 50 * (ended - started))
 
 

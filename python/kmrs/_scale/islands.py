@@ -4,10 +4,11 @@ import time
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from kmrs._base import clock
 from kmrs._base.arrays import Doubles
 from kmrs._base.interrupts import on_interrupt
 from kmrs._data.problem import Problem
-from kmrs._engine.result import StopReason
+from kmrs._engine.result import Engine, StopReason
 from kmrs._engine.run import run_leg
 from kmrs._engine.task import Callback, Task
 from kmrs._scale.resumable import ResumableSearch
@@ -33,6 +34,7 @@ class _IslandResult(NamedTuple):
     centers: Doubles
     generations: int
     is_optimal: bool
+    engine: Engine | None
 
 
 @dataclass(eq=False)
@@ -69,6 +71,7 @@ class Islands:
         for result in results:
             state.offer(result.objective, result.centers)
             self.resumable.is_optimal |= result.is_optimal
+            self.resumable.engine = result.engine
         if state.elites:
             generations = state.generations + sum(result.generations for result in results)
             state.note(self.resumable.elapsed, generations, state.elites[0][0])
@@ -127,6 +130,8 @@ class Islands:
 def _run_island(problem: Problem, stop: Stop, argument: tuple[Task, int]) -> _IslandResult:
     """Run one island's round."""
     task, threads = argument
-    task = replace(task, started=time.perf_counter(), watcher=lambda *_: stop())
+    task = replace(task, started=clock.now(), watcher=lambda *_: stop())
     result = run_leg(replace(problem, threads=threads), task)
-    return _IslandResult(result.objective, result.centers, result.generations, result.is_optimal)
+    return _IslandResult(
+        result.objective, result.centers, result.generations, result.is_optimal, result.engine
+    )

@@ -1,13 +1,12 @@
 """Exact Lloyd passes over rows in pieces."""
 
-import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any
 
 import numpy as np
 
-from kmrs._base import checks
+from kmrs._base import checks, clock
 from kmrs._base.arrays import Doubles
 from kmrs._base.interrupts import on_interrupt
 from kmrs._base.progress import show_progress
@@ -43,16 +42,16 @@ class OutOfCoreLloyd:
             show_progress(self.task.progress, started=self.task.started) as status,
         ):
             for done in count():
-                began = time.perf_counter()
+                began = clock.now()
                 tally, labels = self.shards.tally(self.passes, centers)
-                elapsed = time.perf_counter() - self.task.started
+                elapsed = clock.now() - self.task.started
                 now = Progress(elapsed, found.generations if found else done, tally.objective)
                 self.history.append(now)
                 status.text = f"pass {done + 1} over all rows, objective {now.objective:.8g}"
                 moved = tally.move(centers, self.problem.space)
                 if stopped_by == "callback" or self._has_settled(centers, moved, tally, before):
                     break
-                if reason := self._limit(now, done, time.perf_counter() - began, found is None):
+                if reason := self._limit(now, done, clock.now() - began, found is None):
                     stopped_by = reason
                     break
                 centers, before = moved, now.objective
@@ -89,10 +88,11 @@ class OutOfCoreLloyd:
     def _conclude(
         self, solution: tuple[Doubles, Any, float], found: Result | None, stopped_by: StopReason
     ) -> Result:
-        elapsed = time.perf_counter() - self.task.started
+        elapsed = clock.now() - self.task.started
         generations = found.generations if found else max(0, len(self.history) - 1)
         records = np.array(self.history[-1000:], HISTORY_TYPE)
         records["objective"] = np.minimum.accumulate(records["objective"])
         seed = found.seed if found else checks.seed_or_fresh(self.task.seed)
         ending = elapsed, generations
-        return make_result(self.problem, solution, records.tolist(), ending, seed, stopped_by)
+        result = make_result(self.problem, solution, records.tolist(), ending, seed, stopped_by)
+        return replace(result, engine=found.engine if found else "dense")

@@ -1,16 +1,16 @@
 """A genetic search in several legs, which share a budget, the best solutions and a checkpoint."""
 
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from kmrs._base import clock
 from kmrs._base.arrays import Doubles
 from kmrs._base.atomic import PathLike
 from kmrs._base.interrupts import until_interrupted
 from kmrs._data.fingerprint import fingerprint
 from kmrs._data.problem import Problem
-from kmrs._engine.result import Result, StopReason
+from kmrs._engine.result import Engine, Result, StopReason
 from kmrs._engine.run import make_result, run_leg
 from kmrs._engine.task import Callback, Progress, Task
 from kmrs._scale.checkpoint import Checkpoint, State
@@ -27,6 +27,7 @@ class ResumableSearch:
     state: State
     checkpoint: Checkpoint
     is_optimal: bool = False
+    engine: Engine | None = None
     _labeled: Result | None = None
     """The last leg that ran in this process."""
 
@@ -46,7 +47,7 @@ class ResumableSearch:
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self.task.started
+        return clock.now() - self.task.started
 
     @property
     def seconds_left(self) -> float | None:
@@ -78,7 +79,7 @@ class ResumableSearch:
         return Task(
             self.task.k,
             replace(self.task.method, count=generations),
-            started=time.perf_counter(),
+            started=clock.now(),
             start=None if elites else self.task.start,
             elites=elites,
             seconds=seconds,
@@ -100,14 +101,18 @@ class ResumableSearch:
             state.offer(objective, centers)
 
         def watch(now: Progress, centers: Doubles) -> bool:
-            keep(now.generation, now.objective, self.problem.space.restore(centers))
+            centers, is_draft = self.problem.space.restore(centers), now.objective == np.inf
+            if not is_draft:
+                keep(now.generation, now.objective, centers)
             if self.checkpoint.is_due:
-                self.checkpoint.save(state)
-            return bool(tell(self.progress))
+                # A draft is scored when it is taken up again.
+                saved = [*state.elites, (now.objective, centers)] if is_draft else state.elites
+                self.checkpoint.save(replace(state, elites=saved, seconds=self.elapsed))
+            return not is_draft and bool(tell(self.progress))
 
         leg = replace(self.leg(seed, self.seconds_left, self.generations_left), watcher=watch)
         result, is_interrupted = until_interrupted(lambda: run_leg(self.problem, leg))
-        self._labeled, self.is_optimal = result, result.is_optimal
+        self._labeled, self.is_optimal, self.engine = result, result.is_optimal, result.engine
         keep(result.generations, result.objective, result.centers)
         if is_interrupted:
             raise KeyboardInterrupt
@@ -123,15 +128,15 @@ class ResumableSearch:
             solution = self.problem.fill_empty_clusters(centers[order])
         state.seconds = self.elapsed
         self.checkpoint.save(state)
-        return make_result(
+        result = make_result(
             self.problem,
             solution,
             state.history,
             (state.seconds, state.generations),
             state.seed,
             stopped_by,
-            is_optimal=self.is_optimal,
         )
+        return replace(result, is_optimal=self.is_optimal, engine=self.engine)
 
 
 def _identify(problem: Problem, task: Task, digest: int | None) -> str:

@@ -1,13 +1,12 @@
 """A search of rows in pieces: summarize them, search the summary, and finish on all rows."""
 
-import time
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kmrs._base import checks
+from kmrs._base import checks, clock
 from kmrs._base.arrays import Doubles, StoredRows
 from kmrs._base.columns import NamedRows, restrict_columns
 from kmrs._base.interrupts import DeferredKeyboardInterrupt, until_interrupted
@@ -72,7 +71,7 @@ def search_shards(shards: Shards, problem: Problem, task: Task, execution: Execu
         summary = summarize(
             shards, problem, task.k, allowed, needs_digest=execution.checkpoint is not None
         )
-    spent = time.perf_counter() - task.started
+    spent = clock.now() - task.started
     seconds = _search_deadline(task.seconds, spent, summary)
     checks.k_at_most(task.k, summary.rows, "rows")
     # Equal rows have become one point, but the search needs as many as there are centers.
@@ -88,7 +87,7 @@ def search_shards(shards: Shards, problem: Problem, task: Task, execution: Execu
     if is_interrupted:
         raise DeferredKeyboardInterrupt(lambda: lloyd.cut_short(found.centers, found))
     # The time of the search includes what a checkpoint had spent.
-    lloyd.task = replace(task, started=min(task.started, time.perf_counter() - found.elapsed))
+    lloyd.task = replace(task, started=min(task.started, clock.now() - found.elapsed))
     if not summary.is_sampled:
         lloyd.history += [
             (*record[:2], record[2] + summary.residual) for record in found.history.tolist()

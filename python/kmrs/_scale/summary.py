@@ -1,12 +1,12 @@
 """Weighted points that stand in for rows in pieces, made block by block and merged."""
 
-import time
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from kmrs import _core
+from kmrs._base import clock
 from kmrs._base.arrays import Doubles, StoredRows
 from kmrs._data.problem import Problem
 from kmrs._metric.space import Space
@@ -175,8 +175,8 @@ def _affordable_rows(seconds: float, columns: int, size: int) -> int:
     """Forecast how many rows one thread can bring down to `size` points in this time."""
     count = min(max(256, _TRIAL_VALUES // columns), 1 << 13)
     rows = np.random.default_rng(0).normal(size=(count, columns))
-    started = time.perf_counter()
+    started = clock.now()
     _core.summarize(Problem(rows, None, Space("euclidean"), 1), count // _ROWS_PER_POINT)
-    work = min(2**32, 2 * count * seconds / (time.perf_counter() - started))
+    work = min(2**32, 2 * count * seconds / (clock.now() - started))
     # Fewer points would blur clusters together, so a smaller sample goes to the merges as it is.
     return int(max(work - 2 * _ROWS_PER_POINT * size, min(size, work / _ROWS_PER_POINT)))

@@ -1,13 +1,13 @@
 """The searches that the paper compares its own with."""
 
-import time
 from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from kmrs._base import checks
+from kmrs._base import checks, clock
 from kmrs._base.interrupts import interruptible
-from kmrs._data.problem import MetricLike, Problem
+from kmrs._data.problem import MetricLike
+from kmrs._data.sparse import problem_of
 from kmrs._engine.result import Result
 from kmrs._engine.run import run
 from kmrs._engine.task import Callback, Method, Task
@@ -51,9 +51,9 @@ def jmeans(
     >>> kmrs.jmeans([[0], [1], [10], [20]], 3, init=[[0], [1], [15]]).objective
     0.5
     """
-    started = time.perf_counter()
+    started = clock.now()
     k = checks.integer("k", k, 1)
-    problem = Problem.from_arguments(X, metric, sample_weight, threads)
+    problem = problem_of(X, metric, sample_weight, threads)
     start, seeding = problem.resolve_init(init, k)
     starts = checks.start_count(restarts, seconds, k, start is not None)
     return run(
@@ -116,10 +116,10 @@ def gh_vns(
     >>> kmrs.gh_vns([[0], [1], [10], [20]], 3, init=[[0], [1], [15]], seed=0).objective
     0.5
     """
-    started = time.perf_counter()
+    started = clock.now()
     k, variant = checks.integer("k", k, 1), checks.integer("variant", variant, 1, 3)
     checks.choice("descent", descent, ("k-means", "j-means"))
-    problem = Problem.from_arguments(X, metric, sample_weight, threads)
+    problem = problem_of(X, metric, sample_weight, threads)
     start, seeding = problem.resolve_init(init, k)
     method = Method(
         f"vns-{variant}",

@@ -12,7 +12,8 @@ from kmrs._base.arrays import is_dask
 from kmrs._base.atomic import PathLike
 from kmrs._data.limits import Limits
 from kmrs._data.problem import MetricLike, Problem
-from kmrs._data.sparse import SparseProblem, is_sparse
+from kmrs._data.sparse import is_sparse, problem_of
+from kmrs._data.support import check_supported
 from kmrs._engine.guard import guarding
 from kmrs._engine.result import Result
 from kmrs._engine.run import run, warn_of_repeats
@@ -34,8 +35,7 @@ def open_problem(
 ) -> tuple[Problem, Callable[[Task], Result]]:
     """Return the problem, or a stand-in if its rows are in shards, and what runs a task on it."""
     if limits_of and (is_sparse(X) or is_dask(X) or isinstance(X, Shards)):
-        kind = "sparse" if is_sparse(X) else "read in pieces"
-        raise ValueError(f"min_size and max_size need a dense X in memory, but it is {kind}")
+        check_supported("limits", "sparse" if is_sparse(X) else "pieces")
     may_be_sharded = limits_of is None and (is_dask(X) or isinstance(X, np.memmap | Shards))
     if may_be_sharded and (shards := open_shards(X, metric, sample_weight, executor)) is not None:
         problem = stand_in(shards, metric, threads)
@@ -43,9 +43,7 @@ def open_problem(
         return problem, lambda task: warn_of_repeats(
             problem, search_shards(shards, problem, task, execution)
         )
-    problem = (SparseProblem if is_sparse(X) else Problem).from_arguments(
-        X, metric, sample_weight, threads
-    )
+    problem = problem_of(X, metric, sample_weight, threads)
     if limits_of:
         problem = replace(problem, limits=limits_of(problem))
     if executor is None and islands is None and checkpoint is None:

@@ -1,11 +1,10 @@
 """The genetic search."""
 
-import time
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from kmrs._base import checks
+from kmrs._base import checks, clock
 from kmrs._base.atomic import PathLike
 from kmrs._base.interrupts import interruptible
 from kmrs._data.limits import Limits, resolve_limits
@@ -58,15 +57,15 @@ def ga_kmeans(
         "cross" crosses each child with a fresh local optimum and keeps what is better. "uniform"
         shifts one child in a hundred at random, and belongs to the simple crossover.
     crossover : {"auto", "one", "full", "mix", "simple"}
-        "auto" is the best choice. It exchanges centers region by region, and among wide rows it
-        anneals each child. The others give GA-ONE, GA-FULL, GA-MIX and the simple GA of
+        "auto" is the best choice. It exchanges centers region by region, and among wide or sparse
+        rows it anneals each child. The others give GA-ONE, GA-FULL, GA-MIX and the simple GA of
         Shkaberina, Kazakovtsev and Li (2020), with nothing added.
     local_search : bool, optional
         Whether children are improved by swaps of centers and moves of single rows. By default
         they are for "auto" only.
     population : int, optional
         The size that the population starts with, at least 2. It grows with the square root of the
-        generation, except in the simple GA and among wide rows.
+        generation, except in the simple GA and among wide or sparse rows.
     seconds : float, optional
         The wall-clock budget. A quick start and one labeling always complete, however small it is.
     generations : int, optional
@@ -79,7 +78,7 @@ def ga_kmeans(
         A weight acts as repetition, and a weight of zero as deletion.
     min_size, max_size : float, optional
         Limits on the rows of each cluster, or on its weight if there are weights. The labels obey
-        them, and so may differ from what `predict` gives. They need `crossover="auto"`.
+        them, and so may differ from what `predict` gives.
     init : {"k-means++", "random"} or array-like of shape (k, columns), optional
         How starts are drawn, or the centers of the first one. The default is "k-means++" for
         "auto", and random rows for the paper's crossovers. Given centers keep their numbers.
@@ -111,6 +110,8 @@ def ga_kmeans(
     ------
     KeyboardInterrupt
         On Ctrl-C. Its attribute `result` is the best result so far, or None.
+    MemoryError
+        If the system refuses the memory that the search will need.
 
     Warns
     -----
@@ -124,7 +125,7 @@ def ga_kmeans(
     >>> result.objective
     4.0
     """
-    started = time.perf_counter()
+    started = clock.now()
     k = checks.integer("k", k, 1)
     checks.choice("crossover", crossover, ("auto", "one", "full", "mix", "simple"))
     checks.choice("mutation", mutation, ("cross", "uniform", None))
@@ -133,8 +134,6 @@ def ga_kmeans(
     islands = checks.optional_integer("islands", islands, 1)
     checkpoint = checks.optional_path("checkpoint", checkpoint)
     has_limits = min_size is not None or max_size is not None
-    if has_limits and crossover != "auto":
-        raise ValueError(f'min_size and max_size need crossover="auto", not {crossover!r}')
 
     def limits_of(problem: Problem) -> Limits:
         return resolve_limits(min_size, max_size, k, len(problem.rows), problem.weights)

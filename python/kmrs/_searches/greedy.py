@@ -1,13 +1,13 @@
 """The paper's Algorithm 4: greedy agglomeration."""
 
-import time
 from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from kmrs._base import checks
+from kmrs._base import checks, clock
 from kmrs._base.interrupts import interruptible
-from kmrs._data.problem import MetricLike, Problem
+from kmrs._data.problem import MetricLike
+from kmrs._data.sparse import problem_of
 from kmrs._engine.result import Result
 from kmrs._engine.run import run
 from kmrs._engine.task import Callback, Method, Task
@@ -59,10 +59,10 @@ def greedy(
     >>> kmrs.greedy([[0], [2], [9], [11]], [[0], [2], [10]], 2).centers.tolist()
     [[1.0], [10.0]]
     """
-    started = time.perf_counter()
+    started = clock.now()
     k = checks.integer("k", k, 1)
     checks.choice("removal", removal, ("reassign", "lloyd"))
-    problem = Problem.from_arguments(X, metric, sample_weight, threads)
+    problem = problem_of(X, metric, sample_weight, threads)
     start = problem.as_centers(centers, "centers")
     checks.k_at_most(k, len(start), "centers")
     return run(

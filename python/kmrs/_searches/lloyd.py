@@ -1,10 +1,8 @@
 """Lloyd's algorithm."""
 
-import time
-
 from numpy.typing import ArrayLike
 
-from kmrs._base import checks
+from kmrs._base import checks, clock
 from kmrs._base.interrupts import interruptible
 from kmrs._data.problem import MetricLike
 from kmrs._engine.result import Result
@@ -58,7 +56,7 @@ def kmeans(
     >>> kmrs.kmeans([[0], [2], [9], [11]], 2, init=[[0], [2]]).centers.tolist()
     [[1.0], [10.0]]
     """
-    started = time.perf_counter()
+    started = clock.now()
     k = checks.integer("k", k, 1)
     iterations = checks.integer("max_iter", max_iter, 1)
     problem, solve = open_problem(X, metric, sample_weight, threads)

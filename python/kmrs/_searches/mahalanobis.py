@@ -1,6 +1,5 @@
 """The paper's Algorithm 1: k-means that trains its distance on its own clusters."""
 
-import time
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kmrs import _core
-from kmrs._base import checks
+from kmrs._base import checks, clock
 from kmrs._base.arrays import Integers, as_rows, precision_of
 from kmrs._base.columns import listing
 from kmrs._base.interrupts import interruptible, on_interrupt
@@ -77,7 +76,7 @@ def mahalanobis_kmeans(
     >>> result.metric.covariance.tolist()
     [[1.0]]
     """
-    started = time.perf_counter()
+    started = clock.now()
     k = checks.integer("k", k, 1)
     checks.choice("on_singular", on_singular, ("subspace", "grow"))
     seconds, seed = checks.budget(seconds), checks.seed_or_fresh(seed)
@@ -92,7 +91,7 @@ def mahalanobis_kmeans(
     )
 
     def conclude(best: Result, stopped_by: StopReason) -> Result:
-        elapsed = time.perf_counter() - started
+        elapsed = clock.now() - started
         return replace(
             best,
             labels=best.labels if sample_weight is None else best.predict(problem.rows),
@@ -129,7 +128,7 @@ class _Search:
     best: Result | None = None
 
     def remaining(self) -> float | None:
-        return None if self.deadline == np.inf else max(0, self.deadline - time.perf_counter())
+        return None if self.deadline == np.inf else max(0, self.deadline - clock.now())
 
     def start(self, k: int, init: str | ArrayLike | None, seed: int) -> None:
         rows, weights = self.problem.rows, self.problem.weights

@@ -1,7 +1,9 @@
 //! Python's option objects as the engine's types. `kmrs` has checked the options.
 
+use std::time::Duration;
+
 use kmrs_core::search::{Breeding, Descent, Genetic, Method, Multistart, Mutation, Neighborhoods};
-use kmrs_core::{Crossover, LinearMap, Removal, Space, SparseRows};
+use kmrs_core::{Clock, Control, Crossover, LinearMap, Removal, Space, SparseRows};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -33,13 +35,20 @@ struct SparseArgument<'py> {
     shape: (usize, usize),
 }
 
+/// Either kind of problem.
+#[derive(FromPyObject)]
+pub enum AnyProblem<'py> {
+    Dense(Problem<'py>),
+    Sparse(SparseProblem<'py>),
+}
+
 impl SparseProblem<'_> {
     pub fn resolve(&self) -> PyResult<(SparseRows<'_>, Option<&[f64]>, Space)> {
         let SparseArgument { offsets, indices, values, shape } = &self.rows;
         let rows = SparseRows {
             offsets: offsets.as_slice()?,
             indices: indices.as_slice()?,
-            values: values.as_slice()?,
+            values: values.as_slice()?.into(),
             columns: shape.1,
         };
         Ok((rows, slice(self.weights.as_ref())?, self.space.resolve()?))
@@ -119,6 +128,26 @@ impl MethodArgument {
             "vns-3" => neighborhoods(2),
             name => return Err(unknown(name)),
         })
+    }
+}
+
+/// What a call's clock reads, and its deadline. With an alarm, the clock counts work.
+#[derive(FromPyObject)]
+pub struct Timing {
+    elapsed: f64,
+    seconds: Option<f64>,
+    alarm: Option<f64>,
+}
+
+impl Timing {
+    pub fn control(&self) -> Control {
+        let duration =
+            |seconds| Duration::try_from_secs_f64(seconds).unwrap_or(Duration::from_secs(1 << 40));
+        let clock = match self.alarm.map(duration) {
+            None => Clock::wall(duration(self.elapsed)),
+            Some(alarm) => Clock::Work { cycles: ((1e9 * self.elapsed) as u64).into(), alarm },
+        };
+        Control::new(clock, self.seconds.map(duration))
     }
 }
 

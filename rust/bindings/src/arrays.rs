@@ -93,6 +93,7 @@ pub fn slice<'a>(array: Option<&'a Array1<f64>>) -> PyResult<Option<&'a [f64]>> 
     Ok(array.map(|array| array.as_slice()).transpose()?)
 }
 
-pub fn to_array<'py>(py: Python<'py>, centers: &Centers) -> PyResult<Bound<'py, PyArray2<f64>>> {
-    PyArray1::from_slice(py, centers.values()).reshape([centers.len(), centers.columns()])
+pub fn to_array<'py>(py: Python<'py>, centers: Centers) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let shape = [centers.len(), centers.columns()];
+    PyArray1::from_vec(py, centers.into_values()).reshape(shape)
 }

@@ -35,7 +35,7 @@ mod _core {
     #[pymodule_export]
     use super::predictor::Predictor;
     #[pymodule_export]
-    use super::search::{Found, search, search_curve, search_sparse};
+    use super::search::{Found, search};
     #[pymodule_export]
     use super::sparse::{assign_sparse, transform_sparse};
 

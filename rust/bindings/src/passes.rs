@@ -5,9 +5,9 @@ use numpy::{IntoPyArray, PyArray1, PyArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 
-use crate::arguments::Problem;
+use crate::arguments::{Problem, Timing};
 use crate::arrays::{Array1, Array2, Rows, matrix, on_rows, slice, to_array};
-use crate::supervisor::{guarded, run_pass};
+use crate::supervisor::{guarded, run_pass, supervise};
 
 #[pyfunction]
 pub fn assign<'py>(problem: Problem<'py>, centers: Array2<'py, f64>) -> PyResult<Labeled<'py>> {
@@ -25,24 +25,25 @@ pub fn assign<'py>(problem: Problem<'py>, centers: Array2<'py, f64>) -> PyResult
 pub fn assign_within<'py>(
     problem: Problem<'py>,
     centers: Array2<'py, f64>,
-    least: f64,
-    most: f64,
-) -> PyResult<(Bound<'py, PyArray1<i64>>, f64)> {
-    let (py, centers) = (centers.py(), matrix(&centers)?);
+    limits: Vec<(f64, f64)>,
+    prices: Vec<f64>,
+    timing: Timing,
+) -> PyResult<(Bound<'py, PyArray1<i64>>, f64, Vec<f64>)> {
+    let (py, centers, control) = (centers.py(), matrix(&centers)?, &timing.control());
     let (space, weights) = (problem.space.resolve()?, slice(problem.weights.as_ref())?);
-    let (labels, objective) = on_rows!(problem.rows, rows => {
-        run_pass(py, 16 * labeling_size(rows.values().len(), centers.len()), problem.threads, |control| {
-            Limits { least, most }.assign(&space, &rows, weights, &centers, control)
-        })
-    })?;
-    Ok((PyArray1::from_iter(py, labels.into_iter().map(i64::from)), objective))
+    let limits: Vec<_> = limits.into_iter().map(|(least, most)| Limits { least, most }).collect();
+    let (result, raised) = on_rows!(problem.rows, rows => {
+        supervise(py, problem.threads, control, None, |_| Limits::assign(&limits, &space, (&rows, weights), (&centers, &prices), control))
+    });
+    let (labels, objective, prices) = raised.map_or(result, Err)?;
+    Ok((PyArray1::from_iter(py, labels.into_iter().map(i64::from)), objective, prices))
 }
 
-pub type Labeled<'py> = (Bound<'py, PyArray1<i64>>, f64, Option<(usize, usize)>);
+pub type Labeled<'py> = (Bound<'py, PyArray1<i64>>, f64, Option<(usize, f64)>, (usize, f64));
 
 pub fn labeled(py: Python<'_>, assignment: Assignment) -> Labeled<'_> {
-    let Assignment { labels, objective, costliest, unused } = assignment;
-    (labels.into_pyarray(py), objective, unused.zip(costliest.map(|(row, _)| row)))
+    let Assignment { labels, objective, costliest, lightest } = assignment;
+    (labels.into_pyarray(py), objective, costliest, lightest)
 }
 
 #[pyfunction]
@@ -57,7 +58,7 @@ pub fn tally<'py>(
             Predictor::new(space, &centers, rows.len())?.tally(&rows, weights, control)
         })
     })?;
-    let sums = to_array(py, &Matrix::new(sums, centers.columns()))?;
+    let sums = to_array(py, Matrix::new(sums, centers.columns()))?;
     (labels.into_pyarray(py), objective, costliest, masses.into_pyarray(py), sums).into_pyobject(py)
 }
 
@@ -92,7 +93,7 @@ pub fn means<'py>(
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let (py, weights, labels) = (labels.py(), slice(weights.as_ref())?, labels.as_slice()?);
     let means = on_rows!(rows, rows => py.detach(|| guarded(|| Ok(kmrs_core::means(&rows, weights, labels, k)))))?;
-    to_array(py, &means)
+    to_array(py, means)
 }
 
 #[pyfunction]
@@ -118,10 +119,11 @@ pub fn summarize<'py>(
     let (space, weights) = (problem.space.resolve()?, slice(problem.weights.as_ref())?);
     let (points, weights, residual) = on_rows!(problem.rows, rows => {
         run_pass(py, 256 * rows.values().len(), problem.threads, |control| {
+            space.check("X", &rows, weights)?;
             kmrs_core::summarize(&space.prepare(rows.into_real(), weights, control)?, size, control)
         })
     })?;
-    (to_array(py, &points)?, weights.into_pyarray(py), residual).into_pyobject(py)
+    (to_array(py, points)?, weights.into_pyarray(py), residual).into_pyobject(py)
 }
 
 #[pyfunction]

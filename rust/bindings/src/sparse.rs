@@ -49,7 +49,9 @@ fn with_predictor<R: Send>(
     let (py, centers, (rows, weights, space)) =
         (centers.py(), matrix(centers)?, problem.resolve()?);
     run_pass(py, labeling_size(rows.values.len(), centers.len()), problem.threads, |control| {
-        let data = SparseData::new(rows, weights, &space)?;
-        work(&SparsePredictor::new(&data, &space.prepare_centers("centers", &centers)?), control)
+        let data = SparseData::new(&rows, weights, &space)?;
+        space.check("centers", &centers, None)?;
+        let narrowed = space.prepare_centers("centers", &data.narrow(&centers))?;
+        work(&SparsePredictor::new(&data, &narrowed)?, control)
     })
 }

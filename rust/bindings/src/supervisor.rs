@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use kmrs_core::search::{Observer, Record};
 use kmrs_core::{Centers, Control, Error, with_pool};
-use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
 use crate::arrays::to_array;
@@ -79,6 +79,7 @@ pub fn guarded<R>(work: impl FnOnce() -> kmrs_core::Result<R>) -> PyResult<R> {
 fn to_python(error: Error) -> PyErr {
     match error {
         Error::Threads(_) | Error::Stopped => PyRuntimeError::new_err(error.to_string()),
+        Error::OutOfMemory(_) => PyMemoryError::new_err(error.to_string()),
         _ => PyValueError::new_err(error.to_string()),
     }
 }
@@ -100,24 +101,20 @@ fn wait(
             _ if raised.is_some() => continue,
             question => question.ok(),
         };
+        let (news, answer) =
+            question.map(|(record, best, answer)| ((record, best), answer)).unzip();
         let stops = Python::attach(|py| {
             py.check_signals()?;
-            let (Some((record, best, _)), Some(callback)) = (&question, callback) else {
-                return Ok(false);
-            };
-            callback
-                .call1(
-                    py,
-                    (record.seconds, record.generation, record.objective, to_array(py, best)?),
-                )?
-                .is_truthy(py)
+            let Some(((record, best), callback)) = news.zip(callback) else { return Ok(false) };
+            let Record { seconds, generation, objective } = record;
+            callback.call1(py, (seconds, generation, objective, to_array(py, best)?))?.is_truthy(py)
         });
-        match (stops, question) {
+        match (stops, answer) {
             (Err(error), _) => {
                 control.cancel();
                 raised = Some(error);
             }
-            (Ok(stops), Some((.., answer))) => _ = answer.send(stops),
+            (Ok(stops), Some(answer)) => _ = answer.send(stops),
             (Ok(_), None) => {}
         }
     }

@@ -6,7 +6,7 @@
 //! 2. [`kernels`]: SIMD distances in single precision, and exact ones to settle near-ties.
 //! 3. `data`: the rows and their metric. [`Space`] makes [`Data`] of the user's.
 //! 4. `assign`: the nearest center of each row.
-//! 5. `partition`: a solution that can be changed locally, and changed back.
+//! 5. `partition`: the traits of rows and of their clusterings, and each kind of those.
 //! 6. `operators`: seeding, summaries, agglomeration, crossovers and local search.
 //! 7. [`search`]: whole runs, with budgets and a history.
 
@@ -24,8 +24,9 @@ pub use assign::{
     Assignment, Labeler, Limits, Predictor, Pulls, Reallocation, SparsePredictor, match_centers,
     means,
 };
+pub use base::memory::ensure as ensure_memory;
 pub use base::parallel::with_pool;
-pub use base::{Centers, Control, Error, Matrix, Real, Result, Value};
+pub use base::{Centers, Clock, Control, Error, Matrix, Real, Result, Value};
 pub use data::{Data, LinearMap, Metric, Space, SparseData, SparseRows, digest};
 pub use operators::crossover::Crossover;
 pub use operators::greedy::Removal;

@@ -85,6 +85,11 @@ pub fn cases() -> impl Strategy<Value = Case> {
 }
 
 impl Case {
+    pub fn blobs(rows: usize, columns: usize, k: usize) -> Self {
+        let (shape, metric) = (Shape::Blobs, Metric::Euclidean);
+        Self { shape, metric, rows, columns, k, is_weighted: false, seed: 5 }
+    }
+
     pub fn random(&self) -> Random {
         Random::seed_from_u64(self.seed)
     }

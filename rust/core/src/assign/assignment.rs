@@ -3,7 +3,7 @@
 use fearless_simd::{Level, dispatch};
 
 use crate::base::{Centers, Matrix, Real, Value};
-use crate::data::Moments;
+use crate::data::{Metric, Moments};
 use crate::kernels::exact;
 
 /// Rows of a narrow type are widened so many at a time.
@@ -17,8 +17,31 @@ pub struct Assignment {
     pub objective: f64,
     /// The first row with weight that has the highest cost, and that cost, unless it is zero.
     pub costliest: Option<(usize, f64)>,
-    /// The first center that serves no row with weight.
-    pub unused: Option<usize>,
+    /// The first center that serves the least weight, and that weight.
+    pub lightest: (usize, f64),
+}
+
+impl Assignment {
+    pub(super) fn new(
+        labels: Vec<i64>,
+        costs: Costs,
+        weights: Option<&[f64]>,
+        k: usize,
+        metric: Metric,
+    ) -> Self {
+        let mut loads = vec![0.0; k];
+        for (row, &label) in labels.iter().enumerate() {
+            loads[label as usize] += weights.map_or(1.0, |weights| weights[row]);
+        }
+        let lightest = loads.into_iter().enumerate().min_by(|a, b| a.1.total_cmp(&b.1));
+        let scale = metric.objective_scale();
+        Self {
+            labels,
+            objective: costs.total * scale,
+            costliest: (costs.highest > 0.0).then_some((costs.costliest, costs.highest * scale)),
+            lightest: lightest.unwrap_or_default(),
+        }
+    }
 }
 
 /// For each center, the weight of its rows and the weighted sum of their differences from it.
@@ -60,17 +83,24 @@ impl Pulls {
 /// The weighted sum of some rows' costs, and the first of them with the highest cost.
 #[derive(Default)]
 pub(super) struct Costs {
-    pub total: f64,
-    pub highest: f64,
-    pub costliest: usize,
+    total: f64,
+    highest: f64,
+    costliest: usize,
 }
 
 impl Costs {
-    pub fn add(&mut self, later: Self) {
-        self.total += later.total;
-        if later.highest > self.highest {
-            (self.highest, self.costliest) = (later.highest, later.costliest);
+    /// A row counts as costly only if it has weight, and if a center could serve it better.
+    #[inline(always)]
+    pub fn add_row(&mut self, row: usize, weight: f64, cost: f64, is_servable: bool) {
+        self.total += weight * cost;
+        if cost > self.highest && weight > 0.0 && is_servable {
+            (self.highest, self.costliest) = (cost, row);
         }
+    }
+
+    pub fn join(self, later: Self) -> Self {
+        let total = self.total + later.total;
+        Self { total, ..if later.highest > self.highest { later } else { self } }
     }
 }
 

@@ -57,8 +57,7 @@ pub(crate) fn encode_all<T: Real>(
 ) -> Result<Codes> {
     const BLOCK: usize = 256;
     let mut codes = Codes::new(rows.columns(), rows.len());
-    codes.resize(rows.len());
-    let (width, blocks) = (codes.width(), (0..).step_by(BLOCK).zip(codes.chunks_mut(0, BLOCK)));
+    let (width, blocks) = (codes.width(), (0..).step_by(BLOCK).zip(codes.chunks_mut(BLOCK)));
     let outcomes = parallel::map(blocks.collect(), |(start, places)| {
         control.check()?;
         dispatch!(level, simd => encode(simd, scaling, rows, start.., places, width));

@@ -93,12 +93,10 @@ impl<'c> Labeler<'c> {
     /// The label of every row.
     pub fn labels<T: Real>(&self, rows: &Matrix<T>, control: &Control) -> Result<Vec<u32>> {
         let mut labels = vec![0; rows.len()];
-        let outcomes = parallel::map_blocks(&mut labels, self.block_size(), |range, labels| {
-            control.check()?;
+        parallel::map_blocks_in_time(&mut labels, self.block_size(), control, |range, labels| {
             self.label_in_place(&rows.slice(range), labels);
-            Ok(())
-        });
-        outcomes.into_iter().collect::<Result<()>>().map(|()| labels)
+        })?;
+        Ok(labels)
     }
 
     /// Writes the labels of all rows on the present thread, and returns their costs.

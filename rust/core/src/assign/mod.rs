@@ -1,8 +1,10 @@
-//! The nearest center of each row, or its likeliest group.
+//! The nearest center of each row, its best one under limits, or its likeliest group.
 
 mod assignment;
 mod distances;
 mod filter;
+mod jump_prices;
+mod jumps;
 mod labeler;
 mod limited;
 mod matching;
@@ -13,9 +15,10 @@ mod sparse;
 
 pub use assignment::{Assignment, Pulls, means};
 pub(crate) use filter::encode_all;
+pub(crate) use jumps::best_jump;
 pub use labeler::Labeler;
-pub(crate) use limited::LimitedAssignment;
 pub use limited::Limits;
+pub(crate) use limited::{BYTES_PER_ROW as LIMITED_BYTES_PER_ROW, LimitedAssignment};
 pub use matching::match_centers;
 pub use predictor::Predictor;
 pub use reallocation::Reallocation;

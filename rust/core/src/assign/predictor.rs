@@ -1,15 +1,13 @@
 //! Centers that are prepared once, and the passes over the user's own rows that use them.
 
 use std::sync::OnceLock;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
 
 use fearless_simd::Level;
 
 use super::assignment::Costs;
 use super::distances::Distances;
 use super::{Assignment, Labeler, Pulls};
-use crate::base::{Centers, Control, Matrix, Real, Result, Value, parallel};
+use crate::base::{Centers, Control, Matrix, Real, Result, Value, memory, parallel};
 use crate::data::Space;
 
 /// A piece of work has so many rows for each sum that it keeps, which makes merging them cheap.
@@ -30,6 +28,7 @@ pub struct Predictor {
 impl Predictor {
     /// Checks the centers, and prepares them as far as it pays for so many rows.
     pub fn new(space: Space, centers: &Matrix<f64>, rows: usize) -> Result<Self> {
+        memory::ensure(4 * size_of_val(centers.values()))?;
         let images = space.prepare_centers("centers", centers)?;
         let is_linear = matches!(space, Space::Linear(_));
         Ok(Self {
@@ -100,7 +99,8 @@ impl Predictor {
         let sums = if wants_pulls { self.k() } else { 0 };
         let block_size = self.labeler.block_size();
         let piece_size = (ROWS_PER_SUM * sums).max(1).next_multiple_of(block_size);
-        let is_used: Vec<AtomicBool> = (0..self.k()).map(|_| AtomicBool::new(false)).collect();
+        let pieces = rows.len().div_ceil(piece_size);
+        memory::ensure(8 * (rows.len() + pieces * sums * rows.columns()))?;
         let weight = |row: usize| weights.map_or(1.0, |weights| weights[row]);
 
         let mut labels = vec![0; rows.len()];
@@ -114,19 +114,9 @@ impl Predictor {
                 let pulls = wants_pulls.then_some(&mut pulls);
                 let (nearest, block_costs) = self.label(&block, pulls, &|at| weight(start + at));
                 labels.iter_mut().zip(&nearest).for_each(|(to, &from)| *to = from.into());
-                for ((row, cost), &label) in (start..).zip(block_costs).zip(&nearest) {
-                    if weight(row) > 0.0 {
-                        costs.add(Costs {
-                            total: weight(row) * cost,
-                            highest: cost,
-                            costliest: row,
-                        });
-                        // Reading first spares the threads a fight over the cache line.
-                        if !is_used[label as usize].load(Relaxed) {
-                            is_used[label as usize].store(true, Relaxed);
-                        }
-                    }
-                }
+                (start..)
+                    .zip(block_costs)
+                    .for_each(|(row, cost)| costs.add_row(row, weight(row), cost, true));
             }
             Ok((costs, pulls))
         });
@@ -134,16 +124,10 @@ impl Predictor {
         let (mut costs, mut pulls) = (Costs::default(), Pulls::new(sums, rows.columns()));
         for piece in pieces {
             let (piece_costs, piece_pulls) = piece?;
-            costs.add(piece_costs);
+            costs = costs.join(piece_costs);
             pulls.add(&piece_pulls);
         }
-        let assignment = Assignment {
-            labels,
-            objective: costs.total * self.space.metric().objective_scale(),
-            costliest: (costs.highest > 0.0).then_some((costs.costliest, costs.highest)),
-            unused: is_used.iter().position(|is_used| !is_used.load(Relaxed)),
-        };
-        Ok((assignment, pulls))
+        Ok((Assignment::new(labels, costs, weights, self.k(), self.space.metric()), pulls))
     }
 
     /// The labels and costs of a block of checked rows.

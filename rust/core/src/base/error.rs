@@ -24,13 +24,16 @@ pub enum Error {
     TooManyRows(usize),
 
     #[error(
-        "no assignment was found that keeps the weight of every cluster between {least} and \
-         {most}; rows cannot be split, so widen the limits"
+        "no assignment was found that keeps the weight of every cluster within its limits; \
+         rows cannot be split, so widen the limits"
     )]
-    Unpackable { least: f64, most: f64 },
+    Unpackable,
 
     #[error("the indices of the sparse X are out of order or out of range")]
     Malformed,
+
+    #[error("this call needs about {:.2} GB more memory, which the system refuses", *.0 as f64 / 1e9)]
+    OutOfMemory(usize),
 
     #[error("could not start threads: {0}")]
     Threads(String),

@@ -111,6 +111,11 @@ impl<T: Real> Matrix<'_, T> {
         Centers::from_rows(rows.into_iter().map(|row| self.row(row)), self.columns)
     }
 
+    pub(crate) fn map(&self, apply: impl Fn(f64) -> f64) -> Matrix<'static, T> {
+        let values = self.values.iter().map(|&value| T::narrow(apply(value.into())));
+        Matrix::new(values.collect::<Vec<_>>(), self.columns)
+    }
+
     /// Reports the first value that is not finite or whose magnitude is above `limit`.
     pub(crate) fn check(&self, name: &'static str, limit: f64) -> Result<()> {
         let is_fine = |&value: &T| value.into().abs() <= limit;
@@ -133,9 +138,8 @@ impl Centers {
         table
     }
 
-    pub(crate) fn set_row<T: Real>(&mut self, index: usize, row: &[T]) {
-        let own = &mut self.values.to_mut()[index * self.columns..][..self.columns];
-        own.iter_mut().zip(row).for_each(|(to, &from)| *to = from.into());
+    pub fn into_values(self) -> Vec<f64> {
+        self.values.into_owned()
     }
 
     pub fn push<T: Real>(&mut self, row: &[T]) {

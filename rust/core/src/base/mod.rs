@@ -4,12 +4,14 @@ mod control;
 mod double_double;
 mod error;
 mod matrix;
+pub(crate) mod memory;
 pub(crate) mod parallel;
 mod random;
 mod value;
 pub(crate) mod work;
 
-pub use control::Control;
+pub(crate) use control::Meter;
+pub use control::{Clock, Control};
 pub(crate) use double_double::DoubleDouble;
 pub use error::{Error, Result};
 pub(crate) use matrix::prefetch;

@@ -82,6 +82,17 @@ pub(crate) fn map_blocks<V: Send, R: Send>(
     })
 }
 
+/// [`map_blocks`] for as long as the `control` allows.
+pub(crate) fn map_blocks_in_time<V: Send, R: Send>(
+    values: &mut [V],
+    size: usize,
+    control: &Control,
+    apply: impl Fn(Range<usize>, &mut [V]) -> R + Sync,
+) -> Result<Vec<R>> {
+    let in_time = |range, block: &mut [V]| control.check().map(|()| apply(range, block));
+    map_blocks(values, size, in_time).into_iter().collect()
+}
+
 /// Visits `items` with reusable scratch memory. Threads are used only if it is `worthwhile`.
 pub(crate) fn for_each_with<I: Send, S: Default>(
     items: impl Iterator<Item = I>,

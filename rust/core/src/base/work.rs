@@ -38,6 +38,11 @@ pub fn sweeping(rows: usize, columns: usize) -> u64 {
     (rows * (100 + columns / 2)) as u64
 }
 
+/// A refresh of all shortlists, and two sweeps.
+pub fn annealing_round(rows: usize, columns: usize, k: usize) -> u64 {
+    shortlisting(rows, columns, k) + 2 * sweeping(rows, columns)
+}
+
 /// Quantizing the centers of some clusters, after so many rows have joined or left them.
 pub fn requantizing(clusters: usize, changes: usize, columns: usize) -> u64 {
     (clusters * (200 + 2 * columns) + changes * (60 + columns / 2)) as u64

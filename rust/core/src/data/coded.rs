@@ -2,9 +2,10 @@
 
 use std::collections::HashSet;
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use fearless_simd::{Level, dispatch};
-use rand::{RngExt, SeedableRng};
+use rand::seq::SliceRandom;
 
 use super::Images;
 use crate::base::{Control, Random, Result, parallel};
@@ -13,78 +14,68 @@ use crate::kernels::{Code, Codes, Scaling};
 /// The origin and the unit are taken from so many rows.
 const SAMPLE: usize = 128;
 
-/// An outlier's coordinates are cut off here, a thousand times beyond the sample's, so that its
+/// An outlier's coordinates are cut off here, 15 digits beyond the sample's, so that its
 /// squares fit single precision.
 const FARTHEST: f32 = (1_u64 << 50) as f32;
 
 /// A lighter row would be lost in the rounding of its cluster's sums.
 const LEAST_WEIGHT: f64 = 1e-9;
 
-const ROWS_PER_TASK: usize = 64;
+const ROWS_PER_BLOCK: usize = 128;
 
 /// Rows are quantized only when they are needed, and the first of them are always a fair sample.
 pub(crate) struct CodedRows<'i> {
-    pub images: &'i Images<'i>,
+    pub images: Images<'i>,
     pub scaling: Scaling,
-    /// The user's row at each place. It is shuffled as far as there are codes.
+    /// The user's row at each place.
     order: Vec<u32>,
-    random: Random,
-    codes: Codes,
-    /// As multiples of the mean weight, or empty if all are equal.
-    weights: Vec<f32>,
-    mean_weight: f64,
+    blocks: Vec<OnceLock<Codes>>,
+    /// In the order of the places, as multiples of the mean weight.
+    pub weights: Option<Vec<f64>>,
+    /// What turns a weighted cost among the codes into the user's.
+    pub unit: f64,
 }
 
 impl<'i> CodedRows<'i> {
-    pub fn new(images: &'i Images<'i>, random: &mut Random) -> Self {
+    /// Rows so heavy that a `sample` of this size must not lack them come first.
+    pub fn new(images: Images<'i>, sample: usize, random: &mut Random) -> Self {
         let total = images.weights.map_or(images.len as f64, |weights| weights.iter().sum());
-        Self {
-            images,
-            scaling: Scaling::around_mean(&images.gather(&images.spread(SAMPLE))),
-            order: (0..images.len as u32).collect(),
-            random: Random::seed_from_u64(random.random()),
-            codes: Codes::new(images.columns, images.len),
-            weights: Vec::new(),
-            mean_weight: total / images.len as f64,
-        }
+        let mean_weight = total / images.len as f64;
+        let mut order: Vec<u32> = (0..images.len as u32).collect();
+        order.shuffle(random);
+        let weights = images.weights.map(|_| {
+            order.sort_by_key(|&row| images.weight(row) * (sample as f64) < total);
+            order.iter().map(|&row| (images.weight(row) / mean_weight).max(LEAST_WEIGHT)).collect()
+        });
+        let scaling = Scaling::around_mean(&images.gather(&images.spread(SAMPLE)));
+        let blocks = vec![OnceLock::new(); images.len.div_ceil(ROWS_PER_BLOCK)];
+        let unit = mean_weight * scaling.distance_from(1.0).powi(2);
+        Self { images, scaling, order, blocks, weights, unit }
     }
 
-    /// Makes sure that the first `count` rows have codes, and returns the work that it took.
-    pub fn encode(&mut self, count: usize, control: &Control) -> Result<u64> {
-        let (done, width) = (self.codes.len(), self.codes.width());
-        if count <= done {
-            return Ok(0);
-        }
-        for place in done..count {
-            let other = self.random.random_range(place..self.order.len());
-            self.order.swap(place, other);
-        }
-        self.codes.resize(count);
-        let (images, scaling, picks) = (self.images, &self.scaling, &self.order[done..count]);
-        let tasks = self.codes.chunks_mut(done, ROWS_PER_TASK).zip(picks.chunks(ROWS_PER_TASK));
-        let outcomes = parallel::map(tasks.collect(), |(places, picks)| {
-            control.check()?;
-            let (rows, mut point) = (images.gather(picks), vec![0.0; width]);
+    /// Quantizes the first `count` rows on all threads, as far as that has not been done.
+    pub fn encode(&self, count: usize, control: &Control) -> Result<()> {
+        let blocks = 0..count.div_ceil(ROWS_PER_BLOCK);
+        let missing = blocks.filter(|&block| self.blocks[block].get().is_none()).collect();
+        parallel::map(missing, |block| control.check().map(|()| _ = self.block(block)));
+        control.check()
+    }
+
+    #[inline(always)]
+    fn block(&self, index: usize) -> &Codes {
+        self.blocks[index].get_or_init(|| {
+            let picks = &self.order[index * ROWS_PER_BLOCK..];
+            let rows = self.images.gather(&picks[..picks.len().min(ROWS_PER_BLOCK)]);
+            let mut codes = Codes::new(rows.columns(), rows.len());
+            let mut point = vec![0.0; codes.width()];
             dispatch!(Level::new(), simd => {
-                for (mut place, row) in places.zip(rows.iter()) {
-                    for (to, from) in point.iter_mut().zip(scaling.coordinates(row)) {
-                        *to = bounded(from);
-                    }
+                for (mut place, row) in codes.places().zip(rows.iter()) {
+                    point.iter_mut().zip(self.coordinates(row)).for_each(|(to, from)| *to = from);
                     place.set(simd, &point);
                 }
             });
-            Ok(())
-        });
-        if let Err(error) = outcomes.into_iter().collect::<Result<()>>() {
-            self.codes.resize(done);
-            return Err(error);
-        }
-        if let Some(weights) = images.weights {
-            let relative =
-                |&row: &u32| (weights[row as usize] / self.mean_weight).max(LEAST_WEIGHT);
-            self.weights.extend(picks.iter().map(relative).map(|weight| weight as f32));
-        }
-        Ok(images.reading_work(count - done))
+            codes
+        })
     }
 
     /// The number of rows, with or without a code.
@@ -94,22 +85,22 @@ impl<'i> CodedRows<'i> {
 
     #[inline(always)]
     pub fn code(&self, place: u32) -> Code<'_> {
-        self.codes.get(place as usize)
+        self.block(place as usize / ROWS_PER_BLOCK).get(place as usize % ROWS_PER_BLOCK)
     }
 
     /// Some rows without slack, as a codebook scores them.
     pub fn batch(&self, places: Range<usize>) -> Vec<(Code<'_>, f32)> {
-        places.map(|place| (self.codes.get(place), 0.0)).collect()
+        places.map(|place| (self.code(place as u32), 0.0)).collect()
     }
 
     #[inline(always)]
     pub fn weight(&self, place: u32) -> f32 {
-        self.weights.get(place as usize).copied().unwrap_or(1.0)
+        self.weights.as_ref().map_or(1.0, |weights| weights[place as usize] as f32)
     }
 
     #[inline(always)]
     pub fn prefetch(&self, place: u32) {
-        self.codes.prefetch(place as usize);
+        self.block(place as usize / ROWS_PER_BLOCK).prefetch(place as usize % ROWS_PER_BLOCK);
     }
 
     /// A point in the coordinates of the codes.
@@ -120,7 +111,7 @@ impl<'i> CodedRows<'i> {
 
     /// The columns of a code.
     pub fn width(&self) -> usize {
-        self.codes.width()
+        self.block(0).width()
     }
 
     /// The number of the user's row that stands at `place`.
@@ -128,10 +119,10 @@ impl<'i> CodedRows<'i> {
         self.order[place as usize]
     }
 
-    /// Whether more than `k` of the codes so far differ, and then so do their rows.
-    pub fn has_more_distinct_than(&self, k: usize) -> bool {
+    /// Whether more than `k` of the first `count` codes differ, and then so do their rows.
+    pub fn has_more_distinct_than(&self, k: usize, count: usize) -> bool {
         let mut seen = HashSet::new();
-        (0..self.codes.len()).any(|at| seen.insert(self.codes.get(at).blocks) && seen.len() > k)
+        (0..count as u32).any(|at| seen.insert(self.code(at).blocks) && seen.len() > k)
     }
 }
 

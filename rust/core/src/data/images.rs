@@ -18,24 +18,21 @@ pub(crate) struct Images<'a> {
 }
 
 impl<'a> Images<'a> {
-    /// `None` if the rows have a fault, or if their images might have one.
     pub fn new<T: Value>(
         space: &'a Space,
         rows: &'a Matrix<T>,
         weights: Option<&'a [f64]>,
-    ) -> Option<Self> {
-        let limit = space.largest_safe_value(Space::largest_value(rows, weights).ok()?);
-        space.check_within("X", rows, limit).ok()?;
+    ) -> Self {
         let columns = space.columns(rows);
         let mapped_columns = if matches!(space, Space::Linear(_)) { columns } else { 0 };
-        Some(Self {
+        Self {
             gather: Box::new(|picks| space.embed(&rows.gather(picks).into_real())),
             weights,
             metric: space.metric(),
             len: rows.len(),
             columns,
             work_each: work::reading(rows.columns(), mapped_columns),
-        })
+        }
     }
 
     /// The work of gathering so many rows and going over them once.

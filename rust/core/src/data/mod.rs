@@ -2,6 +2,7 @@
 
 mod coded;
 mod digest;
+mod fillers;
 pub(crate) mod geometric;
 mod images;
 mod linear_map;
@@ -16,12 +17,14 @@ use std::collections::HashSet;
 
 pub(crate) use self::coded::{CodedRows, bounded};
 pub use self::digest::digest;
+pub(crate) use self::fillers::Fillers;
 pub(crate) use self::images::Images;
 pub use self::linear_map::LinearMap;
 pub use self::metric::Metric;
 pub(crate) use self::metric::normalize;
 pub(crate) use self::moments::Moments;
 pub use self::space::Space;
+pub(crate) use self::sparse::SparseCenter;
 pub use self::sparse::{SparseData, SparseRows};
 use crate::base::{Centers, Matrix, Real};
 use crate::kernels::Scaling;
@@ -81,15 +84,27 @@ impl<'a, T: Real> Data<'a, T> {
         self.scaling.distance_into(self.metric.distance(cost))
     }
 
-    /// About `count` evenly spaced rows, if that is much fewer than all.
+    pub(crate) fn total_weight(&self) -> f64 {
+        self.weights.as_ref().map_or(self.len() as f64, |weights| weights.iter().sum())
+    }
+
+    /// `count` rows without weights, drawn evenly by weight, if that is much fewer than all.
     pub(crate) fn sample(&self, count: usize) -> Option<Data<'static, f64>> {
-        let step = self.len() / count;
-        let picks = || (0..self.len()).step_by(step);
-        (step >= 4).then(|| {
-            let weights =
-                self.weights.as_ref().map(|weights| picks().map(|row| weights[row]).collect());
-            Data::new(self.rows.select(picks()), weights, self.metric)
-        })
+        if self.len() < 4 * count {
+            return None;
+        }
+        let (stride, mut row, mut passed) = (self.total_weight() / count as f64, 0, self.weight(0));
+        let picks = (0..count).map(|at| {
+            // The golden ratio keeps the places from locking on to a period of the rows.
+            let place = (at as f64 + (at as f64 * 0.618_033_988_75).fract()) * stride;
+            let Some(weights) = &self.weights else { return place as usize };
+            while passed <= place && row + 1 < self.len() {
+                row += 1;
+                passed += weights[row];
+            }
+            row
+        });
+        Some(Data::new(self.rows.select(picks), None, self.metric))
     }
 
     /// All distinct rows in order of appearance, unless there are more than `limit`.

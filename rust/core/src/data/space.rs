@@ -36,7 +36,7 @@ impl Space {
         matches!(self, Self::Euclidean | Self::Manhattan | Self::PMedian)
     }
 
-    /// Checks the rows and brings them into the engine's space, in their own precision and
+    /// Brings checked rows into the engine's space, in their own precision and
     /// perhaps in another order.
     pub fn prepare<'a, T: Real>(
         &self,
@@ -44,19 +44,15 @@ impl Space {
         weights: Option<&'a [f64]>,
         control: &Control,
     ) -> Result<Data<'a, T>> {
-        self.check("X", &rows, weights)?;
         let rows = if self.is_identity() {
             rows
         } else {
             let columns = self.columns(&rows);
             let mut values = vec![T::narrow(0.0); rows.len() * columns];
-            let outcomes = parallel::map_blocks(&mut values, 256 * columns, |range, values| {
-                control.check()?;
+            parallel::map_blocks_in_time(&mut values, 256 * columns, control, |range, values| {
                 let block = self.embed(&rows.slice(range.start / columns..range.end / columns));
                 values.iter_mut().zip(block.values()).for_each(|(to, &from)| *to = T::narrow(from));
-                Ok(())
-            });
-            outcomes.into_iter().collect::<Result<()>>()?;
+            })?;
             let rows = Matrix::new(values, columns);
             Self::Euclidean.check("X, in the coordinates of the metric,", &rows, weights)?;
             rows
@@ -130,12 +126,15 @@ impl Space {
         Ok(())
     }
 
-    /// The magnitude up to which values need no check once they are in the engine's space.
-    pub(crate) fn largest_safe_value(&self, limit: f64) -> f64 {
-        match self {
-            Self::Linear(map) => map.largest_value(limit).min(limit),
-            _ => limit,
-        }
+    /// Whether the images of checked rows are sure to need no check.
+    pub(crate) fn has_safe_images<T: Value>(
+        &self,
+        rows: &Matrix<T>,
+        weights: Option<&[f64]>,
+    ) -> bool {
+        let Self::Linear(map) = self else { return true };
+        let limit = Self::largest_value(rows, weights);
+        limit.and_then(|limit| self.check_within("X", rows, map.largest_value(limit))).is_ok()
     }
 
     /// The columns that these rows have in the engine's space.

@@ -96,11 +96,11 @@ pub struct Codes {
 }
 
 impl Codes {
-    /// An empty list with room for `capacity` points.
-    pub fn new(columns: usize, capacity: usize) -> Self {
+    /// So many points at the origin.
+    pub fn new(columns: usize, len: usize) -> Self {
         let blocks_each = columns.div_ceil(BLOCK);
-        let blocks = Vec::with_capacity(capacity * blocks_each);
-        Self { blocks_each, blocks, scales: Vec::with_capacity(capacity) }
+        let blocks = vec![[0; BLOCK]; len * blocks_each];
+        Self { blocks_each, blocks, scales: vec![Scale::default(); len] }
     }
 
     #[inline(always)]
@@ -143,15 +143,14 @@ impl Codes {
         places(&mut self.blocks, &mut self.scales, self.blocks_each)
     }
 
-    /// The places from `start` on, in groups of `size`.
+    /// The places in groups of `size`.
     pub fn chunks_mut(
         &mut self,
-        start: usize,
         size: usize,
     ) -> impl Iterator<Item = impl Iterator<Item = CodeMut<'_>> + Send> {
         let each = self.blocks_each;
-        let blocks = self.blocks[start * each..].chunks_mut(size * each);
-        let chunks = blocks.zip(self.scales[start..].chunks_mut(size));
+        let blocks = self.blocks.chunks_mut(size * each);
+        let chunks = blocks.zip(self.scales.chunks_mut(size));
         chunks.map(move |(blocks, scales)| places(blocks, scales, each))
     }
 }

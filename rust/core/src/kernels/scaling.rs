@@ -41,6 +41,8 @@ impl Scaling {
     }
 
     /// About the mean of the rows, less the farthest eighth. Quantizing wants them short.
+    ///
+    /// The rows are a sample, and are scaled to about one, which leaves room for outliers.
     pub fn around_mean(rows: &Matrix<f64>) -> Self {
         let middle = Self::around(rows).origin;
         let square = |row: &[f64]| exact::sum_of(row, &middle, |a, b| (a - b).powi(2));
@@ -49,7 +51,8 @@ impl Scaling {
         nearest.truncate(rows.len() - rows.len() / 8);
         let (mut origin, share) = (middle.clone(), (nearest.len() as f64).recip());
         nearest.iter().for_each(|(_, row)| exact::add_difference(&mut origin, row, &middle, share));
-        Self::from_origin(rows, origin)
+        let scaling = Self::from_origin(rows, origin);
+        Self { scale: scaling.scale * 2.0_f64.powi(-TOP_EXPONENT), ..scaling }
     }
 
     fn from_origin<T: Real>(rows: &Matrix<T>, origin: Vec<f64>) -> Self {

@@ -28,7 +28,6 @@ fn points(count: usize, columns: usize, seed: u64) -> Vec<Vec<f32>> {
 
 fn quantize(level: Level, points: &[Vec<f32>]) -> Codes {
     let mut codes = Codes::new(points[0].len(), points.len());
-    codes.resize(points.len());
     let width = codes.width();
     for (mut place, point) in codes.places().zip(points) {
         let mut point = point.clone();

@@ -1,19 +1,14 @@
-//! Simulated annealing of a partition of wide rows.
+//! Simulated annealing.
 //!
-//! Each stage renews the shortlists, sweeps them a few times, and relocates centers. The
-//! temperature falls with the share of the schedule that is over, and the number of rows grows with
-//! it, so an annealing of any length ends cold and has spent its first steps on samples.
+//! The temperature falls with the share of the schedule that is over, so an annealing of any length
+//! ends cold. Where rows have shortlists it goes in stages, each of which renews those, sweeps them a
+//! few times, and relocates centers. The first stages may work on growing samples.
 
 use std::ops::Range;
 use std::time::Duration;
 
-use super::relocation::relocate;
 use crate::base::{Control, Random, Result};
-use crate::partition::shortlists::{Noise, ShortlistPartition};
-
-/// The first temperature, as a share of the usual margin, which counts up to a limit.
-const HEAT: f64 = 0.25;
-const WIDEST_MARGIN: f64 = 0.25;
+use crate::partition::{Annealing, Rows};
 
 /// The temperature falls as this power of what is left until [`COLD_FROM`].
 const COOLING_POWER: f64 = 0.7;
@@ -62,67 +57,67 @@ impl Schedule {
     }
 }
 
-pub(crate) struct Annealer<'c> {
-    schedule: Schedule,
-    control: &'c Control,
-    began: Duration,
+/// Anneals the clustering that `open` makes, whose making counts as the first stage's refresh.
+///
+/// The first temperature is `heat` times the usual margin. `show` sees the end of each stage. An
+/// annealing that is stopped still leaves a clustering.
+pub(crate) fn anneal<C: Annealing>(
+    open: impl FnOnce() -> Result<C>,
+    (heat, schedule): (f64, Schedule),
+    control: &Control,
+    random: &mut Random,
+    show: impl FnMut(&C),
+) -> Result<C> {
+    let began = control.elapsed();
+    let mut clustering = open()?;
+    let progress = |at: &C| schedule.progress(at.work(), control.elapsed() - began);
+    _ = run_stages(&mut clustering, heat, progress, random, show);
+    Ok(clustering)
 }
 
-impl<'c> Annealer<'c> {
-    pub fn new(schedule: Schedule, control: &'c Control) -> Self {
-        Self { schedule, control, began: control.elapsed() }
-    }
-
-    /// Anneals a new partition, which takes in so many rows at first.
-    pub fn run(
-        &self,
-        partition: &mut ShortlistPartition,
-        first_rows: usize,
-        random: &mut Random,
-    ) -> Result<()> {
-        let (noise, all) = (Noise::new(random), partition.rows().len());
-        let (mut stage, mut pace, mut margin) = (0..first_rows, Pace::default(), 0.0);
-        loop {
-            let (before, work_before, rows) =
-                (self.progress(partition), partition.work(), stage.end);
-            partition.refresh(stage.clone())?;
-            let (mut now, work) = (self.progress(partition), partition.work());
-            pace.refreshing.add(now - before, stage.len());
-            let until = work + ((work - work_before) as f64 * SWEEPING_SHARE) as u64;
-            for sweeps in 1.. {
-                // Looking two sweeps ahead makes the last one cold, however few there are.
-                let left = 1.0 - (now + 2.0 * pace.sweeping.of(rows)) / COLD_FROM;
-                let temperature = HEAT * margin * left.max(0.0).powf(COOLING_POWER);
-                let moved = partition.sweep(temperature as f32, &noise, random)?;
-                if sweeps == 1 && (margin == 0.0 || now < COMPLETE_FROM) {
-                    margin = partition.usual_margin().min(WIDEST_MARGIN);
-                }
-                let step = self.progress(partition) - now;
-                now += step;
-                pace.sweeping.add(step, rows);
-                let most_sweeps = if rows < all { MOST_SWEEPS_WHILE_GROWING } else { MOST_SWEEPS };
-                let is_due =
-                    sweeps >= most_sweeps || sweeps >= LEAST_SWEEPS && partition.work() >= until;
-                match pace.next_stage(rows, all, now) {
-                    Some(next) if is_due => {
-                        stage = next;
-                        break;
-                    }
-                    None if now + step / 2.0 >= 1.0 || moved == 0 && temperature == 0.0 => {
-                        return Ok(());
-                    }
-                    _ => {}
-                }
+fn run_stages<C: Annealing>(
+    clustering: &mut C,
+    heat: f64,
+    progress: impl Fn(&C) -> f64,
+    random: &mut Random,
+    mut show: impl FnMut(&C),
+) -> Result<()> {
+    let (all, mut pace, mut margin) = (clustering.rows().len(), Pace::default(), None);
+    let (mut stage, mut before, mut work_before) = (0..clustering.extent(), 0.0, 0);
+    loop {
+        let (mut now, work, rows) = (progress(clustering), clustering.work(), stage.end);
+        pace.refreshing.add(now - before, stage.len());
+        let until = work + ((work - work_before) as f64 * SWEEPING_SHARE) as u64;
+        for sweeps in 1.. {
+            // Looking two sweeps ahead makes the last one cold, however few there are.
+            let left = 1.0 - (now + 2.0 * pace.sweeping.of(rows)) / COLD_FROM;
+            let temperature = heat * margin.unwrap_or(0.0) * left.max(0.0).powf(COOLING_POWER);
+            let moved = clustering.sweep(temperature, random)?;
+            let is_frozen = moved == 0 && temperature == 0.0 && margin.is_some();
+            let step = progress(clustering) - now;
+            pace.sweeping.add(step, rows);
+            if sweeps == 1 && (margin.is_none() || now < COMPLETE_FROM) {
+                margin = Some(if heat > 0.0 { clustering.usual_margin()? } else { 0.0 });
             }
-            if now < FIXED_FROM {
-                relocate(partition, BOLDNESS + (1.0 - BOLDNESS) * now / FIXED_FROM, random)?;
+            now = progress(clustering);
+            let most_sweeps = if rows < all { MOST_SWEEPS_WHILE_GROWING } else { MOST_SWEEPS };
+            let is_due =
+                sweeps >= most_sweeps || sweeps >= LEAST_SWEEPS && clustering.work() >= until;
+            match pace.next_stage(rows, all, now).filter(|_| C::HAS_SHORTLISTS) {
+                Some(next) if is_due => {
+                    stage = next;
+                    break;
+                }
+                None if now + step / 2.0 >= 1.0 || is_frozen => return Ok(()),
+                _ => {}
             }
         }
-    }
-
-    /// The share of the schedule that is over.
-    fn progress(&self, partition: &ShortlistPartition) -> f64 {
-        self.schedule.progress(partition.work(), self.control.elapsed() - self.began)
+        show(clustering);
+        if now < FIXED_FROM {
+            clustering.relocate(BOLDNESS + (1.0 - BOLDNESS) * now / FIXED_FROM, random)?;
+        }
+        (before, work_before) = (progress(clustering), clustering.work());
+        clustering.refresh(stage.clone())?;
     }
 }
 

@@ -6,9 +6,10 @@ use std::mem::replace;
 use rand::RngExt;
 use rand::seq::index;
 
+use super::descent::converge;
 use super::greedy::{Removal, agglomerate};
-use crate::base::{Centers, Random, Real};
-use crate::partition::{Partition, Solution};
+use crate::base::{Centers, Random};
+use crate::partition::{Clustering, Solution};
 
 /// How much of the second parent is joined to the first before agglomeration.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -25,9 +26,9 @@ pub enum Crossover {
 
 impl Crossover {
     /// The child of `first` and `second`, or `None` if time ran out before there was one.
-    pub(crate) fn cross<T: Real>(
+    pub(crate) fn cross<C: Clustering>(
         self,
-        first: &mut Partition<T>,
+        first: &mut C,
         second: &Centers,
         random: &mut Random,
     ) -> Option<Solution> {
@@ -54,22 +55,22 @@ pub(super) fn several(k: usize, random: &mut Random) -> usize {
 }
 
 /// Algorithm 5. With one spare center, agglomeration is k-means, one removal and k-means again.
-fn best_single_join<T: Real>(first: &mut Partition<T>, second: &Centers) -> Option<Solution> {
-    let ranking = first.rank_removals();
+fn best_single_join<C: Clustering>(first: &mut C, second: &Centers) -> Option<Solution> {
+    let cheapest = first.removal_finder();
     let mut best: Option<Solution> = None;
     for center in distinct_trials(first, second) {
         let mut is_complete = false;
-        first.trial(|partition| {
-            partition.insert(center);
-            is_complete = partition.converge() && {
-                let cheapest = partition.cheapest_removal(&ranking);
-                partition.remove(&[cheapest]);
-                partition.converge()
+        first.trial(|clustering| {
+            clustering.insert(center);
+            is_complete = converge(clustering) && {
+                let victim = cheapest(clustering);
+                clustering.remove(&[victim]);
+                converge(clustering)
             };
             if is_complete
-                && best.as_ref().is_none_or(|best| partition.objective() < best.objective)
+                && best.as_ref().is_none_or(|best| clustering.objective() < best.objective)
             {
-                best = Some(partition.solution());
+                best = Some(clustering.solution());
             }
             false
         });
@@ -83,26 +84,26 @@ fn best_single_join<T: Real>(first: &mut Partition<T>, second: &Centers) -> Opti
 /// The centers of `second`, but only the first of those that `first` has too.
 ///
 /// Such a twin wins no row, so it is moved to the costliest one, whichever twin it was.
-fn distinct_trials<'c, T: Real>(first: &Partition<T>, second: &'c Centers) -> Vec<&'c [f64]> {
+fn distinct_trials<'c, C: Clustering>(first: &C, second: &'c Centers) -> Vec<&'c [f64]> {
     let bits = |center: &[f64]| center.iter().map(|value| value.to_bits()).collect::<Vec<_>>();
-    let own: HashSet<_> = first.occupied().map(|slot| bits(first.center(slot))).collect();
+    let own: HashSet<_> = first.occupied().map(|slot| bits(&first.center(slot))).collect();
     let mut has_twin = false;
     let is_new = |center: &&[f64]| !own.contains(&bits(center)) || !replace(&mut has_twin, true);
     second.iter().filter(is_new).collect()
 }
 
-/// The result of adding `centers` and agglomerating. The partition is left as it was.
-fn join<'c, T: Real>(
-    partition: &mut Partition<T>,
+/// The result of adding `centers` and agglomerating. The clustering is left as it was.
+fn join<'c, C: Clustering>(
+    clustering: &mut C,
     centers: impl IntoIterator<Item = &'c [f64]>,
 ) -> Option<Solution> {
-    let k = partition.len();
+    let k = clustering.len();
     let mut child = None;
-    partition.trial(|partition| {
+    clustering.trial(|clustering| {
         for center in centers {
-            partition.insert(center);
+            clustering.insert(center);
         }
-        child = agglomerate(partition, k, Removal::Reassign).then(|| partition.solution());
+        child = agglomerate(clustering, k, Removal::Reassign).then(|| clustering.solution());
         false
     });
     child

@@ -1,7 +1,9 @@
-//! The paper's Algorithm 4: greedy agglomeration.
+//! Removing the centers that are least missed: the paper's Algorithm 4, and a quicker relative.
 
-use crate::base::Real;
-use crate::partition::Partition;
+use std::collections::HashSet;
+
+use super::descent::converge;
+use crate::partition::Clustering;
 
 /// How the removal of a center is priced.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -15,54 +17,43 @@ pub enum Removal {
 /// Runs k-means, then rounds of removal and k-means until `k` centers are left.
 ///
 /// Returns `false` if it was told to stop first, perhaps with more than `k` centers.
-pub(crate) fn agglomerate<T: Real>(
-    partition: &mut Partition<T>,
-    k: usize,
-    removal: Removal,
-) -> bool {
-    while partition.converge() {
-        if partition.len() == k {
+pub(crate) fn agglomerate(clustering: &mut impl Clustering, k: usize, removal: Removal) -> bool {
+    while converge(clustering) {
+        if clustering.len() == k {
             return true;
         }
-        let count = round_size(partition.len(), k);
-        match removal {
-            Removal::Reassign => remove_cheapest(partition, count),
-            Removal::Lloyd => {
-                let Some(slots) = by_objective_without(partition) else { break };
-                partition.remove(&slots[..count]);
-            }
-        }
+        let slots = match removal {
+            Removal::Reassign => Some(clustering.by_removal_cost()),
+            Removal::Lloyd => by_objective_without(clustering),
+        };
+        let Some(slots) = slots else { break };
+        clustering.remove(&slots[..((slots.len() - k) / 5).max(1)]);
     }
     false
 }
 
-/// How many centers a round removes: a fifth of the excess, and at least one.
-pub(crate) fn round_size(len: usize, k: usize) -> usize {
-    ((len - k) / 5).max(1)
-}
-
-/// Removes the `count` centers whose rows are the cheapest to reassign.
-pub(crate) fn remove_cheapest<T: Real>(partition: &mut Partition<T>, count: usize) {
-    partition.price_removals();
-    let slots = by_removal_cost(partition);
-    partition.remove(&slots[..count]);
-}
-
-/// The occupied slots, cheapest first.
-pub(crate) fn by_removal_cost<T: Real>(partition: &Partition<T>) -> Vec<usize> {
-    let mut slots: Vec<usize> = partition.occupied().collect();
-    slots.sort_by(|&a, &b| partition.removal_cost(a).total_cmp(&partition.removal_cost(b)));
-    slots
+/// Removes up to `count` of the cheapest centers, and at least one.
+///
+/// Two neighbors are each cheap because of the other, so only one of them may go.
+pub(crate) fn remove_cheapest(clustering: &mut impl Clustering, count: usize) {
+    let (mut victims, mut taken) = (Vec::new(), HashSet::new());
+    for slot in clustering.by_removal_cost() {
+        if victims.len() < count && taken.insert(slot) {
+            victims.push(slot);
+            taken.insert(clustering.successor(slot));
+        }
+    }
+    clustering.remove(&victims);
 }
 
 /// The occupied slots by the objective of k-means without each, unless time runs out.
-fn by_objective_without<T: Real>(partition: &mut Partition<T>) -> Option<Vec<usize>> {
-    let mut slots: Vec<usize> = partition.occupied().collect();
-    let mut objectives = vec![None; partition.errors().len()];
+fn by_objective_without(clustering: &mut impl Clustering) -> Option<Vec<usize>> {
+    let mut slots: Vec<usize> = clustering.occupied().collect();
+    let mut objectives = vec![None; clustering.errors().len()];
     for &slot in &slots {
-        partition.trial(|partition| {
-            partition.remove(&[slot]);
-            objectives[slot] = partition.converge().then(|| partition.objective().to_bits());
+        clustering.trial(|clustering| {
+            clustering.remove(&[slot]);
+            objectives[slot] = converge(clustering).then(|| clustering.objective().to_bits());
             false
         });
         objectives[slot]?;

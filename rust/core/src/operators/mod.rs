@@ -2,20 +2,16 @@
 
 pub(crate) mod annealing;
 pub(crate) mod breathing;
-pub(crate) mod coded_seeding;
 pub(crate) mod crossover;
 pub(crate) mod descent;
 pub(crate) mod greedy;
 pub(crate) mod jump;
-mod jump_prices;
 pub(crate) mod move_pairing;
 pub(crate) mod regional_crossover;
-pub(crate) mod relocation;
 pub(crate) mod resizing;
 pub(crate) mod seeding;
 pub(crate) mod segmentation;
 pub(crate) mod simple;
-pub(crate) mod sparse_seeding;
 pub(crate) mod summary;
 pub(crate) mod swap;
 #[cfg(test)]

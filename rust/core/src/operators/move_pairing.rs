@@ -6,10 +6,9 @@
 use rand::RngExt;
 
 use super::descent::{improve, probe};
-use super::greedy::by_removal_cost;
 use super::swap::{costly_cluster, costly_row};
-use crate::base::{Centers, Random, Real};
-use crate::partition::Partition;
+use crate::base::{Centers, Random};
+use crate::partition::{Clustering, Rows};
 
 /// The patches that are kept on each side.
 const DEPTH: usize = 3;
@@ -27,20 +26,20 @@ impl Patch {
         self.incoming.len() as isize - self.outgoing.len() as isize
     }
 
-    pub fn apply<T: Real>(&self, partition: &mut Partition<T>) {
+    pub fn apply<C: Clustering>(&self, clustering: &mut C) {
         for point in self.incoming.iter() {
-            partition.insert(point);
+            clustering.insert(point);
         }
-        partition.remove(&self.outgoing);
+        clustering.remove(&self.outgoing);
     }
 
     /// Both patches as one, unless they get in each other's way or a slot has been vacated since.
-    fn joined<T: Real>(&self, other: &Self, partition: &Partition<T>) -> Option<Self> {
+    fn joined<C: Clustering>(&self, other: &Self, clustering: &C) -> Option<Self> {
         let mut joined = self.clone();
         other.incoming.iter().for_each(|point| joined.incoming.push(point));
         joined.outgoing.extend(&other.outgoing);
         let is_apart = !self.outgoing.iter().any(|slot| other.outgoing.contains(slot));
-        let is_current = joined.outgoing.iter().all(|&slot| !partition.members(slot).is_empty());
+        let is_current = joined.outgoing.iter().all(|&slot| !clustering.members(slot).is_empty());
         (is_apart && is_current).then_some(joined)
     }
 }
@@ -59,15 +58,15 @@ pub(crate) struct MovePairing {
 
 impl MovePairing {
     /// Tries a patch whose surplus is at most one either way, alone or with a counterpart.
-    /// Returns whether the partition improved.
-    pub fn submit<T: Real>(&mut self, partition: &mut Partition<T>, patch: Patch) -> bool {
+    /// Returns whether the clustering improved.
+    pub fn submit<C: Clustering>(&mut self, clustering: &mut C, patch: Patch) -> bool {
         if patch.surplus() == 0 {
-            return improve(partition, |partition| patch.apply(partition));
+            return improve(clustering, |clustering| patch.apply(clustering));
         }
         let [more, fewer] = &mut self.sides;
         let (side, others) = if patch.surplus() > 0 { (more, fewer) } else { (fewer, more) };
         let bar = side.get(DEPTH - 1).map_or(f64::INFINITY, |priced| priced.change);
-        let Some(change) = probe(partition, bar, |partition| patch.apply(partition)) else {
+        let Some(change) = probe(clustering, bar, |clustering| patch.apply(clustering)) else {
             return false;
         };
         let is_same = |priced: &PricedPatch| (priced.change - change).abs() <= 1e-6 * change.abs();
@@ -75,8 +74,9 @@ impl MovePairing {
             return false;
         }
         for index in 0..others.partition_point(|other| other.change + change < 0.0) {
-            let joined = patch.joined(&others[index].patch, partition);
-            if joined.is_some_and(|joined| improve(partition, |partition| joined.apply(partition)))
+            let joined = patch.joined(&others[index].patch, clustering);
+            if joined
+                .is_some_and(|joined| improve(clustering, |clustering| joined.apply(clustering)))
             {
                 others.drain(..=index);
                 return true;
@@ -91,36 +91,28 @@ impl MovePairing {
     }
 
     /// Submits plain additions and removals of single centers.
-    pub fn submit_single_moves<T: Real>(
-        &mut self,
-        partition: &mut Partition<T>,
-        random: &mut Random,
-    ) {
-        let data = partition.data();
-        let count = partition.len().div_ceil(4);
-        partition.price_removals();
-        let cheapest = by_removal_cost(partition);
+    pub fn submit_single_moves<C: Clustering>(&mut self, clustering: &mut C, random: &mut Random) {
+        let rows = clustering.rows();
+        let count = clustering.len().div_ceil(4);
+        let cheapest = clustering.by_removal_cost();
         for _ in 0..count {
-            if partition.control().should_stop() {
+            if clustering.control().should_stop() {
                 return;
             }
             // From the cheaper half, and mostly from its cheap end.
             let victim =
                 cheapest[(random.random::<f64>().powi(3) * cheapest.len() as f64 * 0.5) as usize];
-            if !partition.members(victim).is_empty() {
+            if !clustering.members(victim).is_empty() {
                 self.submit(
-                    partition,
-                    Patch { incoming: data.rows.select([]), outgoing: vec![victim] },
+                    clustering,
+                    Patch { incoming: rows.select(&[]), outgoing: vec![victim] },
                 );
             }
-            if partition.objective() == 0.0 {
+            if clustering.objective() == 0.0 {
                 return;
             }
-            let row = costly_row(partition, costly_cluster(partition, random), random);
-            self.submit(
-                partition,
-                Patch { incoming: data.rows.select([row as usize]), outgoing: Vec::new() },
-            );
+            let row = costly_row(clustering, costly_cluster(clustering, random), random);
+            self.submit(clustering, Patch { incoming: rows.select(&[row]), outgoing: Vec::new() });
         }
     }
 }

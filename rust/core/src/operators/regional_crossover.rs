@@ -5,8 +5,8 @@ use rand::seq::SliceRandom;
 
 use super::move_pairing::{MovePairing, Patch};
 use crate::assign::Labeler;
-use crate::base::{Centers, Random, Real};
-use crate::partition::Partition;
+use crate::base::{Centers, Random};
+use crate::partition::{Clustering, Rows};
 
 /// Two centers are twins if moving one onto the other adds at most this share to its error.
 const TWIN_TOLERANCE: f64 = 0.01;
@@ -15,33 +15,33 @@ const TWIN_TOLERANCE: f64 = 0.01;
 const LEAST_REGION: f64 = 3.0;
 const MOST_REGION: f64 = 64.0;
 
-/// Tries a region around each of the donor's centers that the partition lacks, in random order.
-pub(crate) fn regional_crossover<T: Real>(
-    partition: &mut Partition<T>,
+/// Tries a region around each of the donor's centers that the clustering lacks, in random order.
+pub(crate) fn regional_crossover<C: Clustering>(
+    clustering: &mut C,
     donor: &Centers,
     pairing: &mut MovePairing,
     random: &mut Random,
 ) {
     let mut pivots: Vec<usize> = (0..donor.len()).collect();
     pivots.shuffle(random);
-    let (mut differences, mut changes) = (Differences::between(partition, donor), 0);
+    let (mut differences, mut changes) = (Differences::between(clustering, donor), 0);
     for pivot in pivots {
-        if partition.control().should_stop() {
+        if clustering.control().should_stop() {
             break;
         }
         // Comparing all centers with all takes long if they are many, so it may lag a little.
         if changes > donor.len() / 500 {
-            (differences, changes) = (Differences::between(partition, donor), 0);
+            (differences, changes) = (Differences::between(clustering, donor), 0);
         }
-        if let Some(patch) = differences.region(partition, donor, pivot, random) {
-            changes += usize::from(pairing.submit(partition, patch));
+        if let Some(patch) = differences.region(clustering, donor, pivot, random) {
+            changes += usize::from(pairing.submit(clustering, patch));
         }
     }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Center {
-    /// A slot of the partition.
+    /// A slot of the clustering.
     Ours(usize),
     /// A row of the donor.
     Theirs(usize),
@@ -51,16 +51,16 @@ enum Center {
 struct Differences(Vec<Center>);
 
 impl Differences {
-    fn between<T: Real>(partition: &Partition<T>, donor: &Centers) -> Self {
-        let mut slots: Vec<Option<usize>> = partition.occupied().map(Some).collect();
+    fn between<C: Clustering>(clustering: &C, donor: &Centers) -> Self {
+        let mut slots: Vec<Option<usize>> = clustering.occupied().map(Some).collect();
         let mut nearest = vec![0; donor.len()];
-        let ours = partition.solution().centers;
+        let ours = clustering.solution().centers;
         let costs =
-            Labeler::new(&ours, partition.data().metric).label_with_costs(donor, &mut nearest);
+            Labeler::new(&ours, clustering.rows().metric()).label_with_costs(donor, &mut nearest);
         let mut centers = Vec::new();
         for (row, (label, cost)) in nearest.into_iter().zip(costs).enumerate() {
             let is_twin = |&mut slot: &mut usize| {
-                cost * partition.weight(slot) <= TWIN_TOLERANCE * partition.errors()[slot]
+                cost * clustering.weight(slot) <= TWIN_TOLERANCE * clustering.errors()[slot]
             };
             if slots[label as usize].take_if(is_twin).is_none() {
                 centers.push(Center::Theirs(row));
@@ -72,9 +72,9 @@ impl Differences {
 
     /// A random region around the donor's `pivot`, in which the two solutions have the same
     /// number of centers, give or take one.
-    fn region<T: Real>(
+    fn region<C: Clustering>(
         &self,
-        partition: &Partition<T>,
+        clustering: &C,
         donor: &Centers,
         pivot: usize,
         random: &mut Random,
@@ -82,10 +82,10 @@ impl Differences {
         if !self.0.contains(&Center::Theirs(pivot)) {
             return None;
         }
-        let metric = partition.data().metric;
+        let metric = clustering.rows().metric();
         let place = |center: Center| match center {
-            Center::Ours(slot) => partition.center(slot),
-            Center::Theirs(row) => donor.row(row),
+            Center::Ours(slot) => clustering.center(slot),
+            Center::Theirs(row) => donor.row(row).into(),
         };
         // Regions of all sizes are tried, and small ones more often because they are cheap.
         let (least, most) =
@@ -96,8 +96,8 @@ impl Differences {
         // the chains of shifted centers by which similar solutions differ.
         let follows_chains = random.random_bool(0.7);
 
-        let is_present = |center: &Center| !matches!(center, &Center::Ours(slot) if partition.members(slot).is_empty());
-        let measure = |center| (metric.cost(place(center), donor.row(pivot)), center);
+        let is_present = |center: &Center| !matches!(center, &Center::Ours(slot) if clustering.members(slot).is_empty());
+        let measure = |center| (metric.cost(&place(center), donor.row(pivot)), center);
         let mut frontier: Vec<_> = self.0.iter().copied().filter(is_present).map(measure).collect();
         if frontier.len() > 3 * size + 16 {
             frontier.select_nth_unstable_by_key(3 * size + 16, |entry| entry.0.to_bits());
@@ -119,7 +119,7 @@ impl Differences {
             }
             if follows_chains {
                 for (cost, other) in &mut frontier {
-                    *cost = cost.min(metric.cost(place(*other), place(center)));
+                    *cost = cost.min(metric.cost(&place(*other), &place(center)));
                 }
             }
         }

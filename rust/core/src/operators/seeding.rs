@@ -1,15 +1,12 @@
 //! Starting centers.
 
-use std::collections::HashSet;
-
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use rand::RngExt;
 use rand::seq::index;
 
-use crate::assign::Labeler;
-use crate::base::{Centers, Control, Random, Real, Result, index_at_share, parallel};
-use crate::data::Data;
-use crate::kernels::{LANES, Lanes, PackedPoints};
+use crate::base::{Centers, Control, Random, index_at_share};
+use crate::kernels::{LANES, Lanes};
+use crate::partition::Rows;
 
 /// The rows among which k-means++ chooses between two passes over the data.
 const POOL_SIZE: usize = 2048;
@@ -27,108 +24,110 @@ pub enum Seeding {
 }
 
 impl Seeding {
-    pub(crate) fn draw<T: Real>(
+    /// Draws k rows. If it is told to stop, it fills up with random ones.
+    pub(crate) fn draw(
         self,
-        data: &Data<T>,
-        k: usize,
-        random: &mut Random,
-        control: &Control,
-    ) -> Result<Centers> {
-        let centers = self.draw_in_time(data, k, random, control);
-        control.check().map(|()| centers)
-    }
-
-    /// Like [`Self::draw`], but if it is told to stop it fills up with random rows.
-    pub(crate) fn draw_in_time<T: Real>(
-        self,
-        data: &Data<T>,
+        rows: impl Rows,
         k: usize,
         random: &mut Random,
         control: &Control,
     ) -> Centers {
-        let mut chosen = match self {
-            Self::PlusPlus => plus_plus(data, k, random, control),
-            Self::RandomRows => Vec::new(),
-        };
-        if chosen.len() < k {
-            let taken: HashSet<usize> = chosen.iter().copied().collect();
-            let others =
-                random_rows(data, k, random).into_iter().filter(|row| !taken.contains(row));
-            chosen.extend(others.take(k - chosen.len()));
+        let mut chosen = Vec::new();
+        if self == Self::PlusPlus {
+            plus_plus(rows, k, &mut chosen, random, control);
         }
-        data.rows.select(chosen)
+        add_random_rows(rows, k, &mut chosen, random);
+        rows.select(&chosen)
     }
 }
 
-fn random_rows<T: Real>(data: &Data<T>, k: usize, random: &mut Random) -> Vec<usize> {
-    let Some(weights) = &data.weights else {
-        return index::sample(random, data.len(), k).into_vec();
-    };
-    // The first k to finish an exponential race are a weighted draw without replacement.
-    let time = |weight: &f64| -(1.0 - random.random::<f64>()).ln() / weight;
-    let mut race: Vec<(f64, usize)> = weights.iter().map(time).zip(0..).collect();
-    race.select_nth_unstable_by(k - 1, |a, b| a.0.total_cmp(&b.0));
-    race[..k].iter().map(|&(_, row)| row).collect()
+fn add_random_rows(rows: impl Rows, k: usize, chosen: &mut Vec<u32>, random: &mut Random) {
+    if chosen.is_empty() && rows.weights().is_none() {
+        chosen.extend(index::sample(random, rows.len(), k).iter().map(|row| row as u32));
+    } else if chosen.len() < k {
+        add_by_cost(rows, k, &mut vec![1.0; rows.len()], chosen, random);
+    }
 }
 
-/// Greedy k-means++ in about log k passes over the data instead of k.
+/// Adds rows until there are k, with chances in proportion to their weighted costs.
+fn add_by_cost(
+    rows: impl Rows,
+    k: usize,
+    costs: &mut [f64],
+    chosen: &mut Vec<u32>,
+    random: &mut Random,
+) {
+    chosen.iter().for_each(|&row| costs[row as usize] = 0.0);
+    // The first to finish an exponential race are a weighted draw without replacement.
+    let time = |(cost, row): (&f64, u32)| {
+        (-random.random_range(1e-300..1.0_f64).ln() / (cost * rows.weight(row)), row)
+    };
+    let (mut race, count): (Vec<_>, _) =
+        (costs.iter().zip(0..).map(time).collect(), k - chosen.len());
+    race.select_nth_unstable_by(count - 1, |a, b| a.0.total_cmp(&b.0));
+    chosen.extend(race[..count].iter().map(|&(_, row)| row));
+}
+
+/// Greedy k-means++ in about log k passes over the rows instead of k.
 ///
 /// Each pass updates the rows' costs and draws a pool of rows in proportion to them. Centers are
-/// then chosen within the pool, for as long as it remains a fair sample. Returns the rows, which
-/// are fewer than k if it is told to stop.
-fn plus_plus<T: Real>(
-    data: &Data<T>,
+/// then chosen within the pool, for as long as it remains a fair sample.
+fn plus_plus(
+    rows: impl Rows,
     k: usize,
+    chosen: &mut Vec<u32>,
     random: &mut Random,
     control: &Control,
-) -> Vec<usize> {
-    let weights = || (0..data.len() as u32).map(|row| data.weight(row));
-    let mut chosen = vec![index_at_share(weights(), weights().sum(), random.random())];
-    let mut costs = vec![f64::INFINITY; data.len()];
-    let mut counted = 0;
-    let tries = 2 + (k as f64).ln() as usize;
-    while chosen.len() < k {
-        let newest = data.rows.select(chosen[counted..].iter().copied());
-        if lower_costs(data, &newest, &mut costs, control).is_err() {
-            break;
-        }
+) {
+    let (batch, tries) = (rows.seeds_at_once(k), 2 + (k as f64).ln() as usize);
+    add_random_rows(rows, batch.min(k), chosen, random);
+    let (mut costs, mut counted) = (vec![f64::INFINITY; rows.len()], 0);
+    while chosen.len() < k && rows.lower_costs(&chosen[counted..], &mut costs, control).is_ok() {
         counted = chosen.len();
-        let mut pool = Pool::draw(data, &costs, random);
-        let (most, floor) = if data.len() <= POOL_SIZE {
-            (k, pool.total * 1e-4)
+        let (picks, shares) = sample_by_mass(rows, &costs, random);
+        if batch > 1 || picks.is_empty() {
+            add_by_cost(rows, k.min(counted + batch), &mut costs, chosen, random);
+            continue;
+        }
+        let own: Vec<f64> = picks.iter().map(|&row| costs[row as usize]).collect();
+        let (own, measure) = rows.pool(&picks, &own);
+        let mut pool = Pool::new(&own, &shares, measure);
+        let (most, floor) = if rows.len() <= POOL_SIZE {
+            (k, 1e-4)
         } else {
-            (k.min(counted + CENTERS_PER_POOL), pool.total / 4.0)
+            (k.min(counted + CENTERS_PER_POOL), 0.25)
         };
         loop {
-            chosen.push(dispatch!(Level::new(), simd => pool.choose(simd, tries, random)));
+            chosen.push(picks[dispatch!(Level::new(), simd => pool.choose(simd, tries, random))]);
             if chosen.len() == most || pool.total <= floor || control.should_stop() {
                 break;
             }
         }
     }
-    chosen
 }
 
-fn lower_costs<T: Real>(
-    data: &Data<T>,
-    centers: &Centers,
-    costs: &mut [f64],
-    control: &Control,
-) -> Result<()> {
-    let labeler = Labeler::new(centers, data.metric).for_rows(data.len());
-    let outcomes = parallel::map_blocks(costs, labeler.block_size(), |range, costs| {
-        control.check()?;
-        let to_new = labeler.label_with_costs(&data.rows.slice(range), &mut vec![0; costs.len()]);
-        costs.iter_mut().zip(to_new).for_each(|(cost, new)| *cost = cost.min(new));
-        Ok(())
-    });
-    outcomes.into_iter().collect()
+/// Some rows, and the share of all weighted costs that each stands for.
+fn sample_by_mass(rows: impl Rows, costs: &[f64], random: &mut Random) -> (Vec<u32>, Vec<f64>) {
+    let masses = || costs.iter().zip(0..).map(|(cost, row)| (row, cost * rows.weight(row)));
+    let total: f64 = masses().map(|at| at.1).sum();
+    let spacing = if rows.len() <= POOL_SIZE { 0.0 } else { total / POOL_SIZE as f64 };
+    let mut until_next = spacing * random.random::<f64>();
+    let is_drawn = |&(_, mass): &(u32, f64)| {
+        if mass >= spacing {
+            return mass > 0.0;
+        }
+        until_next -= mass;
+        let is_due = until_next < 0.0;
+        until_next += if is_due { spacing } else { 0.0 };
+        is_due
+    };
+    masses().filter(is_drawn).map(|(row, mass)| (row, mass.max(spacing) / total)).unzip()
 }
 
 /// A sample of rows in single precision. A row's mass is its importance times its cost.
-struct Pool {
-    rows: Vec<usize>,
-    packed: PackedPoints,
+struct Pool<M> {
+    /// Writes the costs of all at one of them.
+    measure: M,
     importance: Vec<Lanes>,
     costs: Vec<Lanes>,
     /// The mass of each tile, and of all.
@@ -136,48 +135,16 @@ struct Pool {
     total: f64,
 }
 
-impl Pool {
-    fn draw<T: Real>(data: &Data<T>, costs: &[f64], random: &mut Random) -> Self {
-        let masses = || costs.iter().zip(0..).map(|(cost, row)| cost * data.weight(row));
-        let total: f64 = masses().sum();
-        // Each entry is a row and the share of the total mass that it stands for.
-        let mut sample: Vec<(usize, f64)> = Vec::new();
-        let spacing = total / POOL_SIZE as f64;
-        let mut until_next = spacing * random.random::<f64>();
-        for (row, mass) in masses().enumerate().filter(|&(_, mass)| mass > 0.0) {
-            if data.len() <= POOL_SIZE || mass >= spacing {
-                sample.push((row, mass / total));
-                continue;
-            }
-            until_next -= mass;
-            if until_next < 0.0 {
-                until_next += spacing;
-                sample.push((row, spacing / total));
-            }
-        }
-        if sample.is_empty() {
-            // Rows differ, but by less than a cost can show.
-            sample.push((random.random_range(0..data.len()), 1.0));
-        }
-
-        let (norm, tiles) = (data.metric.norm(), sample.len().div_ceil(LANES));
-        let mut pool = Self {
-            rows: sample.iter().map(|&(row, _)| row).collect(),
-            packed: PackedPoints::new(
-                &data.scaling,
-                norm,
-                sample.iter().map(|&(row, _)| data.rows.row(row)),
-            ),
-            importance: vec![[0.0; LANES]; tiles],
-            costs: vec![[0.0; LANES]; tiles],
-            masses: vec![0.0; tiles],
-            total: 1.0,
-        };
-        for (index, &(row, share)) in sample.iter().enumerate() {
-            let cost = norm.power(data.scaled_distance(costs[row])).max(f32::MIN_POSITIVE);
+impl<M: Fn(usize, &mut Vec<Lanes>)> Pool<M> {
+    fn new(costs: &[f32], shares: &[f64], measure: M) -> Self {
+        let zeros = vec![[0.0; LANES]; costs.len().div_ceil(LANES)];
+        let masses = shares.chunks(LANES).map(|tile| tile.iter().sum()).collect();
+        let mut pool =
+            Self { measure, importance: zeros.clone(), costs: zeros, masses, total: 1.0 };
+        for (index, (cost, &share)) in costs.iter().zip(shares).enumerate() {
+            let cost = cost.max(f32::MIN_POSITIVE);
             pool.costs.as_flattened_mut()[index] = cost;
             pool.importance.as_flattened_mut()[index] = share as f32 / cost;
-            pool.masses[index / LANES] += share;
         }
         pool
     }
@@ -189,7 +156,7 @@ impl Pool {
         let (mut tried, mut kept) = (Vec::new(), Vec::new());
         for attempt in 0..tries {
             let candidate = self.draw_by_mass(random);
-            self.packed.powers_from(simd, candidate, &mut tried);
+            (self.measure)(candidate, &mut tried);
             let mut left = f32x16::splat(simd, 0.0);
             for ((new, old), importance) in tried.iter_mut().zip(&self.costs).zip(&self.importance)
             {
@@ -212,7 +179,7 @@ impl Pool {
             *mass = masses.reduce_sum().into();
         }
         self.total = self.masses.iter().sum();
-        self.rows[best.1]
+        best.1
     }
 
     fn draw_by_mass(&self, random: &mut Random) -> usize {

@@ -12,6 +12,9 @@ use crate::base::{Centers, Control, DoubleDouble, Real, Result};
 use crate::data::Data;
 use crate::partition::Solution;
 
+/// The share of the sums over all values by which the costs of runs may be off.
+const ROUNDING: f64 = 1e-30;
+
 /// The sums over the values before some place. A run's cost is a small difference of large sums.
 #[derive(Clone, Copy, Default)]
 struct Prefix {
@@ -75,8 +78,8 @@ impl Line {
         Self { values, prefixes, origin, scale, unit, is_squared }
     }
 
-    /// The best k centers. There must be at least so many distinct values.
-    pub fn optimum(&self, k: usize, control: &Control) -> Result<Solution> {
+    /// The best k centers, unless rounding leaves a doubt. There must be so many distinct values.
+    pub fn optimum(&self, k: usize, control: &Control) -> Result<Option<Solution>> {
         let len = self.values.len();
         let (mut fewer, mut more) = (self.priced(vec![0, len]), self.priced((0..=len).collect()));
         // On a smooth density, the cost falls as this power of k.
@@ -100,7 +103,10 @@ impl Line {
         }
         let Cuts { places, cost } = self.priced(splice(&fewer.places, &more.places, k));
         let centers: Vec<f64> = places.windows(2).map(|run| self.center(run[0], run[1])).collect();
-        Ok(Solution { centers: Centers::new(centers, 1), objective: cost * self.unit })
+        let squares = self.prefixes[len].squares.rounded();
+        let rounding = ROUNDING * if self.is_squared { squares } else { squares.sqrt() };
+        let is_proven = k == len || rounding < 1e-8 * cost;
+        Ok(is_proven.then(|| Solution::new(Centers::new(centers, 1), cost * self.unit)))
     }
 
     fn priced(&self, places: Vec<usize>) -> Cuts {

@@ -6,7 +6,9 @@ use fearless_simd::{Level, dispatch};
 use rand::{RngExt, SeedableRng};
 
 use crate::assign::Labeler;
-use crate::base::{Centers, Control, Matrix, Random, Real, Result, index_at_share, parallel};
+use crate::base::{
+    Centers, Control, Matrix, Random, Real, Result, index_at_share, memory, parallel,
+};
 use crate::data::{Data, Moments};
 
 /// The most parts that a cell is cut into at once. Measuring a row against that many centers
@@ -73,6 +75,7 @@ impl<'d, T: Real> Summary<'d, T> {
 
     /// Cuts cells until there are about `target`, or until none has an error.
     pub fn refine(&mut self, target: usize, random: &mut Random, control: &Control) -> Result<()> {
+        memory::ensure(target * (32 * self.data.columns() + 200))?;
         while 10 * self.cells.len() < 9 * target && self.residual() > 0.0 {
             let before = self.residual();
             let parts = self.allot(target);

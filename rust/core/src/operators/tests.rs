@@ -3,22 +3,21 @@ use rand::SeedableRng;
 
 use super::breathing::breathe;
 use super::crossover::{Crossover, several};
-use super::descent::{loosen, relax, tighten};
+use super::descent::{converge, polish, relax};
 use super::greedy::{Removal, agglomerate};
-use super::jump::best_jump;
 use super::move_pairing::{MovePairing, Patch};
 use super::regional_crossover::regional_crossover;
 use super::seeding::Seeding;
 use super::simple::{cross_at_one_point, mutate_uniformly};
 use super::swap::swap_while_it_pays;
-use crate::base::{Centers, Control, Matrix, Random};
+use crate::base::{Centers, Control, Matrix, Meter, Random};
 use crate::data::{Data, LinearMap, Metric, Space};
-use crate::partition::Partition;
-use crate::testing::{Case, Shape, cases, plain_objective, rounding, seeded};
+use crate::partition::{Clustering, Partition, Rows};
+use crate::testing::{Case, cases, plain_objective, rounding, seeded};
 
 fn optimum<'d>(data: &'d Data<'d, f64>, start: &Centers) -> Partition<'d, f64> {
-    let mut partition = Partition::new(data, start, &Control::unlimited()).unwrap();
-    partition.converge();
+    let mut partition = data.open(start, &Control::unlimited()).unwrap();
+    converge(&mut partition);
     partition
 }
 
@@ -27,7 +26,7 @@ fn random_optimum<'d>(
     k: usize,
     random: &mut Random,
 ) -> Partition<'d, f64> {
-    optimum(data, &Seeding::RandomRows.draw(data, k, random, &Control::unlimited()).unwrap())
+    optimum(data, &Seeding::RandomRows.draw(data, k, random, &Control::unlimited()))
 }
 
 /// Algorithm 4 on the union, from nothing but the centers.
@@ -45,16 +44,7 @@ fn plain_join<'c>(
 #[test]
 fn crossovers_by_undo_equal_crossovers_from_scratch() {
     for seed in 0..10 {
-        let metric = Metric::Euclidean;
-        let case = Case {
-            shape: Shape::Blobs,
-            metric,
-            rows: 500,
-            columns: 3,
-            k: 12,
-            is_weighted: true,
-            seed,
-        };
+        let case = Case { is_weighted: true, seed, ..Case::blobs(500, 3, 12) };
         let (data, random) = (case.data(), &mut case.random());
         let mut parent = random_optimum(&data, case.k, random);
         let (first, second) =
@@ -73,15 +63,7 @@ fn crossovers_by_undo_equal_crossovers_from_scratch() {
 #[test]
 fn single_joins_equal_those_from_scratch_as_the_parents_grow_alike() {
     for (seed, metric) in (0..6).zip([Metric::Euclidean, Metric::Manhattan].into_iter().cycle()) {
-        let case = Case {
-            shape: Shape::Blobs,
-            metric,
-            rows: 400,
-            columns: 2,
-            k: 60,
-            is_weighted: false,
-            seed,
-        };
+        let case = Case { metric, seed, ..Case::blobs(400, 2, 60) };
         let (data, random) = (case.data(), &mut case.random());
         let mut parent = random_optimum(&data, case.k, random);
         let first = parent.solution().centers;
@@ -137,15 +119,7 @@ fn regional_crossover_takes_the_better_half_of_each_parent() {
 
 #[test]
 fn a_mixed_crossover_is_either_of_the_two_about_equally_often() {
-    let case = Case {
-        shape: Shape::Blobs,
-        metric: Metric::Euclidean,
-        rows: 300,
-        columns: 2,
-        k: 15,
-        is_weighted: false,
-        seed: 1,
-    };
+    let case = Case { seed: 1, ..Case::blobs(300, 2, 15) };
     let (data, random) = (case.data(), &mut case.random());
     let mut parent = random_optimum(&data, case.k, random);
     let donor = random_optimum(&data, case.k, random).solution().centers;
@@ -211,7 +185,9 @@ proptest! {
                 least = least.min(plain_objective(&data, &Centers::from_rows(others.chain([row]), case.columns)));
             }
         }
-        let found = plain_objective(&data, &best_jump(&data, &centers, &Control::unlimited()).unwrap().0);
+        let (leaver, row) = data.best_jump(&centers, &mut Meter::new(&Control::unlimited())).unwrap().unwrap();
+        let others = (0..case.k).filter(|&at| at != leaver).map(|at| centers.row(at));
+        let found = plain_objective(&data, &Centers::from_rows(others.chain([data.row(row)]), case.columns));
         // Prices are differences, and carry the rounding of the cost without any one center.
         let scale = plain_objective(&data, &centers.select([0]));
         prop_assert!((found - least).abs() <= 1e-9 * least + 1e-12 * scale);
@@ -224,14 +200,14 @@ proptest! {
         let donor = random_optimum(&data, case.k, random).solution().centers;
         let mut partition = random_optimum(&data, case.k, random);
         let before = partition.objective();
-        loosen(&mut partition, true);
+        partition.loosen(true);
         breathe(&mut partition, random);
         relax(&mut partition, 0.0);
         let mut pairing = MovePairing::default();
         pairing.submit_single_moves(&mut partition, random);
         regional_crossover(&mut partition, &donor, &mut pairing, random);
         swap_while_it_pays(&mut partition, 1_000_000, random);
-        tighten(&mut partition, true);
+        polish(&mut partition, true);
 
         let solution = partition.solution();
         let slack = 1e-9 * solution.objective + rounding(&data, 0..data.len() as u32);

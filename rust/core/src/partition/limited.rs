@@ -1,123 +1,185 @@
 //! A partition whose clusters keep within limits on their size.
 
+use std::borrow::Cow;
+
 use fearless_simd::{Level, dispatch};
 
-use super::Solution;
-use super::cluster::Cluster;
+use super::dense::cluster::Cluster;
+use super::{Clustering, Removals, Rows, Solution};
 use crate::assign::{LimitedAssignment, Limits};
-use crate::base::{Centers, Control, Real, Result, parallel, work};
-use crate::data::Data;
+use crate::base::{Centers, Control, Error, Meter, Real, Result, parallel, work};
+use crate::data::{Data, Metric};
+use crate::kernels::Lanes;
 
 /// Shortlists are renewed after at most so many steps.
 const STEPS_PER_LISTING: usize = 8;
 
-#[derive(Clone)]
-pub(crate) struct LimitedPartition<'d, T: Real> {
-    data: &'d Data<'d, T>,
-    control: &'d Control,
-    assignment: LimitedAssignment<'d, T>,
-    clusters: Vec<Cluster>,
-    centers: Centers,
-    /// Steps since the shortlists were made.
-    age: usize,
-    work: u64,
+/// A step that gains less than this share of the objective has changed nothing that matters.
+const LEAST_GAIN: f64 = 1e-7;
+
+/// Without a budget, a search may take so many times the work of one without limits.
+const ALLOWANCES: u64 = 12;
+
+/// Dense rows, with limits for each of k clusters. Fewer or more clusters get wider ones.
+#[derive(Clone, Copy)]
+pub(crate) struct Limited<'d, T: Real> {
+    pub data: &'d Data<'d, T>,
+    pub limits: &'d [Limits],
 }
 
-impl<'d, T: Real> LimitedPartition<'d, T> {
-    /// One step from `centers`.
-    pub fn new(
-        data: &'d Data<'d, T>,
+impl<'d, T: Real> Limited<'d, T> {
+    /// [`Rows::open`], with a guess at the `prices` unless they are empty.
+    pub fn open_at(
+        self,
         centers: &Centers,
-        limits: Limits,
-        control: &'d Control,
-    ) -> Result<Self> {
-        let assignment = LimitedAssignment::new(data, centers, limits, control)?;
-        let (clusters, centers) = (vec![Cluster::default(); centers.len()], centers.clone());
-        let age = STEPS_PER_LISTING;
-        let mut partition = Self { data, control, assignment, clusters, centers, age, work: 0 };
-        partition.recenter();
+        prices: &[f64],
+        control: &Control,
+    ) -> Result<LimitedPartition<'d, T>> {
+        let mut partition = LimitedPartition {
+            rows: self,
+            assignment: self.assign(centers, prices, Meter::new(control))?,
+            slots: (0..centers.len()).collect(),
+            clusters: vec![Cluster::default(); centers.len()],
+            removals: Removals::default(),
+            age: STEPS_PER_LISTING,
+            state: State::Moving,
+            is_stuck: false,
+        };
+        partition.recenter(centers);
         Ok(partition)
     }
 
-    pub fn centers(&self) -> &Centers {
-        &self.centers
+    fn assign(
+        self,
+        centers: &Centers,
+        prices: &[f64],
+        meter: Meter,
+    ) -> Result<LimitedAssignment<'d, T>> {
+        let limits = Limits::spread(self.limits, centers.len());
+        let mut assignment = LimitedAssignment::new(self.data, centers, &limits, prices, meter)?;
+        assignment.improve(centers).map(|()| assignment)
+    }
+}
+
+impl<'d, T: Real> Rows for Limited<'d, T> {
+    type Clustering = LimitedPartition<'d, T>;
+
+    fn len(self) -> usize {
+        self.data.len()
     }
 
-    pub fn members(&self, cluster: usize) -> &[u32] {
-        &self.clusters[cluster].members
+    fn weights(&self) -> Option<&[f64]> {
+        self.data.weights.as_deref()
     }
 
-    pub fn error(&self, cluster: usize) -> f64 {
-        self.clusters[cluster].error
+    fn metric(self) -> Metric {
+        self.data.metric
     }
 
+    fn select(self, rows: &[u32]) -> Centers {
+        self.data.select(rows)
+    }
+
+    fn measure(self, center: &[f64], rows: &[u32]) -> Vec<f64> {
+        self.data.measure(center, rows)
+    }
+
+    fn open(self, centers: &Centers, control: &Control) -> Result<Self::Clustering> {
+        self.open_at(centers, &[], control)
+    }
+
+    fn allowance(self, k: usize) -> u64 {
+        ALLOWANCES * self.data.allowance(k)
+    }
+
+    fn lower_costs(self, seeds: &[u32], costs: &mut [f64], control: &Control) -> Result<()> {
+        self.data.lower_costs(seeds, costs, control)
+    }
+
+    fn pool(self, pool: &[u32], costs: &[f64]) -> (Vec<f32>, impl Fn(usize, &mut Vec<Lanes>)) {
+        self.data.pool(pool, costs)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    Settled,
+    Moving,
+    /// Centers have been put elsewhere since the last step, so the objective is not known.
+    Displaced,
+    /// Centers have come or gone, so the labels are void too.
+    Reshaped,
+}
+
+#[derive(Clone)]
+pub(crate) struct LimitedPartition<'d, T: Real> {
+    rows: Limited<'d, T>,
+    assignment: LimitedAssignment<'d, T>,
+    /// The slot of each of the assignment's clusters.
+    slots: Vec<usize>,
+    clusters: Vec<Cluster>,
+    removals: Removals,
+    /// Steps since the shortlists were made.
+    age: usize,
+    state: State,
+    /// Whether the last step found no way to pack the rows into this number of clusters.
+    is_stuck: bool,
+}
+
+impl<T: Real> LimitedPartition<'_, T> {
     /// What one more unit of room in a cluster would save. It is negative if it has rows to spare.
-    pub fn price(&self, cluster: usize) -> f64 {
-        self.assignment.prices()[cluster]
+    pub fn price(&self, slot: usize) -> f64 {
+        self.slots.binary_search(&slot).map_or(0.0, |cluster| self.assignment.prices()[cluster])
     }
 
-    pub fn objective(&self) -> f64 {
-        self.clusters.iter().map(|cluster| cluster.error).sum()
+    /// Puts a center elsewhere, with a guess at its price there. That is quicker than an insertion
+    /// and a removal, since the labels stay within the limits. No slot may be vacant.
+    pub fn replace(&mut self, slot: usize, center: &[f64], price: f64) {
+        self.clusters[slot].center.copy_from_slice(center);
+        self.assignment.set_price(slot, price);
+        (self.age, self.state) = (STEPS_PER_LISTING, State::Displaced);
     }
 
-    pub fn solution(&self) -> Solution {
-        Solution { centers: self.centers.clone(), objective: self.objective() }
+    fn centers(&self) -> Centers {
+        let centers = self.occupied().map(|slot| &self.clusters[slot].center[..]);
+        Centers::from_rows(centers, self.rows.data.columns())
     }
 
-    pub fn work(&self) -> u64 {
-        self.work + self.assignment.work()
-    }
-
-    /// Puts a center elsewhere, with a guess at its price there. A step must follow.
-    pub fn replace<C: Real>(&mut self, cluster: usize, center: &[C], price: f64) {
-        self.centers.set_row(cluster, center);
-        self.assignment.set_price(cluster, price);
-        self.age = STEPS_PER_LISTING;
-    }
-
-    /// Reassigns the rows and moves the centers after them. If it is stopped, the labels stay.
-    pub fn step(&mut self) -> Result<()> {
-        if self.age >= STEPS_PER_LISTING {
-            self.assignment.relist(&self.centers, self.control)?;
-            self.age = 0;
+    fn reassign(&mut self) -> Result<()> {
+        let centers = self.centers();
+        if self.state == State::Reshaped {
+            let prices: Vec<f64> = self.occupied().map(|slot| self.price(slot)).collect();
+            self.assignment = self.rows.assign(&centers, &prices, self.meter().clone())?;
+            (self.slots, self.age) = (self.occupied().collect(), 0);
         } else {
-            self.assignment.remeasure(&self.centers);
+            if self.age >= STEPS_PER_LISTING {
+                self.assignment.relist(&centers)?;
+                self.age = 0;
+            } else {
+                self.assignment.remeasure(&centers);
+            }
+            self.assignment.improve(&centers)?;
         }
         self.age += 1;
-        self.assignment.improve(&self.centers, self.control)?;
-        self.recenter();
+        self.recenter(&centers);
         Ok(())
     }
 
-    /// Steps until one on new shortlists gains no more than `tolerance` times the objective.
-    pub fn relax(&mut self, tolerance: f64) -> Result<()> {
-        loop {
-            let before = self.objective();
-            self.step()?;
-            if before - self.objective() <= tolerance * before {
-                if self.age == 1 {
-                    return Ok(());
-                }
-                self.age = STEPS_PER_LISTING;
-            }
-        }
-    }
-
-    fn recenter(&mut self) {
-        let (data, level) = (self.data, Level::new());
-        for (cluster, center) in self.clusters.iter_mut().zip(self.centers.iter()) {
-            cluster.reset(center);
+    fn recenter(&mut self, centers: &Centers) {
+        let (data, level) = (self.rows.data, Level::new());
+        for (&slot, center) in self.slots.iter().zip(centers.iter()) {
+            self.clusters[slot].reset(center);
         }
         for (&label, row) in self.assignment.labels().iter().zip(0..) {
-            self.clusters[label as usize].members.push(row);
+            self.clusters[self.slots[label as usize]].members.push(row);
         }
         let reads = if data.metric.is_squared() { 1 } else { 10 } * data.len();
-        let work = work::recentering(self.clusters.len(), reads, data.columns());
-        let is_long = work > work::WORTH_THREADS;
+        let work = work::recentering(centers.len(), reads, data.columns());
+        let (clusters, scratch) = (self.clusters.iter_mut(), &mut Default::default());
         parallel::for_each_with(
-            self.clusters.iter_mut(),
-            is_long,
-            &mut Default::default(),
+            clusters,
+            work > work::WORTH_THREADS,
+            scratch,
             |scratch, cluster| {
                 if let Some(&first) = cluster.members.first() {
                     cluster.moments.reset(data.row(first));
@@ -126,9 +188,103 @@ impl<'d, T: Real> LimitedPartition<'d, T> {
                 dispatch!(level, _ => cluster.recenter(data, scratch));
             },
         );
-        for (index, cluster) in self.clusters.iter().enumerate() {
-            self.centers.set_row(index, &cluster.center);
+        self.meter_mut().charge(work);
+        self.state = State::Moving;
+    }
+}
+
+impl<'d, T: Real> Clustering for LimitedPartition<'d, T> {
+    type Rows = Limited<'d, T>;
+
+    const PATIENCE: f64 = 12.0;
+
+    fn rows(&self) -> Self::Rows {
+        self.rows
+    }
+
+    fn meter(&self) -> &Meter {
+        self.assignment.meter()
+    }
+
+    fn meter_mut(&mut self) -> &mut Meter {
+        self.assignment.meter_mut()
+    }
+
+    fn occupied(&self) -> impl Iterator<Item = usize> {
+        (0..self.clusters.len()).filter(|&slot| !self.clusters[slot].is_vacant())
+    }
+
+    fn center(&self, slot: usize) -> Cow<'_, [f64]> {
+        Cow::Borrowed(&self.clusters[slot].center)
+    }
+
+    fn members(&self, slot: usize) -> Cow<'_, [u32]> {
+        Cow::Borrowed(&self.clusters[slot].members)
+    }
+
+    fn errors(&self) -> Cow<'_, [f64]> {
+        self.clusters.iter().map(|cluster| cluster.error).collect()
+    }
+
+    fn objective(&self) -> f64 {
+        let is_known = matches!(self.state, State::Settled | State::Moving);
+        if is_known { self.errors().iter().sum() } else { f64::INFINITY }
+    }
+
+    fn solution(&self) -> Solution {
+        let prices = self.occupied().map(|slot| self.price(slot)).collect();
+        Solution { prices, ..Solution::new(self.centers(), self.objective()) }
+    }
+
+    fn insert(&mut self, center: &[f64]) -> usize {
+        let slot = self.clusters.iter().position(Cluster::is_vacant).unwrap_or(self.clusters.len());
+        self.clusters.resize_with(self.clusters.len().max(slot + 1), Cluster::default);
+        self.clusters[slot].reset(center);
+        (self.state, self.is_stuck) = (State::Reshaped, false);
+        slot
+    }
+
+    fn remove(&mut self, slots: &[usize]) {
+        slots.iter().for_each(|&slot| self.clusters[slot].reset::<f64>(&[]));
+        self.state = State::Reshaped;
+        self.step();
+    }
+
+    /// Only a step on new shortlists can show that nothing is left to gain.
+    fn step(&mut self) {
+        let before = self.objective();
+        let outcome = self.reassign();
+        self.is_stuck = outcome == Err(Error::Unpackable);
+        if outcome.is_ok() && self.objective() >= before * (1.0 - LEAST_GAIN) {
+            if self.age == 1 {
+                self.state = State::Settled;
+            } else {
+                self.age = STEPS_PER_LISTING;
+                self.step();
+            }
         }
-        self.work += work;
+    }
+
+    fn is_settled(&self) -> bool {
+        self.state == State::Settled || self.is_stuck
+    }
+
+    fn price_removals(&mut self) {
+        let (data, labels) = (self.rows.data, self.assignment.labels());
+        let rows = (0..data.len()).filter(|_| self.state != State::Reshaped).filter_map(|row| {
+            let (slot, (other, cost)) =
+                (self.slots[labels[row] as usize], self.assignment.runner_up(row)?);
+            let extra = cost - data.cost(row as u32, &self.clusters[slot].center);
+            Some((slot, self.slots[other as usize], data.weight(row as u32) * extra))
+        });
+        self.removals = Removals::tally(self.clusters.len(), rows);
+    }
+
+    fn removal_cost(&self, slot: usize) -> f64 {
+        self.removals.costs[slot]
+    }
+
+    fn successor(&mut self, slot: usize) -> usize {
+        self.removals.successors[slot]
     }
 }

@@ -1,14 +1,15 @@
 //! The genetic loop of the paper's Algorithm 9, with the breeding left open.
 
+use std::sync::Arc;
+
 use rand::seq::index;
 use rand::{RngExt, SeedableRng};
 
-use super::StopReason;
-use super::monitor::Monitor;
 use super::stall::{Progress, StallCriterion};
+use super::{Search, StopReason};
 use crate::base::parallel::{self, Coordinator, pipeline};
-use crate::base::{Centers, Control, Random, Real};
-use crate::partition::{Partition, Solution};
+use crate::base::{Centers, Control, Error, Random, Result};
+use crate::partition::{Clustering, Solution};
 
 const MEMBERS_PER_LANE: usize = 4;
 
@@ -16,11 +17,18 @@ const MEMBERS_PER_LANE: usize = 4;
 pub(super) struct Individual {
     pub solution: Solution,
     pub work: u64,
+    /// Whether the breeder sees no use in going on.
+    pub is_last: bool,
 }
 
 impl Individual {
-    pub fn of<T: Real>(partition: &Partition<T>) -> Self {
-        Self { solution: partition.solution(), work: partition.work() }
+    pub fn of(clustering: &impl Clustering) -> Self {
+        Self { solution: clustering.solution(), work: clustering.work(), is_last: false }
+    }
+
+    /// The same, with the work of something that went before.
+    pub fn after(self, work: u64) -> Self {
+        Self { work: self.work + work, ..self }
     }
 
     /// The better solution, at the work of both.
@@ -31,44 +39,74 @@ impl Individual {
     }
 }
 
-/// What tells one genetic algorithm from another. `None` means that time ran out.
+/// Where the evolution stood when a member was asked for.
+pub(super) struct Turn {
+    pub random: Random,
+    pub work: u64,
+    pub generation: u64,
+    /// How often [`Plan::patience`] has run out.
+    pub droughts: usize,
+}
+
+/// What tells one genetic algorithm from another.
 pub(super) trait Breeder: Sync {
     /// A new member, from `start` or from a start of the breeder's choice.
-    fn found(&self, start: Option<&Centers>, random: &mut Random) -> Option<Individual>;
+    fn found(&self, start: Option<&Centers>, turn: &mut Turn) -> Result<Individual>;
 
-    /// A member from the centers of one that lived on other data.
-    fn adapt(&self, centers: &Centers) -> Option<Individual>;
+    /// A member from centers that were found elsewhere.
+    fn adapt(&self, centers: &Centers) -> Result<Individual>;
 
     /// A child by crossover and mutation.
-    fn breed(&self, first: &Solution, second: &Solution, random: &mut Random)
-    -> Option<Individual>;
+    fn breed(&self, parents: [&Solution; 2], turn: &mut Turn) -> Result<Individual>;
 }
 
 /// Whose place a child takes.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Selection {
     /// That of the worse of two random members: Algorithm 8.
     WorseOfTwo,
     /// That of its better parent, if it is better still and new. Children that are much like that
     /// parent would otherwise soon fill the population.
     Crowding,
+    /// That of the worst, once there are so many members. The best is always the first parent.
+    Best(usize),
 }
 
-pub(super) struct Plan<'p> {
-    pub control: &'p Control,
-    /// The number of members that the population starts with, at least two.
+pub(super) struct Plan {
+    pub control: Control,
+    /// How many members are made side by side.
+    pub lanes: usize,
+    /// The number of members that the population starts with.
     pub founders: usize,
     pub grows: bool,
-    /// The start of the first founder.
-    pub start: Option<Centers>,
-    /// Members of an earlier population, best first, who take the places of founders.
-    pub immigrants: Vec<Centers>,
-    /// The monitor's count at which to stop.
-    pub generations: Option<u64>,
-    pub stall: Option<StallCriterion>,
     pub selection: Selection,
+    /// The start of the first founder.
+    pub start: Option<Arc<Centers>>,
+    /// Members of an earlier population, best first, who take the places of founders.
+    pub immigrants: Vec<Arc<Centers>>,
+    pub stall: Option<StallCriterion>,
+    /// So many children in a row that the population has turned down are a drought.
+    pub patience: usize,
     /// What a summary hides of the objective. It is added before the monitor sees one.
     pub residual: f64,
+}
+
+impl Plan {
+    /// The search's elites are the immigrants. Any selection but [`Selection::Best`] needs two founders.
+    pub fn new(founders: usize, selection: Selection, search: &Search) -> Self {
+        Self {
+            control: search.control.clone(),
+            lanes: parallel::lanes(&search.control),
+            founders,
+            grows: !matches!(selection, Selection::Best(_)),
+            selection,
+            start: None,
+            immigrants: search.settings.elites.iter().cloned().map(Arc::new).collect(),
+            stall: None,
+            patience: usize::MAX,
+            residual: 0.0,
+        }
+    }
 }
 
 pub(super) struct Population {
@@ -92,40 +130,37 @@ impl Population {
 pub(super) fn evolve(
     breeder: &impl Breeder,
     mut plan: Plan,
-    random: &mut Random,
-    monitor: &mut Monitor,
-) -> Population {
+    search: &mut Search,
+) -> Result<Population> {
     plan.immigrants.reverse();
     let mut evolution = Evolution {
-        generations_issued: monitor.generations(),
-        least_lanes: parallel::lanes(plan.control),
+        generations_issued: search.monitor.generations(),
         plan,
-        monitor,
-        random,
+        search,
         members: Vec::new(),
         founders_issued: 0,
+        founders_absorbed: 0,
         most_work_of_one: 0,
         progress: Progress::new(),
-        reason: None,
+        failures: 0,
+        droughts: 0,
+        ending: None,
     };
-    pipeline(&mut evolution, |(task, seed)| {
-        let random = &mut Random::seed_from_u64(seed);
-        match task {
-            Task::Found(start) => breeder.found(start.as_ref(), random).map(Arrival::Founder),
-            Task::Adapt(centers) => breeder.adapt(&centers).map(Arrival::Founder),
-            Task::Breed { parents: [first, second], place } => breeder
-                .breed(&first, &second, random)
-                .map(|individual| Arrival::Child(individual, place)),
+    pipeline(&mut evolution, |(task, mut turn)| match task {
+        Task::Found(start) => Ok((breeder.found(start.as_deref(), &mut turn)?, None)),
+        Task::Adapt(centers) => Ok((breeder.adapt(&centers)?, None)),
+        Task::Breed { parents, place } => {
+            Ok((breeder.breed(parents.each_ref(), &mut turn)?, Some(place)))
         }
     });
-    let Evolution { mut members, reason, .. } = evolution;
+    let Evolution { mut members, ending, .. } = evolution;
     members.sort_by(Solution::order);
-    Population { members, reason: reason.unwrap_or(StopReason::Seconds) }
+    Ok(Population { members, reason: ending.unwrap_or(Ok(StopReason::Seconds))? })
 }
 
 enum Task {
-    Found(Option<Centers>),
-    Adapt(Centers),
+    Found(Option<Arc<Centers>>),
+    Adapt(Arc<Centers>),
     /// `place` is where the better parent stands in the population.
     Breed {
         parents: [Solution; 2],
@@ -133,24 +168,21 @@ enum Task {
     },
 }
 
-enum Arrival {
-    Founder(Individual),
-    Child(Individual, usize),
-}
-
-struct Evolution<'e, 'm> {
-    plan: Plan<'e>,
-    monitor: &'e mut Monitor<'m>,
-    random: &'e mut Random,
+struct Evolution<'e, 's> {
+    plan: Plan,
+    search: &'e mut Search<'s>,
     /// Members rest as centers only, so a large population costs little memory.
     members: Vec<Solution>,
     founders_issued: usize,
+    founders_absorbed: usize,
     generations_issued: u64,
-    least_lanes: usize,
     /// The most work that a member has taken.
     most_work_of_one: u64,
     progress: Progress,
-    reason: Option<StopReason>,
+    /// The children in a row that were turned down since the last drought.
+    failures: usize,
+    droughts: usize,
+    ending: Option<Result<StopReason>>,
 }
 
 impl Evolution<'_, '_> {
@@ -163,63 +195,97 @@ impl Evolution<'_, '_> {
     /// A large population changes slowly, so it can have many children underway.
     fn lanes(&self) -> usize {
         match self.plan.control.remaining() {
-            Some(_) => self.least_lanes,
-            None => self.least_lanes.max(self.due_size() / MEMBERS_PER_LANE),
+            None if self.plan.lanes > 1 => self.plan.lanes.max(self.due_size() / MEMBERS_PER_LANE),
+            _ => self.plan.lanes,
         }
     }
 
-    fn two_members(&mut self) -> (usize, usize) {
-        let pair = index::sample(self.random, self.members.len(), 2);
-        (pair.index(0), pair.index(1))
+    fn two_members(&mut self) -> [usize; 2] {
+        let pair = index::sample(&mut self.search.random, self.members.len(), 2);
+        [pair.index(0), pair.index(1)]
     }
 
     fn parents(&mut self) -> Task {
-        let (first, second) = self.two_members();
-        let parents = [self.members[first].clone(), self.members[second].clone()];
-        let place = if parents[1].objective < parents[0].objective { second } else { first };
-        Task::Breed { parents, place }
+        let pair = match (self.plan.selection, self.members.len()) {
+            (Selection::Best(_), 1) => [0, 0],
+            (Selection::Best(_), size) => [0, self.search.random.random_range(1..size)],
+            _ => self.two_members(),
+        };
+        let parents = pair.map(|at| self.members[at].clone());
+        Task::Breed {
+            place: pair[usize::from(parents[1].objective < parents[0].objective)],
+            parents,
+        }
     }
 
-    fn select(&mut self, child: Solution, parent_place: usize) {
-        match self.plan.selection {
-            Selection::WorseOfTwo => {
-                let (first, second) = self.two_members();
+    /// Takes in a founder, or a child whose better parent stands at `place`. Says whether it stays.
+    fn select(&mut self, newcomer: Solution, place: Option<usize>) -> bool {
+        let is_new = !self.members.iter().any(|member| member.is_copy_of(&newcomer));
+        match (self.plan.selection, place) {
+            (Selection::Best(size), _) => {
+                let rank =
+                    self.members.partition_point(|member| member.objective <= newcomer.objective);
+                self.members.splice(rank..rank, is_new.then_some(newcomer));
+                self.members.truncate(size);
+                return is_new && rank < size;
+            }
+            (_, None) => self.members.push(newcomer),
+            (Selection::WorseOfTwo, _) => {
+                let [first, second] = self.two_members();
                 let is_first_worse = self.members[first].objective > self.members[second].objective;
-                self.members[if is_first_worse { first } else { second }] = child;
+                self.members[if is_first_worse { first } else { second }] = newcomer;
             }
-            Selection::Crowding => {
-                let is_new = !self.members.iter().any(|member| member.is_copy_of(&child));
-                if is_new && child.objective < self.members[parent_place].objective {
-                    self.members[parent_place] = child;
-                }
+            (Selection::Crowding, Some(place))
+                if is_new && newcomer.objective < self.members[place].objective =>
+            {
+                self.members[place] = newcomer;
             }
+            (Selection::Crowding, _) => return false,
         }
+        true
+    }
+
+    fn is_founded(&self) -> bool {
+        self.founders_absorbed >= self.plan.founders
     }
 
     /// Whether the children on their way will probably use up the work that is allowed.
     fn is_fully_booked(&self) -> bool {
-        let underway = self.generations_issued - self.monitor.generations();
+        let underway = self.generations_issued - self.search.monitor.generations();
         // A child takes about twice the work of a founder, which may be all there is to go by.
         let booked = self.progress.now.work + underway * 2 * self.most_work_of_one;
         underway >= self.lanes() as u64
             && self.plan.stall.is_some_and(|stall| booked >= stall.most_work)
     }
+
+    fn reason_to_end(&mut self, is_last: bool) -> Option<StopReason> {
+        let has_stalled = self.is_founded()
+            && self.plan.stall.is_some_and(|stall| self.progress.has_stalled(&stall));
+        if self.plan.control.should_stop() {
+            None
+        } else if self.is_founded()
+            && Some(self.search.monitor.generations()) == self.search.settings.generations()
+        {
+            Some(StopReason::Generations)
+        } else {
+            (has_stalled || is_last).then_some(StopReason::Converged)
+        }
+    }
 }
 
 impl Coordinator for Evolution<'_, '_> {
-    type Task = (Task, u64);
-    type Output = Option<Arrival>;
+    type Task = (Task, Turn);
+    type Output = Result<(Individual, Option<usize>)>;
 
     fn window(&self) -> usize {
         parallel::window(self.lanes())
     }
 
     fn issue(&mut self) -> Option<Self::Task> {
-        if self.reason.is_some() || self.plan.control.should_stop() {
-            return None;
-        }
-        let is_founded = self.members.len() >= self.plan.founders;
-        let task = if is_founded && Some(self.generations_issued) == self.plan.generations {
+        let generation = self.generations_issued;
+        let is_counted_out =
+            self.is_founded() && Some(generation) == self.search.settings.generations();
+        let task = if self.ending.is_some() || self.plan.control.should_stop() || is_counted_out {
             return None;
         } else if self.founders_issued < self.due_size() {
             self.founders_issued += 1;
@@ -227,42 +293,52 @@ impl Coordinator for Evolution<'_, '_> {
                 .immigrants
                 .pop()
                 .map_or_else(|| Task::Found(self.plan.start.take()), Task::Adapt)
-        } else if is_founded && !self.is_fully_booked() {
+        } else if self.is_founded() && !self.is_fully_booked() {
             self.generations_issued += 1;
             self.parents()
         } else {
             return None;
         };
-        Some((task, self.random.random()))
+        let random = Random::seed_from_u64(self.search.random.random());
+        Some((
+            task,
+            Turn { random, work: self.progress.now.work, generation, droughts: self.droughts },
+        ))
     }
 
-    fn absorb(&mut self, arrival: Option<Arrival>) {
-        let Some(arrival) = arrival.filter(|_| !self.monitor.is_called_off()) else { return };
-        let (Arrival::Founder(individual) | Arrival::Child(individual, _)) = &arrival;
-        self.progress.note(individual.work, individual.solution.objective);
-        self.most_work_of_one = self.most_work_of_one.max(individual.work);
-        let reported = Solution {
-            objective: individual.solution.objective + self.plan.residual,
-            ..individual.solution.clone()
+    fn absorb(&mut self, output: Self::Output) {
+        let (Individual { solution, work, is_last }, place) = match output {
+            _ if self.search.monitor.is_called_off() => return,
+            Err(Error::Stopped) => return,
+            Err(error) => return self.ending = Some(Err(error)),
+            Ok(arrival) => arrival,
         };
-        match arrival {
-            Arrival::Founder(individual) => {
-                self.monitor.offer(&reported);
-                self.members.push(individual.solution);
-            }
-            Arrival::Child(individual, parent) => {
-                self.progress.now.generations += 1;
-                self.monitor.close_generation(|monitor| monitor.offer(&reported));
-                self.select(individual.solution, parent);
-            }
-        }
-        if self.members.len() < self.plan.founders || self.plan.control.should_stop() {
+        let reported =
+            Solution { objective: solution.objective + self.plan.residual, ..solution.clone() };
+        let monitor = &mut self.search.monitor;
+        if !solution.is_scored() {
+            monitor.offer(&reported);
+            self.ending.get_or_insert(Ok(StopReason::Seconds));
             return;
         }
-        if Some(self.monitor.generations()) == self.plan.generations {
-            self.reason = Some(StopReason::Generations);
-        } else if self.plan.stall.is_some_and(|stall| self.progress.has_stalled(&stall)) {
-            self.reason = Some(StopReason::Converged);
+        if place.is_some() {
+            self.progress.now.generations += 1;
+            monitor.close_generation(|monitor| monitor.offer(&reported));
+        } else {
+            self.founders_absorbed += 1;
+            monitor.offer(&reported);
+            monitor.show_best();
+        }
+        self.progress.note(work, solution.objective);
+        self.most_work_of_one = self.most_work_of_one.max(work);
+        self.failures = if self.select(solution, place) { 0 } else { self.failures + 1 };
+        if self.failures == self.plan.patience {
+            (self.failures, self.droughts) = (0, self.droughts + 1);
+        }
+        if let Some(reason) =
+            self.reason_to_end(is_last).filter(|_| !matches!(self.ending, Some(Err(_))))
+        {
+            self.ending = Some(Ok(reason));
         }
     }
 }

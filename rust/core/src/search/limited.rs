@@ -3,20 +3,22 @@
 //! A child is its better parent, into which regions of the other parent and of a fresh optimum have
 //! been grafted where that pays. Swaps then move centers from low prices to high ones.
 
+use std::sync::Arc;
+
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
-use super::evolution::{Breeder, Individual, Plan, Selection, evolve};
-use super::monitor::Monitor;
+use super::dense::improve_on_a_sample;
+use super::evolution::{Breeder, Individual, Plan, Selection, Turn, evolve};
 use super::stall::StallCriterion;
-use super::{Genetic, Settings, StopReason, improve_raw_start};
+use super::{Breeding, Genetic, Method, Search, Settings, StopReason, paper};
 use crate::assign::{Limits, match_centers};
-use crate::base::{Centers, Control, Error, Random, Real, Result, parallel, work};
+use crate::base::{Centers, Control, Random, Real, Result, parallel};
 use crate::data::Data;
 use crate::operators::breathing::breathe;
-use crate::operators::descent::loosen;
+use crate::operators::descent::{attempt, relax};
 use crate::operators::seeding::Seeding;
-use crate::partition::{LimitedPartition, Partition, Solution};
+use crate::partition::{Clustering, Limited, LimitedPartition, Rows, Solution};
 
 const FOUNDERS: usize = 4;
 
@@ -24,79 +26,70 @@ const FOUNDERS: usize = 4;
 const GRAFTS: usize = 4;
 const SWAPS: usize = 4;
 
-/// A trial is given up when it would need more than this many steps at its present pace.
-const PATIENCE: f64 = 12.0;
-
 /// Steps end when one gains less than this share: for a donor, and for a member.
 const ROUGH: f64 = 3e-4;
 const FINE: f64 = 1e-7;
 
-/// Without a budget, the search may take so many times the work of one without limits.
-const ALLOWANCES: u64 = 12;
-
 /// A start is first fitted to samples with at least so many rows for each center.
 const LEAST_SAMPLE_PER_CENTER: usize = 30;
 
-type Sample = (Data<'static, f64>, Limits);
+type Sample = (Data<'static, f64>, Vec<Limits>);
 
-pub(super) fn run<T: Real>(
-    data: &Data<T>,
-    settings: &Settings,
-    genetic: Genetic,
-    limits: Limits,
-    random: &mut Random,
-    monitor: &mut Monitor,
-) -> Result<StopReason> {
+pub(super) fn run<T: Real>(data: &Data<T>, search: &mut Search) -> Result<StopReason> {
+    let settings = search.settings;
+    let Method::Genetic(genetic) = settings.method else { unreachable!("only GAs take limits") };
     // An empty cluster would never get a row again, and is never better than one with a row.
     let lightest = (0..data.len() as u32).map(|row| data.weight(row)).fold(f64::INFINITY, f64::min);
-    let limits = Limits { least: limits.least.max(lightest), ..limits };
-    let (control, mut start) = (monitor.control(), settings.begin(data, random, monitor)?);
-    let half = control.reserving(control.remaining().unwrap_or_default() / 2);
+    let limits: Vec<_> = settings
+        .limits
+        .iter()
+        .map(|own| Limits { least: own.least.max(lightest), ..*own })
+        .collect();
+    let (rows, mut start) = (Limited { data, limits: &limits }, Arc::new(search.begin(data)?));
     let coarser =
-        |(sample, limits): &Sample| limits.sample(sample, settings.k, LEAST_SAMPLE_PER_CENTER);
-    let finest = limits.sample(data, settings.k, LEAST_SAMPLE_PER_CENTER);
+        |(sample, limits): &Sample| Limits::sample(limits, sample, LEAST_SAMPLE_PER_CENTER);
+    let finest = Limits::sample(&limits, data, LEAST_SAMPLE_PER_CENTER);
     let samples: Vec<Sample> = std::iter::successors(finest, coarser).collect();
-    if settings.start.is_none() && settings.elites.is_empty() {
-        improve_raw_start(data, data.len(), monitor);
-        start = monitor.unscored_centers().cloned().unwrap_or(start);
-        start = descend_on_samples(&samples, start, &half).0;
-        monitor.adopt(Solution::unscored(start.clone()));
+    if settings.given().next().is_none() {
+        improve_on_a_sample(data, data.len(), search);
+        start = search.monitor.unscored_centers().map_or(start, |better| better.clone().into());
+        start = descend_on_samples(&samples, start, &search.control.share(0.5)).0;
+        search.monitor.offer(&Solution::unscored(Centers::clone(&start)));
     }
 
-    // The caller's last assignment takes somewhat longer than this first one.
-    let (began, half) =
-        (control.elapsed(), control.reserving(control.remaining().unwrap_or_default() / 2));
-    let first = match LimitedPartition::new(data, &start, limits, &half) {
-        Err(Error::Stopped) => return Ok(StopReason::Seconds),
-        first => first?.solution(),
-    };
-    monitor.offer(&first);
-    let control = &control.reserving((control.elapsed() - began) * 3 / 2);
-
+    let began = search.control.elapsed();
+    let first = rows
+        .open(settings.elites.first().unwrap_or(&start), &search.control.share(0.5))?
+        .solution();
+    search.monitor.offer(&first);
+    // The caller's last assignment takes about as long as this first one.
+    search.control = search.control.reserving(search.control.elapsed() - began);
+    if settings.k == 1 || first.objective == 0.0 {
+        return Ok(StopReason::Converged);
+    } else if genetic.breeding != Breeding::Regional {
+        return paper::genetic::run(rows, Arc::unwrap_or_clone(first.centers), genetic, search);
+    }
     let stall = StallCriterion {
         generations: 8,
         ratio: 0.5,
-        most_work: ALLOWANCES * work::allowance(data.len(), data.columns(), settings.k),
+        most_work: rows.allowance(settings.k),
         ..StallCriterion::PAPER
     };
-    if settings.k == 1 || first.objective == 0.0 {
-        return Ok(StopReason::Converged);
-    }
+    let founders = genetic.population.unwrap_or(parallel::lanes(&search.control).max(FOUNDERS));
+    let has_start = settings.elites.is_empty() && (settings.start.is_some() || !samples.is_empty());
     let plan = Plan {
-        control,
-        founders: genetic.population.unwrap_or(parallel::lanes(control).max(FOUNDERS)),
-        grows: true,
-        start: (settings.start.is_some() || !samples.is_empty()).then_some(first.centers),
-        immigrants: settings.elites.clone(),
-        generations: genetic.generations,
-        stall: (!settings.has_budget(control)).then_some(stall),
-        selection: Selection::Crowding,
-        residual: 0.0,
+        start: has_start.then_some(first.centers),
+        stall: (!search.has_budget()).then_some(stall),
+        ..Plan::new(founders, Selection::Crowding, search)
     };
-    let has_distinct_rows = data.distinct_rows(settings.k).is_none();
-    let breeder =
-        LimitedBreeder { data, samples, settings, genetic, limits, has_distinct_rows, control };
-    Ok(evolve(&breeder, plan, random, monitor).reason)
+    let (has_distinct_rows, control) =
+        (data.distinct_rows(settings.k).is_none(), search.control.clone());
+    Ok(evolve(
+        &LimitedBreeder { rows, samples, settings, genetic, has_distinct_rows, control },
+        plan,
+        search,
+    )?
+    .reason)
 }
 
 /// Brings centers near their places on ever larger samples, which are listed from the largest down.
@@ -104,75 +97,70 @@ pub(super) fn run<T: Real>(
 /// Centers that are far from fitting the limits make for a slow assignment. Returns the work too.
 fn descend_on_samples(
     samples: &[Sample],
-    mut centers: Centers,
+    mut centers: Arc<Centers>,
     control: &Control,
-) -> (Centers, u64) {
+) -> (Arc<Centers>, u64) {
     let mut work = 0;
-    for (sample, limits) in samples.iter().rev() {
-        if let Ok(mut partition) = LimitedPartition::new(sample, &centers, *limits, control) {
-            _ = partition.relax(ROUGH);
-            (centers, work) = (partition.centers().clone(), work + partition.work());
+    for (data, limits) in samples.iter().rev() {
+        if let Ok(mut partition) = (Limited { data, limits }).open(&centers, control) {
+            relax(&mut partition, ROUGH);
+            (centers, work) = (partition.solution().centers, work + partition.work());
         }
     }
     (centers, work)
 }
 
 struct LimitedBreeder<'b, T: Real> {
-    data: &'b Data<'b, T>,
+    rows: Limited<'b, T>,
     samples: Vec<Sample>,
     settings: &'b Settings<'b>,
     genetic: Genetic,
-    limits: Limits,
     /// Whether there are more of them than centers.
     has_distinct_rows: bool,
-    control: &'b Control,
+    control: Control,
 }
 
-/// A partition, and the work of the trials that it has turned down.
-struct Candidate<'c, T: Real> {
-    partition: LimitedPartition<'c, T>,
-    wasted: u64,
-}
-
-impl<'b, T: Real> LimitedBreeder<'b, T> {
-    fn open(&self, centers: &Centers) -> Option<Candidate<'b, T>> {
-        let partition =
-            LimitedPartition::new(self.data, centers, self.limits, self.control).ok()?;
-        Some(Candidate { partition, wasted: 0 })
+impl<T: Real> LimitedBreeder<'_, T> {
+    fn descend(&self, centers: &Centers, tolerance: f64) -> Result<Individual> {
+        let mut partition = self.rows.open(centers, &self.control)?;
+        relax(&mut partition, tolerance);
+        Ok(Individual::of(&partition))
     }
 
     /// Tight limits want centers where the rows are, and loose ones where they would be anyway.
-    fn fresh(&self, random: &mut Random) -> Option<Candidate<'b, T>> {
-        let Self { data, control, settings: &Settings { k, seeding, .. }, .. } = *self;
+    fn fresh(&self, tolerance: f64, random: &mut Random) -> Result<Individual> {
+        let (data, control, Settings { k, seeding, .. }) =
+            (self.rows.data, &self.control, self.settings);
         let (start, work) = if !self.has_distinct_rows || random.random() {
-            (Seeding::RandomRows.draw(data, k, random, control).ok()?, 0)
+            (Seeding::RandomRows.draw(data, *k, random, control).into(), 0)
         } else {
-            let start = seeding.draw(data, k, random, control).ok()?;
-            let mut free = Partition::new(data, &start, control).ok()?;
-            loosen(&mut free, true);
+            let mut free = data.open(&seeding.draw(data, *k, random, control), control)?;
+            free.loosen(true);
             breathe(&mut free, random);
             (free.solution().centers, free.work())
         };
         let (start, more) = descend_on_samples(&self.samples, start, control);
-        Some(Candidate { wasted: work + more, ..self.open(&start)? })
+        Ok(self.descend(&start, tolerance)?.after(work + more))
     }
 
     /// Replaces the centers nearest to some center by as many of the donor's.
     fn graft(&self, partition: &mut LimitedPartition<T>, donor: &Centers, random: &mut Random) {
-        let (own, k) = (partition.centers().clone(), donor.len());
+        let (own, k) = (partition.solution().centers, donor.len());
         let pivot = own.row(random.random_range(0..k));
         let count = random.random_range(2..=(k / 2).max(2));
         let nearest = |centers: &Centers| {
             let mut order: Vec<usize> = (0..k).collect();
             // Costs are never negative, so their bits sort as they do.
-            order.sort_by_cached_key(|&at| self.data.metric.cost(pivot, centers.row(at)).to_bits());
+            order.sort_by_cached_key(|&at| {
+                self.rows.metric().cost(pivot, centers.row(at)).to_bits()
+            });
             order.truncate(count);
             order
         };
         let (places, gifts) = (nearest(&own), donor.select(nearest(donor)));
         let replaced = own.select(places.iter().copied());
         for (gift, at) in
-            gifts.iter().zip(match_centers(&gifts, &replaced, self.control).unwrap_or_default())
+            gifts.iter().zip(match_centers(&gifts, &replaced, &self.control).unwrap_or_default())
         {
             partition.replace(places[at], gift, partition.price(places[at]));
         }
@@ -180,81 +168,49 @@ impl<'b, T: Real> LimitedBreeder<'b, T> {
 
     /// Moves a center that is little needed into a cluster that is costly or overfull.
     fn swap(&self, partition: &mut LimitedPartition<T>, random: &mut Random) {
-        let weight =
-            |at| partition.members(at).iter().map(|&row| self.data.weight(row)).sum::<f64>();
-        let need = |&at: &usize| partition.error(at) + partition.price(at) * weight(at);
+        let errors = partition.errors();
+        let need = |&at: &usize| errors[at] + partition.price(at) * partition.weight(at);
         let mut drawn: [usize; 6] =
             std::array::from_fn(|_| random.random_range(0..self.settings.k));
         drawn.sort_by(|a, b| need(a).total_cmp(&need(b)));
         let [victim, .., host] = drawn;
         if let Some(&row) = partition.members(host).choose(random) {
-            partition.replace(victim, self.data.row(row), partition.price(host));
-        }
-    }
-}
-
-impl<'c, T: Real> Candidate<'c, T> {
-    /// Applies `change` and steps on from there. Keeps the result if the objective fell.
-    fn attempt(&mut self, change: impl FnOnce(&mut LimitedPartition<'c, T>)) {
-        let (goal, mut trial) = (self.partition.objective() * (1.0 - FINE), self.partition.clone());
-        change(&mut trial);
-        let mut before = f64::INFINITY;
-        while trial.step().is_ok() {
-            let now = trial.objective();
-            if now < goal {
-                _ = trial.relax(ROUGH / 10.0);
-                self.partition = trial;
-                return;
-            }
-            if now - goal >= PATIENCE * (before - now) {
-                break;
-            }
-            before = now;
-        }
-        self.wasted += trial.work() - self.partition.work();
-    }
-
-    /// A descent that is stopped still leaves a solution.
-    fn close(mut self, tolerance: f64) -> Individual {
-        _ = self.partition.relax(tolerance);
-        Individual {
-            solution: self.partition.solution(),
-            work: self.wasted + self.partition.work(),
+            partition.replace(victim, self.rows.select(&[row]).row(0), partition.price(host));
         }
     }
 }
 
 impl<T: Real> Breeder for LimitedBreeder<'_, T> {
-    fn found(&self, start: Option<&Centers>, random: &mut Random) -> Option<Individual> {
-        start.map_or_else(|| Some(self.fresh(random)?.close(FINE)), |start| self.adapt(start))
+    fn found(&self, start: Option<&Centers>, turn: &mut Turn) -> Result<Individual> {
+        start.map_or_else(|| self.fresh(FINE, &mut turn.random), |start| self.adapt(start))
     }
 
-    fn adapt(&self, centers: &Centers) -> Option<Individual> {
-        Some(self.open(centers)?.close(FINE))
+    fn adapt(&self, centers: &Centers) -> Result<Individual> {
+        self.descend(centers, FINE)
     }
 
-    fn breed(
-        &self,
-        first: &Solution,
-        second: &Solution,
-        random: &mut Random,
-    ) -> Option<Individual> {
-        let fresh = self.genetic.mutation.and_then(|_| Some(self.fresh(random)?.close(ROUGH)));
-        let mut parents = vec![first, second];
-        parents.extend(fresh.as_ref().map(|fresh| &fresh.solution));
+    fn breed(&self, parents: [&Solution; 2], Turn { random, .. }: &mut Turn) -> Result<Individual> {
+        let fresh = self.genetic.mutation.and_then(|_| self.fresh(ROUGH, random).ok());
+        let mut parents: Vec<_> =
+            parents.into_iter().chain(fresh.as_ref().map(|fresh| &fresh.solution)).collect();
         parents.sort_by(|a, b| a.order(b));
 
-        let mut child = self.open(&parents[0].centers)?;
-        child.wasted += fresh.as_ref().map_or(0, |fresh| fresh.work);
-        _ = child.partition.relax(ROUGH);
-        for donor in &parents[1..] {
-            for _ in 0..GRAFTS {
-                child.attempt(|trial| self.graft(trial, &donor.centers, random));
+        let mut child =
+            self.rows.open_at(&parents[0].centers, &parents[0].prices, &self.control)?;
+        relax(&mut child, ROUGH);
+        let grafts = parents[1..].iter().flat_map(|donor| [Some(&donor.centers); GRAFTS]);
+        for donor in
+            grafts.chain([None; SWAPS].into_iter().filter(|_| self.genetic.searches_locally))
+        {
+            let change = |trial: &mut LimitedPartition<T>| match donor {
+                Some(donor) => self.graft(trial, donor, random),
+                None => self.swap(trial, random),
+            };
+            if !self.control.should_stop() && attempt(&mut child, change) {
+                relax(&mut child, ROUGH / 10.0);
             }
         }
-        for _ in 0..if self.genetic.searches_locally { SWAPS } else { 0 } {
-            child.attempt(|trial| self.swap(trial, random));
-        }
-        Some(child.close(FINE))
+        relax(&mut child, FINE);
+        Ok(Individual::of(&child).after(fresh.map_or(0, |fresh| fresh.work)))
     }
 }

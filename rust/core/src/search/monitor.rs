@@ -1,10 +1,20 @@
 //! The best solution so far, and everyone who wants to know about it.
 
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use super::Engine;
 use super::history::{History, Record};
 use crate::base::{Centers, Control, Error, Result};
 use crate::partition::Solution;
 
+/// Drafts are shown at most this often.
+const DRAFT_PAUSE: Duration = Duration::from_millis(500);
+
 /// Is called after each generation with the best centers, and returns `true` to stop the search.
+///
+/// Within a long generation it also sees drafts, whose objective is infinite. They are only for
+/// safekeeping, and its answer to them does not count.
 pub type Observer<'o> = dyn Fn(Record, &Centers) -> bool + Sync + 'o;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,6 +30,9 @@ pub enum StopReason {
 #[derive(Debug, Clone)]
 pub struct Outcome {
     pub centers: Centers,
+    /// Under limits, the clusters' prices, with which the labels are found sooner.
+    pub prices: Vec<f64>,
+    pub engine: Engine,
     pub history: Vec<Record>,
     pub generations: u64,
     pub stopped_by: StopReason,
@@ -27,11 +40,42 @@ pub struct Outcome {
     pub distinct_rows: Option<usize>,
     /// Whether it is proven that no centers are better.
     pub is_optimal: bool,
+    /// On a curve: whether it had less time than it would have taken without a deadline.
+    pub is_hurried: bool,
+}
+
+impl Outcome {
+    pub(super) fn translated(self, translate: impl Fn(&Centers) -> Centers) -> Self {
+        Self { centers: translate(&self.centers), ..self }
+    }
+}
+
+/// The way to the observer for work that is still underway, on any thread.
+#[derive(Clone)]
+pub(super) struct Drafts<'o> {
+    control: Control,
+    observer: Option<&'o Observer<'o>>,
+    last_shown: Arc<Mutex<Duration>>,
+}
+
+impl Drafts<'_> {
+    pub fn show(&self, generation: u64, draft: impl FnOnce() -> Arc<Centers>) {
+        let now = self.control.elapsed();
+        if let (Some(observer), Ok(mut last)) = (self.observer, self.last_shown.try_lock())
+            && now >= *last + DRAFT_PAUSE
+        {
+            observer(
+                Record { seconds: now.as_secs_f64(), generation, objective: f64::INFINITY },
+                &draft(),
+            );
+            *last = self.control.elapsed();
+        }
+    }
 }
 
 pub(super) struct Monitor<'m> {
-    control: &'m Control,
-    observer: Option<&'m Observer<'m>>,
+    pub engine: Engine,
+    drafts: Drafts<'m>,
     /// What objectives are multiplied by in records.
     scale: f64,
     best: Option<Solution>,
@@ -41,10 +85,19 @@ pub(super) struct Monitor<'m> {
 }
 
 impl<'m> Monitor<'m> {
-    pub fn new(control: &'m Control, observer: Option<&'m Observer<'m>>, scale: f64) -> Self {
+    pub fn new(
+        engine: Engine,
+        control: &Control,
+        observer: Option<&'m Observer<'m>>,
+        scale: f64,
+    ) -> Self {
         Self {
-            control,
-            observer,
+            engine,
+            drafts: Drafts {
+                control: control.clone(),
+                observer,
+                last_shown: Arc::new(control.elapsed().into()),
+            },
             scale,
             best: None,
             history: History::default(),
@@ -53,31 +106,35 @@ impl<'m> Monitor<'m> {
         }
     }
 
-    pub fn control(&self) -> &'m Control {
-        self.control
+    pub fn drafts(&self) -> Drafts<'m> {
+        self.drafts.clone()
     }
 
-    /// Goes on under another deadline.
-    pub fn under(self, control: &'m Control) -> Self {
-        Self { control, ..self }
+    /// Shows the best centers as a draft, if that is due.
+    pub fn show_best(&self) {
+        if let Some(best) = &self.best {
+            self.drafts.show(self.generations, || best.centers.clone());
+        }
     }
 
     /// The centers that stand as the result, if there has been no time to learn their objective.
     pub fn unscored_centers(&self) -> Option<&Centers> {
-        self.best.as_ref().filter(|best| best.objective.is_infinite()).map(|best| &best.centers)
+        self.best.as_ref().filter(|best| !best.is_scored()).map(|best| &*best.centers)
     }
 
     pub fn generations(&self) -> u64 {
         self.generations
     }
 
-    pub fn best_objective(&self) -> f64 {
+    fn best_objective(&self) -> f64 {
         self.best.as_ref().map_or(f64::INFINITY, |best| best.objective)
     }
 
-    /// Keeps `solution` if it is the best so far, and says whether it is.
+    /// Keeps `solution` if it is the best so far, and says whether it is. Of those without an
+    /// objective, the latest counts as the best.
     pub fn offer(&mut self, solution: &Solution) -> bool {
-        let is_best = self.best.is_none() || solution.objective < self.best_objective();
+        let is_best =
+            self.best_objective().is_infinite() || solution.objective < self.best_objective();
         if is_best {
             self.adopt(solution.clone());
         }
@@ -98,12 +155,13 @@ impl<'m> Monitor<'m> {
     pub fn close_generation<R>(&mut self, report: impl FnOnce(&mut Self) -> R) -> R {
         self.generations += 1;
         let reported = report(self);
-        if !self.control.is_cancelled()
-            && let (Some(observer), Some(best)) = (self.observer, &self.best)
+        let Drafts { control, observer, .. } = &self.drafts;
+        if !control.is_cancelled()
+            && let (Some(observer), Some(best)) = (observer, &self.best)
             && observer(self.record(), &best.centers)
         {
             self.is_called_off = true;
-            self.control.cancel();
+            control.cancel();
         }
         reported
     }
@@ -115,7 +173,7 @@ impl<'m> Monitor<'m> {
     }
 
     fn record(&self) -> Record {
-        let seconds = self.control.elapsed().as_secs_f64();
+        let seconds = self.drafts.control.elapsed().as_secs_f64();
         Record {
             seconds,
             generation: self.generations,
@@ -124,29 +182,38 @@ impl<'m> Monitor<'m> {
     }
 
     /// Ends the search for `reason`, unless it was cancelled.
-    pub fn finish(self, reason: StopReason) -> Result<Outcome> {
-        let stopped_by = match (self.is_called_off, self.control.is_cancelled()) {
-            (true, _) => StopReason::Callback,
-            (false, true) => StopReason::Interrupt,
-            (false, false) => reason,
+    pub fn finish(self, reason: Result<StopReason>) -> Result<Outcome> {
+        let stopped_by = match reason {
+            Err(error) if error != Error::Stopped => return Err(error),
+            _ if self.is_called_off => StopReason::Callback,
+            _ if self.drafts.control.is_cancelled() => StopReason::Interrupt,
+            reason => reason.unwrap_or(StopReason::Seconds),
         };
+        let Solution { centers, prices, .. } = self.best.ok_or(Error::Stopped)?;
         Ok(Outcome {
-            centers: self.best.ok_or(Error::Stopped)?.centers,
+            centers: Arc::unwrap_or_clone(centers),
+            prices,
+            engine: self.engine,
             history: self.history.into_records(),
             generations: self.generations,
             stopped_by,
             distinct_rows: None,
             is_optimal: false,
+            is_hurried: false,
         })
     }
 
-    /// Ends a search whose best solution is proven to be optimal.
-    pub fn finish_at_optimum(self) -> Result<Outcome> {
-        Ok(Outcome { is_optimal: true, ..self.finish(StopReason::Converged)? })
+    pub fn finish_at_optimum(mut self, optimum: Solution) -> Result<Outcome> {
+        self.adopt(optimum);
+        Ok(Outcome { is_optimal: true, ..self.finish(Ok(StopReason::Converged))? })
     }
 
-    /// Ends a search whose centers are all of so many distinct rows.
-    pub fn finish_with_distinct_rows(self, count: usize) -> Result<Outcome> {
-        Ok(Outcome { distinct_rows: Some(count), ..self.finish_at_optimum()? })
+    /// Ends a search for k centers, which has found that there are no more distinct rows than that.
+    pub fn finish_at_distinct_rows(self, rows: Centers, k: usize) -> Result<Outcome> {
+        let centers = rows.select((0..k).map(|at| if at < rows.len() { at } else { 0 }));
+        Ok(Outcome {
+            distinct_rows: Some(rows.len()),
+            ..self.finish_at_optimum(Solution::new(centers, 0.0))?
+        })
     }
 }

@@ -2,91 +2,66 @@
 
 use rand::{RngExt, SeedableRng};
 
-use super::monitor::Monitor;
-use super::{Descent, Multistart, Settings, StopReason};
+use super::{Descent, Multistart, Search, StopReason};
 use crate::base::parallel::{self, Coordinator, pipeline};
-use crate::base::{Centers, Control, Random, Real, Result};
-use crate::data::Data;
+use crate::base::{Centers, Control, Random, Result};
+use crate::operators::descent::descend;
 use crate::operators::jump::j_means;
-use crate::partition::{Lloyd, Partition, Solution};
+use crate::partition::{Clustering, Rows, Solution};
 
 /// With one start a generation is an iteration or a jump, and with several it is a start.
-pub(super) fn run<T: Real>(
-    data: &Data<T>,
-    settings: &Settings,
+pub(super) fn run<R: Rows>(
+    rows: R,
     multistart: Multistart,
-    random: &mut Random,
-    monitor: &mut Monitor,
+    search: &mut Search,
 ) -> Result<StopReason> {
-    let (control, starts) = (monitor.control(), multistart.starts);
-    let start = settings.begin(data, random, monitor)?;
+    let (settings, control, starts) = (search.settings, &search.control.clone(), multistart.starts);
+    let start = search.begin(rows)?;
     if starts == Some(1) {
-        let report = |partition: &Partition<T>| {
-            monitor.close_generation(|monitor| monitor.adopt(partition.solution()))
+        let mut report = |now: &R::Clustering| {
+            search.monitor.close_generation(|monitor| monitor.adopt(now.solution()))
         };
-        return Ok(descend(data, &start, multistart, control, report)
-            .map_or(StopReason::Seconds, |run| run.1));
+        return Ok(run_start(rows, &start, multistart, control, &mut report)?.1);
     }
-
     let window = parallel::window(parallel::threads());
-    let mut restarts =
-        Restarts { monitor, random, window, left: starts, reason: StopReason::Seconds };
+    let mut restarts = Restarts { search, window, left: starts, reason: StopReason::Seconds };
     // The first start has all threads to itself, so that there is a good answer soon.
     restarts.issue();
-    restarts.absorb(descend(data, &start, multistart, control, |_| ()));
+    restarts.absorb(run_start(rows, &start, multistart, control, &mut |_| ()));
     pipeline(&mut restarts, |seed| {
         let start =
-            settings.seeding.draw(data, settings.k, &mut Random::seed_from_u64(seed), control)?;
-        descend(data, &start, multistart, control, |_| ())
+            settings.seeding.draw(rows, settings.k, &mut Random::seed_from_u64(seed), control);
+        run_start(rows, &start, multistart, control, &mut |_| ())
     });
-    let is_complete = starts == Some(restarts.monitor.generations());
+    let is_complete = starts == Some(restarts.search.monitor.generations());
     Ok(if is_complete { restarts.reason } else { StopReason::Seconds })
 }
 
-fn descend<T: Real>(
-    data: &Data<T>,
+fn run_start<R: Rows>(
+    rows: R,
     start: &Centers,
     Multistart { descent, iterations, .. }: Multistart,
     control: &Control,
-    report: impl FnMut(&Partition<T>),
+    report: &mut dyn FnMut(&R::Clustering),
 ) -> Result<(Solution, StopReason)> {
-    let mut partition = Partition::new(data, start, control)?;
-    if descent == Descent::KMeans {
-        return Ok(lloyd(partition, iterations, control, report));
-    }
-    let is_complete = j_means(&mut partition, report);
-    Ok((
-        partition.solution(),
-        if is_complete { StopReason::Converged } else { StopReason::Seconds },
-    ))
-}
-
-fn lloyd<T: Real>(
-    partition: Partition<T>,
-    iterations: u64,
-    control: &Control,
-    mut report: impl FnMut(&Partition<T>),
-) -> (Solution, StopReason) {
-    let mut lloyd = Lloyd::new(partition);
-    let mut done = 1;
-    let reason = loop {
-        report(lloyd.partition());
-        if lloyd.partition().is_settled() {
-            break StopReason::Converged;
-        } else if control.should_stop() {
-            break StopReason::Seconds;
-        } else if done >= iterations {
-            break StopReason::Generations;
-        }
-        lloyd.step();
-        done += 1;
+    let (mut clustering, mut done) = (rows.open(start, control)?, 0);
+    let reason = if descent == Descent::JMeans {
+        j_means(&mut clustering, report).then_some(StopReason::Converged)
+    } else {
+        clustering.only_step();
+        descend(&mut clustering, |now| {
+            report(now);
+            done += 1;
+            done >= iterations
+        });
+        let at_the_limit = (!control.should_stop()).then_some(StopReason::Generations);
+        clustering.is_settled().then_some(StopReason::Converged).or(at_the_limit)
     };
-    (lloyd.partition().solution(), reason)
+    Ok((clustering.solution(), reason.unwrap_or(StopReason::Seconds)))
 }
 
-struct Restarts<'r, 'm> {
-    monitor: &'r mut Monitor<'m>,
-    random: &'r mut Random,
+struct Restarts<'r, 's> {
+    search: &'r mut Search<'s>,
     /// Starts know nothing of each other, so this may follow the threads.
     window: usize,
     left: Option<u64>,
@@ -103,20 +78,20 @@ impl Coordinator for Restarts<'_, '_> {
     }
 
     fn issue(&mut self) -> Option<u64> {
-        if self.left == Some(0) || self.monitor.control().should_stop() {
+        if self.left == Some(0) || self.search.control.should_stop() {
             return None;
         }
         self.left = self.left.map(|left| left - 1);
-        Some(self.random.random())
+        Some(self.search.random.random())
     }
 
     fn absorb(&mut self, output: Self::Output) {
         match output {
-            _ if self.monitor.is_called_off() => {}
+            _ if self.search.monitor.is_called_off() => {}
             Err(_) => {}
-            Ok((solution, StopReason::Seconds)) => _ = self.monitor.offer(&solution),
+            Ok((solution, StopReason::Seconds)) => _ = self.search.monitor.offer(&solution),
             Ok((solution, reason)) => {
-                if self.monitor.close_generation(|monitor| monitor.offer(&solution)) {
+                if self.search.monitor.close_generation(|monitor| monitor.offer(&solution)) {
                     self.reason = reason;
                 }
             }

@@ -1,6 +1,6 @@
 //! Bringing the rows into the engine's space, and forecasting what the deadline must allow for.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::Settings;
 use crate::assign::{Labeler, Predictor};
@@ -29,7 +29,7 @@ pub(super) fn mapping_time<T: Real>(
         return Duration::ZERO;
     }
     let block = rows.slice(0..(rows.len() / 64).clamp(1, TRIAL_ROWS));
-    forecast(rows.len() as f64 / block.len() as f64, |_| _ = settings.space.embed(&block))
+    forecast(rows.len() as f64 / block.len() as f64, control, |_| _ = settings.space.embed(&block))
 }
 
 /// Prepares all rows, or about a `share` of them that weighs as much.
@@ -44,7 +44,6 @@ pub(super) fn prepare<'a, T: Real>(
     let count = (share * rows.len() as f64) as usize;
     let step = rows.len() / count.max(LEAST_ROWS_PER_CENTER * settings.k).max(TRIAL_ROWS);
     if step > 1 {
-        space.check("X", &rows, weights)?;
         let picks: Vec<u32> = (0..rows.len() as u32).step_by(step).collect();
         let weight = |&row: &u32| step as f64 * weights.map_or(1.0, |all| all[row as usize]);
         let weights: Vec<f64> = picks.iter().map(weight).collect();
@@ -73,7 +72,9 @@ pub(super) fn labeling_time<T: Real>(
     let (rows, centers) = (spread(TRIAL_ROWS), spread(k.min(256)));
     let labeler = Labeler::new(&centers, data.metric).for_rows(rows.len());
     let factor = count as f64 / rows.len() as f64 * (k as f64 / centers.len() as f64).max(1.0);
-    forecast(1.5 * factor, |_| _ = labeler.label_with_costs(&rows, &mut vec![0; rows.len()]))
+    forecast(1.5 * factor, control, |_| {
+        _ = labeler.label_with_costs(&rows, &mut vec![0; rows.len()])
+    })
 }
 
 /// [`labeling_time`] and [`mapping_time`] together, for checked rows that have not been prepared.
@@ -93,7 +94,7 @@ pub(super) fn prediction_time<T: Value>(
     };
     // Each trial has rows of its own, since reading them from memory can be much of the time.
     let (count, control) = ((rows.len() / 200).clamp(1, TRIAL_ROWS), control.without_deadline());
-    forecast(rows.len() as f64 / count as f64, |trial| {
+    forecast(rows.len() as f64 / count as f64, &control, |trial| {
         let block = rows.slice(trial * count..(trial + 1) * count);
         parallel::confined(|| _ = predictor.assign(&block, None, &control));
     })
@@ -114,11 +115,11 @@ pub(super) fn most_urgent_rows(
 
 /// The time of `factor` trials on all threads. The quickest of a few counts, since a hitch in one
 /// would be multiplied too.
-fn forecast(factor: f64, trial: impl Fn(usize)) -> Duration {
+fn forecast(factor: f64, control: &Control, trial: impl Fn(usize)) -> Duration {
     let time_once = |index| {
-        let started = Instant::now();
+        let started = control.elapsed();
         trial(index);
-        started.elapsed()
+        control.elapsed() - started
     };
     (0..3).map(time_once).min().unwrap_or_default().mul_f64(factor / parallel::threads() as f64)
 }

@@ -1,13 +1,11 @@
 //! What a search can be told.
 
-use super::monitor::Monitor;
 use crate::assign::Limits;
-use crate::base::{Centers, Control, Random, Real, Result};
-use crate::data::{Data, Space};
+use crate::base::Centers;
+use crate::data::Space;
 use crate::operators::crossover::Crossover;
 use crate::operators::greedy::Removal;
 use crate::operators::seeding::Seeding;
-use crate::partition::Solution;
 
 #[derive(Debug, Clone)]
 pub struct Settings<'s> {
@@ -19,8 +17,8 @@ pub struct Settings<'s> {
     /// Results of earlier searches, best first, which a genetic search takes into its population.
     pub elites: Vec<Centers>,
     pub seed: u64,
-    /// On the clusters' sizes. They need the default search.
-    pub limits: Option<Limits>,
+    /// On the size of each cluster, or empty. They need dense rows and a genetic search.
+    pub limits: Vec<Limits>,
     /// Where the data came from.
     pub space: &'s Space,
 }
@@ -87,36 +85,31 @@ pub struct Neighborhoods {
 }
 
 impl Settings<'_> {
-    /// Whether a genetic search has a deadline or a number of generations.
-    pub(super) fn has_budget(&self, control: &Control) -> bool {
-        let is_counted =
-            matches!(self.method, Method::Genetic(Genetic { generations: Some(_), .. }));
-        is_counted || control.remaining().is_some()
-    }
-
-    /// The first start, which stands as the result until there is a better one.
-    pub(super) fn begin<T: Real>(
-        &self,
-        data: &Data<T>,
-        random: &mut Random,
-        monitor: &mut Monitor,
-    ) -> Result<Centers> {
-        let start = self.first_start(data, random, monitor.control())?;
-        monitor.offer(&Solution::unscored(start.clone()));
-        Ok(start)
-    }
-
-    /// The given start or a drawn one. It is made whatever the deadline, so there is a result.
-    pub(super) fn first_start<T: Real>(
-        &self,
-        data: &Data<T>,
-        random: &mut Random,
-        control: &Control,
-    ) -> Result<Centers> {
-        if let Some(centers) = &self.start {
-            return Ok(centers.clone());
+    /// The options of the default search, if that is the method.
+    pub(super) fn default_search(&self) -> Option<Genetic> {
+        match self.method {
+            Method::Genetic(genetic) if genetic.breeding == Breeding::Regional => Some(genetic),
+            _ => None,
         }
-        let drawn = self.seeding.draw_in_time(data, self.k, random, control);
-        control.without_deadline().check().map(|()| drawn)
+    }
+
+    pub(super) fn generations(&self) -> Option<u64> {
+        match self.method {
+            Method::Genetic(Genetic { generations, .. })
+            | Method::Neighborhoods(Neighborhoods { generations, .. }) => generations,
+            _ => None,
+        }
+    }
+
+    /// The start and the elites.
+    pub(super) fn given(&self) -> impl Iterator<Item = &Centers> {
+        self.start.iter().chain(&self.elites)
+    }
+
+    /// These settings for a search in other coordinates.
+    pub(super) fn translated(&self, translate: impl Fn(&Centers) -> Centers) -> Self {
+        let (start, elites) =
+            (self.start.as_ref().map(&translate), self.elites.iter().map(&translate).collect());
+        Self { start, elites, limits: self.limits.clone(), ..*self }
     }
 }

@@ -1,4 +1,4 @@
-//! Limits on the clusters' sizes, and what they become for a sample of the rows.
+//! Limits on the clusters' sizes, and what they become for other rows or other numbers of centers.
 
 use crate::base::Real;
 use crate::data::Data;
@@ -6,7 +6,10 @@ use crate::data::Data;
 /// A sample has one in so many rows.
 const SAMPLING_STEP: usize = 4;
 
-/// The weight that each cluster may have.
+/// The share of a sum of weights that may be rounding.
+const ROUNDING: f64 = 1e-12;
+
+/// The weight that a cluster may have.
 #[derive(Debug, Clone, Copy)]
 pub struct Limits {
     pub least: f64,
@@ -17,38 +20,39 @@ impl Limits {
     /// How far a weight lies outside, beyond the rounding of its sum.
     pub(super) fn violation(self, load: f64) -> f64 {
         let violation = (load - self.most).max(self.least - load);
-        if violation > 1e-12 * load { violation } else { 0.0 }
+        if violation > ROUNDING * load { violation } else { 0.0 }
     }
 
-    /// A sample without weights and its limits, if it has so many rows for each of k centers.
-    pub(crate) fn sample<T: Real>(
-        self,
-        data: &Data<T>,
-        k: usize,
-        per_center: usize,
-    ) -> Option<(Data<'static, f64>, Self)> {
-        let count = data.len() / SAMPLING_STEP;
-        if count < per_center * k {
-            return None;
+    pub(super) fn has_room_for(self, load: f64) -> bool {
+        load * (1.0 - ROUNDING) <= self.most
+    }
+
+    /// The same in units of `weight`, rounded outwards to whole numbers.
+    pub(super) fn in_rows_of(self, weight: f64) -> Self {
+        let least = (self.least / weight * (1.0 + ROUNDING)).floor();
+        Self { least, most: (self.most / weight * (1.0 - ROUNDING)).ceil() }
+    }
+
+    /// Limits for `count` clusters, which are as much wider than those of `all` as that needs.
+    pub(crate) fn spread(all: &[Self], count: usize) -> Vec<Self> {
+        if count == all.len() {
+            return all.to_vec();
         }
-        // Rows are drawn by weight, at places that cannot lock on to a period.
-        let total: f64 = (0..data.len() as u32).map(|row| data.weight(row)).sum();
-        let (mut row, mut passed) = (0, data.weight(0));
-        let picks = (0..count).map(|at| {
-            let place = (at as f64 + (at as f64 * 0.618_033_988_75).fract()) * total / count as f64;
-            while passed <= place && row + 1 < data.len() {
-                row += 1;
-                passed += data.weight(row as u32);
-            }
-            row
-        });
-        let sample = Data::new(data.rows.select(picks), None, data.metric);
-        let scaled = |limit: f64| limit * count as f64 / total;
-        let (fewest, fullest) = ((count / k) as f64, count.div_ceil(k) as f64);
-        let limits = Self {
-            least: scaled(self.least).round().min(fewest),
-            most: scaled(self.most).round().max(fullest),
-        };
-        Some((sample, limits))
+        let share = all.len() as f64 / count as f64;
+        let least = all.iter().fold(f64::INFINITY, |least, own| own.least.min(least));
+        let most = all.iter().fold(0.0, |most, own| own.most.max(most));
+        vec![Self { least: least * share.min(1.0), most: most * share.max(1.0) }; count]
+    }
+
+    /// A sample without weights and its limits, if it has so many rows for each cluster.
+    pub(crate) fn sample<T: Real>(
+        all: &[Self],
+        data: &Data<T>,
+        per_cluster: usize,
+    ) -> Option<(Data<'static, f64>, Vec<Self>)> {
+        let count =
+            Some(data.len() / SAMPLING_STEP).filter(|&count| count >= per_cluster * all.len())?;
+        let weight = data.total_weight() / count as f64;
+        Some((data.sample(count)?, all.iter().map(|own| own.in_rows_of(weight)).collect()))
     }
 }

@@ -15,7 +15,9 @@ pub use self::limits::Limits;
 use self::packing::Packing;
 use self::transport::{Choice, Transport};
 use super::distances::Distances;
-use crate::base::{Centers, Control, Error, Matrix, Real, Result, Value, parallel, work};
+use crate::base::{
+    Centers, Control, Error, Matrix, Meter, Real, Result, Value, memory, parallel, work,
+};
 use crate::data::{Data, Space};
 
 const SHORTLIST: usize = 5;
@@ -26,89 +28,104 @@ const LEAST_SAMPLE_PER_CENTER: usize = 16;
 /// How often limits are drawn in, if giving split rows to one cluster has broken them.
 const MOST_TIGHTENINGS: usize = 12;
 
+/// The memory for each row's shortlist, its label and its place in the network.
+pub(crate) const BYTES_PER_ROW: usize = 280;
+
 impl Limits {
-    /// Checks the user's rows, and returns their labels and objective.
+    /// Checks the user's rows, and returns their labels, the objective and the clusters' prices.
     ///
-    /// Those are optimal if there are no weights. Otherwise they are a rounding of the optimum.
+    /// Without weights the labels are optimal, and otherwise a rounding of the optimum. At the
+    /// deadline they are only within the limits. A guess at the `prices` saves much of the time.
     pub fn assign<T: Value>(
-        self,
+        limits: &[Self],
         space: &Space,
-        rows: &Matrix<T>,
-        weights: Option<&[f64]>,
-        centers: &Matrix<f64>,
+        (rows, weights): (&Matrix<T>, Option<&[f64]>),
+        (centers, prices): (&Matrix<f64>, &[f64]),
         control: &Control,
-    ) -> Result<(Vec<u32>, f64)> {
+    ) -> Result<(Vec<u32>, f64, Vec<f64>)> {
         space.check("X", rows, weights)?;
+        memory::ensure(BYTES_PER_ROW * rows.len() + 8 * rows.values().len())?;
         let centers = &space.prepare_centers("centers", centers)?;
         let (rows, weights) = (rows.slice(0..rows.len()).into_real(), weights.map(Into::into));
         if space.is_identity() {
-            self.assign_exactly(&Data::new(rows, weights, space.metric()), centers, control)
-        } else {
-            self.assign_exactly(
-                &Data::new(space.embed(&rows), weights, space.metric()),
+            assign_in_time(
+                &Data::new(rows, weights, space.metric()),
                 centers,
+                limits,
+                prices,
                 control,
             )
+        } else {
+            let data = Data::new(space.embed(&rows), weights, space.metric());
+            assign_in_time(&data, centers, limits, prices, control)
         }
     }
+}
 
-    fn assign_exactly<T: Real>(
-        self,
-        data: &Data<T>,
-        centers: &Centers,
-        control: &Control,
-    ) -> Result<(Vec<u32>, f64)> {
-        let assignment = LimitedAssignment::best(data, centers, self, control)?;
-        let objective = assignment.cost_of(&assignment.labels, centers);
-        Ok((assignment.labels, objective * data.metric.objective_scale()))
-    }
+fn assign_in_time<T: Real>(
+    data: &Data<T>,
+    centers: &Centers,
+    limits: &[Limits],
+    prices: &[f64],
+    control: &Control,
+) -> Result<(Vec<u32>, f64, Vec<f64>)> {
+    let prices = first_prices(data, centers, limits, prices, &mut Meter::new(&control.share(0.5)));
+    let unhurried = Meter::new(&control.without_deadline());
+    let mut assignment = LimitedAssignment::new(data, centers, limits, &prices, unhurried)?;
+    assignment.meter_mut().control = control.clone();
+    _ = assignment.perfect(centers);
+    control.without_deadline().check()?;
+    let objective = assignment.cost_of(&assignment.labels, centers) * data.metric.objective_scale();
+    Ok((assignment.labels, objective, assignment.transport.prices))
 }
 
 /// Labels that are always within the limits, and the prices that explain them.
 #[derive(Clone)]
 pub(crate) struct LimitedAssignment<'d, T: Real> {
     data: &'d Data<'d, T>,
+    /// Equal weights are all one here, so that their sums are exact and no row is split.
     weights: Arc<[f64]>,
-    limits: Limits,
+    are_weights_equal: bool,
+    limits: Vec<Limits>,
     transport: Transport,
     labels: Vec<u32>,
 }
 
 impl<'d, T: Real> LimitedAssignment<'d, T> {
-    /// A good assignment. Without weights, the limits must be whole numbers that can be met.
+    /// A quick assignment, from a guess at the `prices` or from none.
     pub fn new(
         data: &'d Data<'d, T>,
         centers: &Centers,
-        limits: Limits,
-        control: &Control,
+        limits: &[Limits],
+        prices: &[f64],
+        mut meter: Meter,
     ) -> Result<Self> {
-        let (k, len) = (centers.len(), data.len());
-        let weights: Arc<[f64]> = (0..len as u32).map(|row| data.weight(row)).collect();
+        let prices = first_prices(data, centers, limits, prices, &mut meter);
+        let each = || (0..data.len() as u32).map(|row| data.weight(row));
+        let are_weights_equal = each().all(|weight| weight == data.weight(0));
+        let unit = if are_weights_equal { data.weight(0) } else { 1.0 };
+        let weights: Arc<[f64]> = each().map(|weight| weight / unit).collect();
+        let in_units = |own: &Limits| if are_weights_equal { own.in_rows_of(unit) } else { *own };
+        let mut limits: Vec<Limits> = limits.iter().map(in_units).collect();
         // No cluster can have more than the others leave, and a finite limit keeps sums exact.
-        let most = limits.most.min(weights.iter().sum::<f64>() - limits.least * (k - 1) as f64);
-        let limits = Limits { most: most.max(limits.least), ..limits };
-        let (prices, work) = first_prices(data, centers, limits, control)?;
-        let transport = Transport { lists: vec![Vec::new(); len], prices, work };
-        let mut assignment = Self { data, weights, limits, transport, labels: Vec::new() };
-        assignment.relist(centers, control)?;
+        let spare = weights.iter().sum::<f64>() - limits.iter().map(|own| own.least).sum::<f64>();
+        limits.iter_mut().for_each(|own| own.most = own.most.min(own.least + spare.max(0.0)));
+        let transport = Transport { lists: vec![Vec::new(); data.len()], prices, meter };
+        let mut assignment =
+            Self { data, weights, are_weights_equal, limits, transport, labels: Vec::new() };
+        assignment.relist(centers)?;
         assignment.labels = assignment.first_labels(centers)?;
         assignment.visit_lists(|row, label, list| list_label(data, centers, row, label, list));
-        assignment.improve(centers, control)?;
         Ok(assignment)
     }
 
-    /// Like [`Self::new`], but the shortlists grow until no row wants another cluster.
-    fn best(
-        data: &'d Data<'d, T>,
-        centers: &Centers,
-        limits: Limits,
-        control: &Control,
-    ) -> Result<Self> {
-        let mut assignment = Self::new(data, centers, limits, control)?;
-        while assignment.extend_lists(centers, control)? {
-            assignment.improve(centers, control)?;
+    /// Improves the labels, and lets the shortlists grow until no row wants another cluster.
+    fn perfect(&mut self, centers: &Centers) -> Result<()> {
+        self.improve(centers)?;
+        while self.extend_lists(centers)? {
+            self.improve(centers)?;
         }
-        Ok(assignment)
+        Ok(())
     }
 
     pub fn labels(&self) -> &[u32] {
@@ -123,14 +140,24 @@ impl<'d, T: Real> LimitedAssignment<'d, T> {
         self.transport.prices[cluster] = price;
     }
 
-    pub fn work(&self) -> u64 {
-        self.transport.work
+    pub fn meter(&self) -> &Meter {
+        &self.transport.meter
+    }
+
+    pub fn meter_mut(&mut self) -> &mut Meter {
+        &mut self.transport.meter
+    }
+
+    /// The cheapest other cluster on a row's shortlist, and its cost there.
+    pub fn runner_up(&self, row: usize) -> Option<(u32, f64)> {
+        let others = self.transport.lists[row].iter().filter(|at| at.cluster != self.labels[row]);
+        others.map(|choice| (choice.cluster, choice.cost)).min_by(|a, b| a.1.total_cmp(&b.1))
     }
 
     /// Makes new shortlists, of the clusters that are cheapest at the present prices.
-    pub fn relist(&mut self, centers: &Centers, control: &Control) -> Result<()> {
+    pub fn relist(&mut self, centers: &Centers) -> Result<()> {
         let (data, length) = (self.data, SHORTLIST.min(centers.len()));
-        self.scan(centers, control, |row, label, priced, list| {
+        self.scan(centers, |row, label, priced, list| {
             list.clear();
             let mut bar = f64::INFINITY;
             for (&cost, cluster) in priced.iter().zip(0..) {
@@ -154,16 +181,16 @@ impl<'d, T: Real> LimitedAssignment<'d, T> {
         self.visit_lists(
             |row, _, list| dispatch!(Level::new(), _ => measure(data, centers, row, list)),
         );
-        self.transport.work += work::exact_distances(data.len() * SHORTLIST, data.columns() + 8);
+        self.meter_mut().charge(work::exact_distances(data.len() * SHORTLIST, data.columns() + 8));
     }
 
     /// Finds the best labels on the shortlists. If it is stopped, the old ones stay.
-    pub fn improve(&mut self, centers: &Centers, control: &Control) -> Result<()> {
-        let mut bounds = vec![self.limits; centers.len()];
+    pub fn improve(&mut self, centers: &Centers) -> Result<()> {
+        let mut bounds = self.limits.clone();
         let weights = Arc::clone(&self.weights);
         let mut labels = None;
         for _ in 0..MOST_TIGHTENINGS {
-            if !self.transport.balance(|row| weights[row as usize], &bounds, control)? {
+            if !self.transport.balance(|row| weights[row as usize], &bounds)? {
                 break;
             }
             let largest = |list: &Vec<Choice>| {
@@ -173,7 +200,7 @@ impl<'d, T: Real> LimitedAssignment<'d, T> {
             };
             let labels =
                 labels.insert(self.transport.lists.iter().map(largest).collect::<Vec<_>>());
-            if self.data.weights.is_none() {
+            if self.are_weights_equal {
                 self.labels = std::mem::take(labels);
                 return Ok(());
             }
@@ -181,9 +208,8 @@ impl<'d, T: Real> LimitedAssignment<'d, T> {
                 break;
             }
         }
-        let repaired =
-            labels.and_then(|labels| self.pack(centers, |packing| packing.repair(labels)));
-        if let Some(labels) = repaired
+        if let Some(labels) = labels
+            && let Some(labels) = self.pack(centers, |packing| packing.repair(labels))?
             && self.cost_of(&labels, centers) < self.cost_of(&self.labels, centers)
         {
             let data = self.data;
@@ -195,18 +221,13 @@ impl<'d, T: Real> LimitedAssignment<'d, T> {
 
     /// Draws in the bounds that the labels break. Says whether there are such, and room to do so.
     fn tighten(&self, bounds: &mut [Limits], labels: &[u32]) -> bool {
-        let packing = Packing {
-            weights: &self.weights,
-            cost: &|_, _| 0.0,
-            limits: self.limits,
-            k: bounds.len(),
-        };
-        let (loads, mut is_broken) = (packing.loads(labels), false);
-        for (bound, &load) in bounds.iter_mut().zip(&loads) {
+        let (mut loads, mut is_broken) = (vec![0.0; bounds.len()], false);
+        labels.iter().zip(&*self.weights).for_each(|(&at, weight)| loads[at as usize] += weight);
+        for ((bound, limits), &load) in bounds.iter_mut().zip(&self.limits).zip(&loads) {
             // Twice the violation, since the same row would often be split and rounded again.
-            let step = 2.0 * self.limits.violation(load);
+            let step = 2.0 * limits.violation(load);
             is_broken |= step > 0.0;
-            if load > self.limits.most {
+            if load > limits.most {
                 bound.most = (bound.most - step).max(bound.least);
             } else {
                 bound.least = (bound.least + step).min(bound.most);
@@ -217,9 +238,9 @@ impl<'d, T: Real> LimitedAssignment<'d, T> {
     }
 
     /// Lists for each row the cluster that is cheapest of all. Says whether any was missing.
-    fn extend_lists(&mut self, centers: &Centers, control: &Control) -> Result<bool> {
+    fn extend_lists(&mut self, centers: &Centers) -> Result<bool> {
         let data = self.data;
-        self.scan(centers, control, |row, _, priced, list| {
+        self.scan(centers, |row, _, priced, list| {
             let listed =
                 list.iter().map(|at| priced[at.cluster as usize]).fold(f64::INFINITY, f64::min);
             let cheaper = priced.iter().zip(0..).filter(|&(&cost, _)| cost < listed);
@@ -240,25 +261,28 @@ impl<'d, T: Real> LimitedAssignment<'d, T> {
     fn scan(
         &mut self,
         centers: &Centers,
-        control: &Control,
         visit: impl Fn(u32, Option<u32>, &[f64], &mut Vec<Choice>) -> bool + Sync,
     ) -> Result<bool> {
         let (data, k, distances) = (self.data, centers.len(), Distances::new(centers));
-        let (Transport { lists, prices, work }, labels) = (&mut self.transport, &self.labels);
-        *work += work::listing(data.len(), data.columns(), k);
-        let outcomes = parallel::map_blocks(lists, (20_000 / k).max(48), |range, lists| {
-            control.check()?;
-            let (rows, mut found) = (data.rows.select(range.clone()), false);
-            dispatch!(Level::new(), simd => {
-                let mut table = distances.costs(simd, data.metric, &rows, centers);
-                for ((line, list), row) in table.chunks_exact_mut(k).zip(lists).zip(range) {
-                    line.iter_mut().zip(&*prices).for_each(|(cost, price)| *cost += price);
-                    found |= visit(row as u32, labels.get(row).copied(), line, list);
-                }
-            });
-            Ok(found)
-        });
-        outcomes.into_iter().try_fold(false, |any, found: Result<bool>| Ok(any | found?))
+        let (Transport { lists, prices, meter }, labels) = (&mut self.transport, &self.labels);
+        let blocks = parallel::map_blocks_in_time(
+            lists,
+            (20_000 / k).max(48),
+            &meter.control,
+            |range, lists| {
+                let (rows, mut found) = (data.rows.select(range.clone()), false);
+                dispatch!(Level::new(), simd => {
+                    let mut table = distances.costs(simd, data.metric, &rows, centers);
+                    for ((line, list), row) in table.chunks_exact_mut(k).zip(lists).zip(range) {
+                        line.iter_mut().zip(&*prices).for_each(|(cost, price)| *cost += price);
+                        found |= visit(row as u32, labels.get(row).copied(), line, list);
+                    }
+                });
+                found
+            },
+        )?;
+        meter.charge(work::listing(data.len(), data.columns(), k));
+        Ok(blocks.contains(&true))
     }
 
     fn visit_lists(&mut self, visit: impl Fn(u32, Option<u32>, &mut Vec<Choice>) + Sync) {
@@ -277,24 +301,24 @@ impl<'d, T: Real> LimitedAssignment<'d, T> {
         let mut order: Vec<_> =
             (0..lists.len()).map(|row| (self.weights[row], regret(&lists[row]), row)).collect();
         order.sort_by(|a, b| b.0.total_cmp(&a.0).then(b.1.total_cmp(&a.1)));
-        let order = order.iter().map(|&(.., row)| row);
-        let favorites = |row: usize| lists[row].iter().map(|choice| choice.cluster as usize);
-        let Limits { least, most } = self.limits;
-        self.pack(centers, |packing| {
-            packing.repair(packing.greedy(order.clone(), favorites)).or_else(|| {
+        let order: Vec<usize> = order.iter().map(|&(.., row)| row).collect();
+        let labels =
+            self.pack(centers, |packing| match packing.repair(packing.greedy(&order, true)?)? {
                 // This way finds the same sizes for any centers.
-                let blind = Packing { cost: &|_, _| 0.0, ..*packing };
-                blind.repair(blind.even(order))
-            })
-        })
-        .ok_or(Error::Unpackable { least, most })
+                None => {
+                    Packing { cost: &|_, _| 0.0, ..*packing }.repair(packing.greedy(&order, false)?)
+                }
+                labels => Ok(labels),
+            });
+        labels?.ok_or(Error::Unpackable)
     }
 
     fn pack<R>(&self, centers: &Centers, work: impl FnOnce(&Packing) -> R) -> R {
         let cost = &|row: usize, cluster: usize| {
             self.data.cost(row as u32, centers.row(cluster)) + self.transport.prices[cluster]
         };
-        work(&Packing { weights: &self.weights, cost, limits: self.limits, k: centers.len() })
+        let (Transport { lists, meter, .. }, weights) = (&self.transport, &self.weights);
+        work(&Packing { weights, lists, cost, limits: &self.limits, control: &meter.control })
     }
 
     fn cost_of(&self, labels: &[u32], centers: &Centers) -> f64 {
@@ -332,17 +356,23 @@ fn list_label<T: Real>(
     }
 }
 
-/// The prices of a sample, which leave much less to balance than none would, and their work.
+/// The `guess`, or else the prices of a sample, which leave much less to balance than none would.
 fn first_prices<T: Real>(
     data: &Data<T>,
     centers: &Centers,
-    limits: Limits,
-    control: &Control,
-) -> Result<(Vec<f64>, u64)> {
-    let Some((sample, limits)) = limits.sample(data, centers.len(), LEAST_SAMPLE_PER_CENTER) else {
-        return Ok((vec![0.0; centers.len()], 0));
-    };
-    // Prices that only fit the shortlists would mislead those of all rows.
-    let assignment = LimitedAssignment::best(&sample, centers, limits, control)?;
-    Ok((assignment.transport.prices, assignment.transport.work))
+    limits: &[Limits],
+    guess: &[f64],
+    meter: &mut Meter,
+) -> Vec<f64> {
+    if guess.is_empty()
+        && let Some((sample, limits)) = Limits::sample(limits, data, LEAST_SAMPLE_PER_CENTER)
+        && let Ok(mut assignment) =
+            LimitedAssignment::new(&sample, centers, &limits, &[], meter.clone())
+    {
+        // Prices that only fit the shortlists would mislead those of all rows.
+        _ = assignment.perfect(centers);
+        *meter = assignment.transport.meter;
+        return assignment.transport.prices;
+    }
+    (0..centers.len()).map(|cluster| guess.get(cluster).copied().unwrap_or(0.0)).collect()
 }

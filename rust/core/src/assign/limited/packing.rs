@@ -4,16 +4,20 @@
 //! bin packing, in which moves and exchanges may fail to find a solution that exists.
 
 use super::Limits;
+use super::transport::Choice;
+use crate::base::{Control, Result, work};
 
-/// Exchanges are first tried among so many of the rows that are cheapest to move.
-const CANDIDATES: usize = 24;
+/// Ever wider searches for a trade: whether only with the clusters on the members' shortlists, and
+/// among how many of the rows that are cheapest to move.
+const REACHES: [(bool, usize); 3] = [(true, 24), (false, 24), (false, 1200)];
 
 /// Labels that are being brought within the limits. `cost` is that of a row in a cluster.
 pub(super) struct Packing<'p> {
     pub weights: &'p [f64],
+    pub lists: &'p [Vec<Choice>],
     pub cost: &'p dyn Fn(usize, usize) -> f64,
-    pub limits: Limits,
-    pub k: usize,
+    pub limits: &'p [Limits],
+    pub control: &'p Control,
 }
 
 /// Rows that go from one cluster to another and back.
@@ -27,70 +31,66 @@ struct Trade {
 }
 
 impl Packing<'_> {
-    /// Gives the rows, in this order, each the cheapest cluster that has room for it.
-    ///
-    /// `favorites` are a row's few cheapest, which spare a look at all others.
-    pub fn greedy<F: Iterator<Item = usize>>(
-        &self,
-        order: impl Iterator<Item = usize>,
-        favorites: impl Fn(usize) -> F,
-    ) -> Vec<u32> {
-        let Limits { least, most } = self.limits;
-        let (mut labels, mut loads) = (vec![0; self.weights.len()], vec![0.0; self.k]);
+    /// Gives the rows, in this order, each the cheapest cluster that has room for it. Unless it
+    /// `minds_costs`, or if there is none, a row gets the one with the most room.
+    pub fn greedy(&self, order: &[usize], minds_costs: bool) -> Result<Vec<u32>> {
+        let (limits, k) = (self.limits, self.limits.len());
+        let (mut labels, mut loads) = (vec![0; self.weights.len()], vec![0.0; k]);
         // The weight that is not needed to bring every cluster up to the lower limit.
-        let mut spare = self.weights.iter().sum::<f64>() - least * self.k as f64;
-        for row in order {
+        let total: f64 = self.weights.iter().sum();
+        let mut spare = total * (1.0 + 1e-13) - limits.iter().map(|own| own.least).sum::<f64>();
+        for &row in order {
             let weight = self.weights[row];
-            let beyond = |load: f64| (load + weight - least).clamp(0.0, weight);
-            let has_room = |&at: &usize| loads[at] + weight <= most && beyond(loads[at]) <= spare;
-            let cluster = favorites(row)
-                .find(has_room)
-                .or_else(|| least_by((0..self.k).filter(has_room), |&at| (self.cost)(row, at)))
-                .or_else(|| least_by(0..self.k, |&at| loads[at]))
-                .unwrap_or(0);
-            spare -= beyond(loads[cluster]);
+            let beyond = |at: usize| (loads[at] + weight - limits[at].least).clamp(0.0, weight);
+            let suits = |&at: &usize| {
+                minds_costs && limits[at].has_room_for(loads[at] + weight) && beyond(at) <= spare
+            };
+            let cluster = match self.lists[row].iter().map(|at| at.cluster as usize).find(suits) {
+                Some(favorite) => favorite,
+                None => {
+                    self.control.count(work::routing(k));
+                    self.control.check()?;
+                    least_by((0..k).filter(suits), |&at| (self.cost)(row, at))
+                        .or_else(|| least_by(0..k, |&at| loads[at] - limits[at].most))
+                        .unwrap_or(0)
+                }
+            };
+            spare -= beyond(cluster);
             loads[cluster] += weight;
             labels[row] = cluster as u32;
         }
-        labels
-    }
-
-    /// Gives the rows, in this order, each the cluster that is lightest so far.
-    pub fn even(&self, order: impl Iterator<Item = usize>) -> Vec<u32> {
-        let (mut labels, mut loads) = (vec![0; self.weights.len()], vec![0.0; self.k]);
-        for row in order {
-            let cluster = least_by(0..self.k, |&at| loads[at]).unwrap_or(0);
-            loads[cluster] += self.weights[row];
-            labels[row] = cluster as u32;
-        }
-        labels
-    }
-
-    pub fn loads(&self, labels: &[u32]) -> Vec<f64> {
-        let mut loads = vec![0.0; self.k];
-        labels.iter().zip(self.weights).for_each(|(&at, weight)| loads[at as usize] += weight);
-        loads
+        Ok(labels)
     }
 
     /// Moves and exchanges rows until all clusters are within the limits, or returns `None`.
-    pub fn repair(&self, mut labels: Vec<u32>) -> Option<Vec<u32>> {
-        for _ in 0..=labels.len() + 4 * self.k {
-            let loads = self.loads(&labels);
-            let mut faulty =
-                (0..self.k).filter(|&at| self.limits.violation(loads[at]) > 0.0).peekable();
-            if faulty.peek().is_none() {
-                return Some(labels);
+    pub fn repair(&self, mut labels: Vec<u32>) -> Result<Option<Vec<u32>>> {
+        let k = self.limits.len();
+        let mut members = vec![Vec::new(); k];
+        labels.iter().enumerate().for_each(|(row, &at)| members[at as usize].push(row));
+        let load = |rows: &Vec<usize>| rows.iter().map(|&row| self.weights[row]).sum::<f64>();
+        let mut loads: Vec<f64> = members.iter().map(load).collect();
+        let is_faulty = |at: usize, loads: &[f64]| self.limits[at].violation(loads[at]) > 0.0;
+        let (mut reach, mut trades_left) = (0, labels.len() + 4 * k);
+        while (0..k).any(|at| is_faulty(at, &loads)) {
+            let Some(&within) = REACHES.get(reach) else { return Ok(None) };
+            let before = trades_left;
+            for cluster in 0..k {
+                while trades_left > 0
+                    && is_faulty(cluster, &loads)
+                    && let Some(Trade { other, given, taken, .. }) =
+                        self.best_trade(cluster, &members, &loads, within)?
+                {
+                    for (row, from, to) in [(given, cluster, other), (taken, other, cluster)] {
+                        members[from].retain(|&member| Some(member) != row);
+                        members[to].extend(row.inspect(|&row| labels[row] = to as u32));
+                    }
+                    [cluster, other].into_iter().for_each(|at| loads[at] = load(&members[at]));
+                    trades_left -= 1;
+                }
             }
-            let mut members = vec![Vec::new(); self.k];
-            labels.iter().enumerate().for_each(|(row, &at)| members[at as usize].push(row));
-            let (cluster, trade) = [CANDIDATES, 50 * CANDIDATES].into_iter().find_map(|most| {
-                let trade = |at| Some((at, self.best_trade(at, &members, &loads, most)?));
-                faulty.clone().find_map(trade)
-            })?;
-            trade.given.inspect(|&row| labels[row] = trade.other as u32);
-            trade.taken.inspect(|&row| labels[row] = cluster as u32);
+            reach = if trades_left < before { 0 } else { reach + 1 };
         }
-        None
+        Ok(Some(labels))
     }
 
     fn best_trade(
@@ -98,8 +98,15 @@ impl Packing<'_> {
         cluster: usize,
         members: &[Vec<usize>],
         loads: &[f64],
-        most: usize,
-    ) -> Option<Trade> {
+        (is_near, most): (bool, usize),
+    ) -> Result<Option<Trade>> {
+        let listed = members[cluster].iter().flat_map(|&row| &self.lists[row]);
+        let mut others: Vec<usize> = match is_near {
+            true => listed.map(|choice| choice.cluster as usize).collect(),
+            false => (0..loads.len()).collect(),
+        };
+        others.sort_unstable();
+        others.dedup();
         // No row at all, and the cheapest of different weights, each with its weight and cost.
         let candidates = |from: usize, to: usize| {
             let offer = |&row: &usize| {
@@ -115,10 +122,13 @@ impl Packing<'_> {
             offers
         };
         let mut best: Option<Trade> = None;
-        for other in (0..self.k).filter(|&other| other != cluster) {
+        for other in others.into_iter().filter(|&other| other != cluster) {
+            self.control
+                .count(work::routing((members[cluster].len() + members[other].len()) * most));
+            self.control.check()?;
             let violation = |shift: f64| {
-                self.limits.violation(loads[cluster] - shift)
-                    + self.limits.violation(loads[other] + shift)
+                self.limits[cluster].violation(loads[cluster] - shift)
+                    + self.limits[other].violation(loads[other] + shift)
             };
             let (before, returns) = (violation(0.0), candidates(other, cluster));
             for (given, out, cost) in candidates(cluster, other) {
@@ -132,7 +142,7 @@ impl Packing<'_> {
                 }
             }
         }
-        best
+        Ok(best)
     }
 }
 

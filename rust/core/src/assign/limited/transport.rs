@@ -9,7 +9,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::Limits;
-use crate::base::{Control, Result, work};
+use crate::base::{Meter, Result, work};
 
 /// A cluster that a row may go to.
 #[derive(Debug, Clone, Copy)]
@@ -25,31 +25,28 @@ pub(super) struct Transport {
     /// For each row, the clusters that it may go to.
     pub lists: Vec<Vec<Choice>>,
     pub prices: Vec<f64>,
-    pub work: u64,
+    pub meter: Meter,
 }
 
 impl Transport {
     /// Finds the best shares and their prices. Returns `false` if the lists allow none.
     ///
     /// If weights and limits are whole numbers and all weights are equal, no row is split.
-    pub fn balance(
-        &mut self,
-        weight: impl Fn(u32) -> f64,
-        limits: &[Limits],
-        control: &Control,
-    ) -> Result<bool> {
-        let mut network = Network::new(self, weight, limits);
+    pub fn balance(&mut self, weight: impl Fn(u32) -> f64, limits: &[Limits]) -> Result<bool> {
+        let Self { lists, prices, meter } = self;
+        let mut network = Network::new(lists, prices, weight, limits);
         let mut outcome = Ok(true);
         for source in 0..=limits.len() {
             while network.nodes[source].excess > network.tolerance && outcome == Ok(true) {
-                outcome = control.check().map(|()| network.relieve(source));
+                meter.charge(work::routing(std::mem::take(&mut network.arcs)));
+                outcome = meter.control.check().map(|()| network.relieve(source));
             }
         }
         let Network { nodes, arcs, .. } = network;
-        for (price, node) in self.prices.iter_mut().zip(&nodes) {
+        for (price, node) in prices.iter_mut().zip(&nodes) {
             *price = node.price - nodes[limits.len()].price;
         }
-        self.work += work::routing(arcs);
+        meter.charge(work::routing(arcs));
         outcome
     }
 }
@@ -100,11 +97,11 @@ struct Network<'n> {
 
 impl<'n> Network<'n> {
     fn new(
-        transport: &'n mut Transport,
+        lists: &'n mut [Vec<Choice>],
+        prices: &[f64],
         weight: impl Fn(u32) -> f64,
         limits: &'n [Limits],
     ) -> Self {
-        let Transport { lists, prices, .. } = transport;
         let node = |&price| Node { price, distance: f64::INFINITY, ..Node::default() };
         let mut nodes: Vec<Node> = prices.iter().chain(&[0.0]).map(node).collect();
         let mut total = 0.0;
@@ -259,7 +256,7 @@ impl<'n> Network<'n> {
     }
 }
 
-pub(super) fn place(list: &[Choice], cluster: usize) -> usize {
+fn place(list: &[Choice], cluster: usize) -> usize {
     let is_it = |choice: &Choice| choice.cluster as usize == cluster;
     list.iter().position(is_it).expect("a row's cluster is on its list")
 }

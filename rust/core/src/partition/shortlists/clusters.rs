@@ -3,7 +3,7 @@
 use fearless_simd::{Level, dispatch, prelude::*};
 
 use super::{Entry, Move};
-use crate::base::{Centers, parallel, work};
+use crate::base::{parallel, work};
 use crate::data::{CodedRows, Metric, bounded, normalize};
 use crate::kernels::{Code, CodeMut, Codebook, Codes, Codeword, exact};
 
@@ -26,6 +26,7 @@ pub(super) struct Terms {
     pub inertia: f32,
 }
 
+#[derive(Clone)]
 pub(super) struct Clusters {
     clusters: Vec<Cluster>,
     codes: Codes,
@@ -35,23 +36,28 @@ pub(super) struct Clusters {
 }
 
 impl Clusters {
-    pub fn new(rows: &CodedRows, centers: &Centers, level: Level) -> Self {
-        let cluster = |center: &[f64]| {
-            let mut sum: Vec<f64> = rows.coordinates(center).map(f64::from).collect();
-            sum.resize(rows.width(), 0.0);
-            Cluster { sum, ..Cluster::default() }
-        };
-        let mut codes = Codes::new(centers.columns(), centers.len());
-        codes.resize(centers.len());
-        let mut clusters = Self {
-            clusters: centers.iter().map(cluster).collect(),
-            codes,
-            terms: vec![Terms { square: 0.0, inertia: 0.0 }; centers.len()],
-            columns: centers.columns(),
+    pub fn new(columns: usize, level: Level) -> Self {
+        Self {
+            clusters: Vec::new(),
+            codes: Codes::new(columns, 0),
+            terms: Vec::new(),
+            columns,
             level,
-        };
-        clusters.update(rows, |_| true);
-        clusters
+        }
+    }
+
+    /// Adds clusters without rows, and returns the slot of the first.
+    pub fn plant(&mut self, rows: &CodedRows, centers: &[&[f64]]) -> usize {
+        let first = self.len();
+        for center in centers {
+            let mut sum: Vec<f64> = rows.coordinates(center).map(f64::from).collect();
+            sum.resize(self.codes.width(), 0.0);
+            self.clusters.push(Cluster { sum, ..Cluster::default() });
+        }
+        self.codes.resize(self.len());
+        self.terms.resize(self.len(), Terms { square: 0.0, inertia: 0.0 });
+        self.update(rows, |cluster| cluster.size == 0);
+        first
     }
 
     pub fn len(&self) -> usize {
@@ -88,16 +94,13 @@ impl Clusters {
         )
     }
 
-    pub fn centers(&self, rows: &CodedRows) -> Centers {
-        let mut centers = Centers::new(Vec::new(), self.columns);
-        for (_, cluster) in self.clusters.iter().enumerate().filter(|&(at, _)| self.is_open(at)) {
-            let mut center: Vec<f64> = rows.scaling.restore(cluster.mean()).collect();
-            if rows.images.metric == Metric::Spherical && !normalize(&mut center) {
-                center[0] = 1.0; // Rows that cancel are served equally well by any direction.
-            }
-            centers.push(&center);
+    /// A center as the codes give it.
+    pub fn decode(&self, rows: &CodedRows, cluster: usize) -> Vec<f64> {
+        let mut center: Vec<f64> = rows.scaling.restore(self.clusters[cluster].mean()).collect();
+        if rows.images.metric == Metric::Spherical && !normalize(&mut center) {
+            center[0] = 1.0; // Rows that cancel are served equally well by any direction.
         }
-        centers
+        center
     }
 
     /// Adds rows that have had no cluster, and returns the work that it took.

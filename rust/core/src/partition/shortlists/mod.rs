@@ -1,30 +1,40 @@
 //! A partition of quantized wide rows, each of which knows its few nearest centers.
 //!
 //! Among wide rows no bound prunes, so finding a row's nearest center takes products with all of
-//! them. One such pass, a [`refresh`](ShortlistPartition::refresh), therefore keeps a *shortlist*
-//! for each row. Many [`sweeps`](ShortlistPartition::sweep) over the shortlists then cost as little.
+//! them. One such pass, a [`refresh`](Annealing::refresh), therefore keeps a *shortlist*
+//! for each row. Many [`sweeps`](Annealing::sweep) over the shortlists then cost as little.
 //!
 //! All work is cut into fixed pieces that are joined in order, so threads never change a result.
 
 mod clusters;
+mod rows;
+mod splits;
 mod sweep;
 #[cfg(test)]
 mod tests;
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use fearless_simd::{Level, dispatch};
+use rand::RngExt;
 
 use self::clusters::Clusters;
-pub(crate) use self::sweep::Noise;
-use super::Solution;
-use crate::base::{Centers, Control, Result, parallel, work};
+pub(crate) use self::rows::Coded;
+use super::{Annealing, Clustering, Removals, Solution};
+use crate::base::{Centers, Meter, Random, Result, parallel, work};
 use crate::data::CodedRows;
 use crate::kernels::{FEW, ROWS_PER_BATCH, Scores};
 
+/// Shortlists are renewed after so many rounds of removals.
+const REMOVALS_PER_REFRESH: usize = 4;
+
+/// The usual margin counts up to this share of a row's cost.
+const WIDEST_MARGIN: f64 = 0.25;
+
 /// What is known about a row. Costs are for each unit of its weight.
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Entry {
+struct Entry {
     /// Its own center first.
     shortlist: [u32; FEW],
     /// Its squared distance from its center, when it was last swept.
@@ -51,139 +61,46 @@ impl Entry {
 
 /// A row's change of cluster.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Move {
+struct Move {
     pub row: u32,
     pub target: u32,
 }
 
 /// It holds the first rows of a [`CodedRows`], and takes in more at each refresh.
-pub(crate) struct ShortlistPartition<'r, 'i> {
-    rows: &'r mut CodedRows<'i>,
-    control: &'r Control,
+#[derive(Clone)]
+pub(crate) struct ShortlistPartition<'r> {
+    rows: &'r CodedRows<'r>,
+    meter: Meter,
     level: Level,
     clusters: Clusters,
+    /// One for each row that has been taken in.
     entries: Vec<Entry>,
-    work: u64,
+    removals: Removals,
+    /// How many more rounds of removals the shortlists can take. It is zero once they lack a center.
+    freshness: usize,
+    /// How many rows the last sweep moved, unless something else has happened since.
+    moved: Option<usize>,
 }
 
-impl<'r, 'i> ShortlistPartition<'r, 'i> {
-    /// A partition of no rows yet.
-    pub fn new(rows: &'r mut CodedRows<'i>, centers: &Centers, control: &'r Control) -> Self {
-        let level = Level::new();
-        let (clusters, entries) =
-            (Clusters::new(rows, centers, level), Vec::with_capacity(rows.len()));
-        Self { rows, control, level, clusters, entries, work: 0 }
-    }
-
-    pub fn rows(&self) -> &CodedRows<'i> {
-        self.rows
-    }
-
-    pub fn control(&self) -> &'r Control {
-        self.control
-    }
-
-    /// One for each row that has been taken in.
-    pub fn entries(&self) -> &[Entry] {
-        &self.entries
-    }
-
-    pub fn is_complete(&self) -> bool {
-        self.entries.len() == self.rows.len()
-    }
-
-    /// The number of clusters, with those that have been closed.
-    pub fn k(&self) -> usize {
-        self.clusters.len()
-    }
-
-    pub fn is_open(&self, cluster: usize) -> bool {
-        self.clusters.is_open(cluster)
-    }
-
-    /// The [`work`] done so far.
-    pub fn work(&self) -> u64 {
-        self.work
-    }
-
-    pub fn charge(&mut self, work: u64) {
-        self.work += work;
-    }
-
-    /// Makes new shortlists for some rows, from which no later one may have been taken in. Rows
-    /// that are new join their nearest centers.
-    pub fn refresh(&mut self, Range { start: first, end: count }: Range<usize>) -> Result<()> {
-        assert!((first..=count).contains(&self.entries.len()));
-        self.work += self.rows.encode(count, self.control)?;
-        let (rows, codebook, known) = (&*self.rows, self.clusters.codebook(), self.entries.len());
-        let each = work::shortlisting(1, rows.width(), self.k());
-        let size = (4 * work::WORTH_THREADS).div_ceil(each) as usize;
-        self.entries.resize(count, Entry::default());
-        let blocks = self.entries[first..].chunks_mut(size.next_multiple_of(ROWS_PER_BATCH));
-        let starts = (first..).step_by(size.next_multiple_of(ROWS_PER_BATCH));
-        let (level, control, scores) = (self.level, self.control, &mut Scores::default());
-        parallel::for_each_with(starts.zip(blocks), true, scores, |scores, (start, entries)| {
-            let starts = (start..).step_by(ROWS_PER_BATCH);
-            for (start, entries) in starts.zip(entries.chunks_mut(ROWS_PER_BATCH)) {
-                if control.should_stop() {
-                    return;
-                }
-                let batch = rows.batch(start..start + entries.len());
-                dispatch!(level, simd => {
-                    codebook.score(simd, &batch, scores);
-                    for (index, entry) in entries.iter_mut().enumerate() {
-                        let label = entry.label();
-                        entry.shortlist = scores.nearest_few(simd, index);
-                        if start + index < known {
-                            entry.prefer(label);
-                        }
-                    }
-                });
-            }
-        });
-        if let Err(error) = control.check() {
-            self.entries.truncate(known);
-            return Err(error);
-        }
-        self.work += work::shortlisting(count - first, rows.width(), self.k());
-        let join = |row: usize| Move { row: row as u32, target: self.entries[row].label() };
-        let moves: Vec<_> = (known..count).map(join).collect();
-        self.work += self.clusters.admit(rows, &moves);
-        Ok(())
-    }
-
+impl ShortlistPartition<'_> {
     /// Makes the moves, but none that would empty an open cluster. Returns how many it made.
-    pub fn apply(&mut self, moves: &[Move]) -> usize {
+    fn apply(&mut self, moves: &[Move]) -> usize {
         let (made, work) = self.clusters.transfer(self.rows, &mut self.entries, moves);
-        self.work += work;
+        self.meter.charge(work);
         made
     }
 
-    /// Takes a cluster out of every row's choices, and lets it run empty.
-    pub fn close(&mut self, cluster: usize) {
-        self.clusters.set_open(cluster, false);
-    }
-
-    pub fn reopen(&mut self, cluster: usize) {
-        self.clusters.set_open(cluster, true);
-    }
-
-    /// The rows of each cluster, in their order.
-    pub fn members(&self) -> Vec<Vec<u32>> {
-        let mut members: Vec<Vec<u32>> =
-            (0..self.k()).map(|at| Vec::with_capacity(self.clusters.size(at))).collect();
+    /// The rows of each slot, in their order.
+    fn all_members(&self) -> Vec<Vec<u32>> {
+        let sizes = (0..self.clusters.len()).map(|slot| self.clusters.size(slot));
+        let mut members: Vec<Vec<u32>> = sizes.map(Vec::with_capacity).collect();
         self.entries.iter().zip(0..).for_each(|(at, row)| members[at.label() as usize].push(row));
         members
     }
 
-    /// The open clusters' centers, as the codes give them.
-    pub fn centers(&self) -> Centers {
-        self.clusters.centers(self.rows)
-    }
-
     /// By what share of its cost a row usually prefers its center to the runner-up: the median of
     /// the first rows, as the last sweep saw them.
-    pub fn usual_margin(&self) -> f64 {
+    pub fn margin(&self) -> f64 {
         let margin =
             |entry: &Entry| (entry.runner_up_cost - entry.cost).abs() / entry.cost.max(1e-30);
         let mut margins: Vec<f32> = self.entries.iter().take(2000).map(margin).collect();
@@ -193,30 +110,203 @@ impl<'r, 'i> ShortlistPartition<'r, 'i> {
 
     /// The squared rounding errors of the rows' codes, as a share of the rows' costs.
     pub fn blur(&self) -> f64 {
-        self.total(|row, _| self.rows.code(row).scale.error.powi(2))
-            / self.total(|_, entry| entry.cost)
+        let error = |row| self.weighted(row, self.rows.code(row).scale.error.powi(2));
+        (0..self.entries.len() as u32).map(error).sum::<f64>() / self.objective()
     }
 
-    /// The weighted sum of some figure of each row.
-    fn total(&self, figure: impl Fn(u32, &Entry) -> f32) -> f64 {
-        let weighted =
-            |(entry, row)| f64::from(self.rows.weight(row)) * f64::from(figure(row, entry));
-        self.entries.iter().zip(0..).map(weighted).sum()
+    /// A row's cost among the codes, as it counts in the user's objective.
+    #[inline(always)]
+    fn weighted(&self, row: u32, cost: f32) -> f64 {
+        f64::from(self.rows.weight(row)) * f64::from(cost) * self.rows.unit
+    }
+}
+
+impl<'r> Clustering for ShortlistPartition<'r> {
+    type Rows = Coded<'r>;
+
+    fn rows(&self) -> Self::Rows {
+        Coded::all(self.rows)
     }
 
-    /// The exact centers and cost of a complete partition, from the user's own rows.
-    pub fn solution(&self, control: &Control) -> Result<Solution> {
-        let coded = self.centers();
-        assert!(self.is_complete() && coded.len() == self.k());
-        let tasks = self.members().into_iter().zip(coded.iter()).collect();
-        let clusters = parallel::map(tasks, |(members, coded): (Vec<u32>, &[f64])| {
+    fn meter(&self) -> &Meter {
+        &self.meter
+    }
+
+    fn meter_mut(&mut self) -> &mut Meter {
+        &mut self.meter
+    }
+
+    fn occupied(&self) -> impl Iterator<Item = usize> {
+        (0..self.clusters.len()).filter(|&slot| self.clusters.is_open(slot))
+    }
+
+    fn center(&self, slot: usize) -> Cow<'_, [f64]> {
+        self.clusters.decode(self.rows, slot).into()
+    }
+
+    fn members(&self, slot: usize) -> Cow<'_, [u32]> {
+        (0..).zip(&self.entries).filter(|at| at.1.label() as usize == slot).map(|at| at.0).collect()
+    }
+
+    fn errors(&self) -> Cow<'_, [f64]> {
+        let mut errors = vec![0.0; self.clusters.len()];
+        for (entry, row) in self.entries.iter().zip(0..) {
+            errors[entry.label() as usize] += self.weighted(row, entry.cost);
+        }
+        errors.into()
+    }
+
+    /// Exact, from the user's own rows. It is only a draft while some have no open cluster.
+    fn solution(&self) -> Solution {
+        let (draft, mut members) = (self.draft(), self.all_members());
+        let tasks: Vec<_> =
+            self.occupied().map(|slot| std::mem::take(&mut members[slot])).collect();
+        if tasks.iter().map(Vec::len).sum::<usize>() < self.rows.len() {
+            return draft;
+        }
+        let (tasks, control) =
+            (tasks.into_iter().zip(draft.centers.iter()), self.control().without_deadline());
+        let clusters = parallel::map(tasks.collect(), |(members, coded): (Vec<u32>, &[f64])| {
             let picks: Vec<u32> = members.iter().map(|&at| self.rows.original(at)).collect();
-            self.rows.images.center_and_error(&picks, coded, control)
+            self.rows.images.center_and_error(&picks, coded, &control)
         });
-        let clusters = clusters.into_iter().collect::<Result<Vec<_>>>()?;
-        Ok(Solution {
-            centers: Centers::from_rows(clusters.iter().map(|at| &at.0[..]), coded.columns()),
-            objective: clusters.iter().map(|at| at.1).sum(),
-        })
+        let Ok(clusters) = clusters.into_iter().collect::<Result<Vec<_>>>() else { return draft };
+        let centers =
+            Centers::from_rows(clusters.iter().map(|at| &at.0[..]), draft.centers.columns());
+        Solution::new(centers, clusters.iter().map(|at| at.1).sum())
+    }
+
+    fn insert(&mut self, center: &[f64]) -> usize {
+        (self.freshness, self.moved) = (0, None);
+        self.clusters.plant(self.rows, &[center])
+    }
+
+    /// A row whose runner-up goes too finds its cluster at a later step.
+    fn remove(&mut self, slots: &[usize]) {
+        slots.iter().for_each(|&slot| self.clusters.set_open(slot, false));
+        let is_open = |cluster: u32| self.clusters.is_open(cluster as usize);
+        let leaving = self.entries.iter().zip(0..).filter(|(entry, _)| !is_open(entry.label()));
+        let moves = leaving.map(|(entry, row)| Move { row, target: entry.runner_up });
+        let moves: Vec<_> = moves.filter(|leaving| is_open(leaving.target)).collect();
+        self.apply(&moves);
+        (self.freshness, self.moved) = (self.freshness.saturating_sub(1), None);
+    }
+
+    fn step(&mut self) {
+        if self.freshness > 0 || self.refresh(0..self.entries.len()).is_ok() {
+            _ = self.offer_shortlists(0.0, 0);
+        }
+    }
+
+    fn is_settled(&self) -> bool {
+        self.moved == Some(0)
+    }
+
+    fn price_removals(&mut self) {
+        if self.moved.is_none() {
+            self.step();
+        }
+        let rows = self.entries.iter().zip(0..).map(|(entry, row)| {
+            let extra = self.weighted(row, entry.runner_up_cost - entry.cost);
+            (entry.label() as usize, entry.runner_up as usize, extra)
+        });
+        self.removals = Removals::tally(self.clusters.len(), rows);
+    }
+
+    fn removal_cost(&self, slot: usize) -> f64 {
+        self.removals.costs[slot]
+    }
+
+    fn successor(&mut self, slot: usize) -> usize {
+        self.removals.successors[slot]
+    }
+}
+
+impl Annealing for ShortlistPartition<'_> {
+    const HAS_SHORTLISTS: bool = true;
+
+    /// The temperature is a share of each row's own cost.
+    fn sweep(&mut self, temperature: f64, random: &mut Random) -> Result<usize> {
+        self.offer_shortlists(temperature as f32, random.random())
+    }
+
+    fn usual_margin(&mut self) -> Result<f64> {
+        Ok(self.margin().min(WIDEST_MARGIN))
+    }
+
+    fn draft(&self) -> Solution {
+        let mut centers = Centers::new(Vec::new(), self.rows.images.columns);
+        self.occupied().for_each(|slot| centers.push(&self.center(slot)));
+        Solution::unscored(centers)
+    }
+
+    fn extent(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// No row beyond these may have been taken in.
+    fn refresh(&mut self, Range { start: first, end: count }: Range<usize>) -> Result<()> {
+        assert!((first..=count).contains(&self.entries.len()));
+        let (rows, codebook, known) = (self.rows, self.clusters.codebook(), self.entries.len());
+        let (level, control, k) = (self.level, &self.meter.control, self.clusters.len());
+        rows.encode(count, control)?;
+        let size = (4 * work::WORTH_THREADS).div_ceil(work::shortlisting(1, rows.width(), k));
+        let size = (size as usize).next_multiple_of(ROWS_PER_BATCH);
+        self.entries.resize(count, Entry::default());
+        let blocks = (first..).step_by(size).zip(self.entries[first..].chunks_mut(size));
+        parallel::for_each_with(
+            blocks,
+            true,
+            &mut Scores::default(),
+            |scores, (start, entries)| {
+                let batches =
+                    (start..).step_by(ROWS_PER_BATCH).zip(entries.chunks_mut(ROWS_PER_BATCH));
+                for (start, entries) in batches.take_while(|_| !control.should_stop()) {
+                    let batch = rows.batch(start..start + entries.len());
+                    dispatch!(level, simd => {
+                        codebook.score(simd, &batch, scores);
+                        for (index, (entry, (code, _))) in entries.iter_mut().zip(&batch).enumerate() {
+                            let label = entry.label();
+                            entry.shortlist = scores.nearest_few(simd, index);
+                            entry.cost = (scores.least(simd, index) + code.scale.square).max(0.0);
+                            if start + index < known {
+                                entry.prefer(label);
+                            }
+                        }
+                    });
+                }
+            },
+        );
+        control.check().inspect_err(|_| self.entries.truncate(known))?;
+        let join = |row: usize| Move { row: row as u32, target: self.entries[row].label() };
+        let joining = self.clusters.admit(rows, &(known..count).map(join).collect::<Vec<_>>());
+        self.meter.charge(work::shortlisting(count - first, rows.width(), k) + joining);
+        (self.freshness, self.moved) = (REMOVALS_PER_REFRESH, None);
+        Ok(())
+    }
+
+    /// A sweep must come before, and a refresh should follow.
+    fn relocate(&mut self, boldness: f64, random: &mut Random) -> Result<()> {
+        let mut splits = self.splits(random)?.into_iter().peekable();
+        let (mut victims, mut moves) = (Vec::new(), Vec::new());
+        let mut is_taken = vec![false; self.clusters.len()];
+        for slot in self.by_removal_cost() {
+            while splits.next_if(|split| is_taken[split.slot]).is_some() {}
+            let loss = self.removal_cost(slot);
+            let Some(split) = splits.peek().filter(|split| boldness * split.gain > loss) else {
+                break;
+            };
+            if !is_taken[slot] && split.slot != slot {
+                [slot, self.successor(slot), split.slot]
+                    .into_iter()
+                    .for_each(|at| is_taken[at] = true);
+                victims.push(slot);
+                moves.extend(split.side.iter().map(|&row| Move { row, target: slot as u32 }));
+            }
+        }
+        self.remove(&victims);
+        victims.iter().for_each(|&victim| self.clusters.set_open(victim, true));
+        self.apply(&moves);
+        Ok(())
     }
 }

@@ -1,7 +1,9 @@
 //! Hartigan's moves over the shortlists, with noise.
 
+use std::sync::LazyLock;
+
 use fearless_simd::{dispatch, f32x8, i32x8, prelude::*, u32x8};
-use rand::RngExt;
+use rand::{RngExt, SeedableRng};
 
 use super::clusters::Clusters;
 use super::{Entry, Move, ShortlistPartition};
@@ -18,28 +20,18 @@ const DRAWS: usize = 4096;
 
 /// Draws from Gumbel's law. The choice whose cost is least after `temperature` times a draw has
 /// been taken off is a draw from Boltzmann's law at that temperature.
-pub(crate) struct Noise(Vec<f32>);
+static NOISE: LazyLock<Vec<f32>> = LazyLock::new(|| {
+    let mut random = Random::seed_from_u64(0);
+    (0..DRAWS + FEW).map(|_| -(-random.random_range(1e-6..1.0 - 1e-6_f32).ln()).ln()).collect()
+});
 
-impl Noise {
-    pub fn new(random: &mut Random) -> Self {
-        let draw = |_| -(-random.random_range(1e-6..1.0 - 1e-6_f32).ln()).ln();
-        Self((0..DRAWS + FEW).map(draw).collect())
-    }
-
-    #[inline(always)]
-    fn for_row(&self, row: u32, salt: u32) -> &[f32] {
-        let hash = (row ^ salt).wrapping_mul(0x9E37_79B9);
-        &self.0[((hash ^ hash >> 15).wrapping_mul(0x85EB_CA6B) >> 16) as usize % DRAWS..][..FEW]
-    }
-}
-
-impl ShortlistPartition<'_, '_> {
+impl ShortlistPartition<'_> {
     /// Offers each row the centers on its shortlist, and returns how many rows moved.
     ///
     /// At a `temperature` of zero, a row moves if that lowers the objective once both centers have
     /// followed it. Above zero, it may also take a center that costs about that share more.
-    pub fn sweep(&mut self, temperature: f32, noise: &Noise, random: &mut Random) -> Result<usize> {
-        let (count, salt) = (self.entries.len(), random.random());
+    pub(super) fn offer_shortlists(&mut self, temperature: f32, salt: u32) -> Result<usize> {
+        let (count, noise) = (self.entries.len(), &NOISE[..]);
         // A unit center cannot follow a row in the radial direction, which lessens the row's pull.
         let curvature = match self.rows.images.metric {
             Metric::Spherical => (self.rows.scaling.distance_from(1.0).powi(2) / 4.0) as f32,
@@ -48,22 +40,27 @@ impl ShortlistPartition<'_, '_> {
         let mut moved = 0;
         let batch_size = count.div_ceil(BATCHES).max(1);
         for start in (0..count).step_by(batch_size) {
-            let Self { rows, clusters, control, level, .. } = self;
+            let Self { rows, clusters, meter, level, .. } = self;
             let chooser = Chooser { rows, clusters, noise, temperature, salt, curvature };
             let batch = &mut self.entries[start..count.min(start + batch_size)];
-            self.work += work::sweeping(batch.len(), rows.width());
-            let moves = parallel::map_blocks(batch, ROWS_PER_TASK, |range, entries| {
-                control.check()?;
-                let mut moves = Vec::new();
-                dispatch!(*level, simd => {
-                    for (row, entry) in ((start + range.start) as u32..).zip(entries) {
-                        moves.extend(chooser.choose(simd, row, entry));
-                    }
-                });
-                Ok(moves)
-            });
-            moved += self.apply(&moves.into_iter().collect::<Result<Vec<_>>>()?.concat());
+            meter.charge(work::sweeping(batch.len(), rows.width()));
+            let moves = parallel::map_blocks_in_time(
+                batch,
+                ROWS_PER_TASK,
+                &meter.control,
+                |range, entries| {
+                    let mut moves = Vec::new();
+                    dispatch!(*level, simd => {
+                        for (row, entry) in ((start + range.start) as u32..).zip(entries) {
+                            moves.extend(chooser.choose(simd, row, entry));
+                        }
+                    });
+                    moves
+                },
+            )?;
+            moved += self.apply(&moves.concat());
         }
+        self.moved = Some(moved);
         Ok(moved)
     }
 }
@@ -71,7 +68,7 @@ impl ShortlistPartition<'_, '_> {
 struct Chooser<'c> {
     rows: &'c CodedRows<'c>,
     clusters: &'c Clusters,
-    noise: &'c Noise,
+    noise: &'c [f32],
     temperature: f32,
     salt: u32,
     curvature: f32,
@@ -109,7 +106,9 @@ impl Chooser<'_> {
         let shortlist = u32x8::load_array(simd, entry.shortlist);
         let is_own = shortlist.simd_eq(entry.label());
         let offers = (is_own & !is_first).select(far, costs);
-        let draws = f32x8::from_slice(simd, self.noise.for_row(row, self.salt));
+        let hash = (row ^ self.salt).wrapping_mul(0x9E37_79B9);
+        let place = ((hash ^ hash >> 15).wrapping_mul(0x85EB_CA6B) >> 16) as usize % DRAWS;
+        let draws = f32x8::from_slice(simd, &self.noise[place..][..FEW]);
         let (lowest, choice) =
             least(draws.mul_add(-self.temperature * distances.reduce_min(), offers));
         let choice = if lowest < 0.1 * far[0] { choice } else { 0 };

@@ -5,9 +5,10 @@ use std::collections::HashSet;
 use proptest::prelude::*;
 
 use super::*;
-use crate::base::Matrix;
+use crate::base::{Control, Matrix};
 use crate::data::{Images, Metric, Space, normalize};
-use crate::operators::relocation::{relocate, remove_cheapest};
+use crate::operators::greedy::remove_cheapest;
+use crate::partition::Rows;
 use crate::testing::{Case, Shape, cases, seeded};
 
 /// Cases that codes can resolve.
@@ -23,10 +24,12 @@ fn coded_cases() -> impl Strategy<Value = Case> {
 fn with_partition(case: Case, check: impl Fn(&mut ShortlistPartition)) {
     let (data, control) = (case.data::<f32>(), Control::unlimited());
     let space = if case.metric == Metric::Spherical { Space::Cosine } else { Space::Euclidean };
-    let images = Images::new(&space, &data.rows, data.weights.as_deref()).unwrap();
-    let mut rows = CodedRows::new(&images, &mut case.random());
-    let mut partition = ShortlistPartition::new(&mut rows, &data.rows.select(0..case.k), &control);
-    partition.refresh(0..case.rows / 2).unwrap();
+    let images = Images::new(&space, &data.rows, data.weights.as_deref());
+    let rows = CodedRows::new(images, 1, &mut case.random());
+    let mut partition = Coded::all(&rows)
+        .first(case.rows / 2)
+        .open(&data.rows.select(0..case.k), &control)
+        .unwrap();
     partition.refresh(case.rows / 2..case.rows).unwrap();
     check(&mut partition);
 }
@@ -58,14 +61,13 @@ proptest! {
     fn centers_follow_their_rows_through_noise_and_relocation(case in coded_cases()) {
         with_partition(case, |partition| {
             let random = &mut case.random();
-            let noise = Noise::new(random);
-            partition.sweep(0.0, &noise, random).unwrap();
-            assert!(partition.sweep(2.0, &noise, random).unwrap() > 0);
-            relocate(partition, 2.0, random).unwrap();
-            let (solution, coded) = (partition.solution(partition.control).unwrap(), partition.centers());
+            partition.sweep(0.0, random).unwrap();
+            assert!(partition.sweep(2.0, random).unwrap() > 0);
+            partition.relocate(2.0, random).unwrap();
+            let (solution, coded) = (partition.solution(), partition.draft().centers);
             let mut objective = 0.0;
-            for (cluster, members) in partition.members().iter().enumerate().filter(|at| !at.1.is_empty()) {
-                let (center, error) = plain_cluster(partition.rows(), members);
+            for (cluster, members) in partition.all_members().iter().enumerate().filter(|at| !at.1.is_empty()) {
+                let (center, error) = plain_cluster(partition.rows, members);
                 let miss = |found: &Centers| Metric::Euclidean.cost(found.row(cluster), &center);
                 assert!(miss(&solution.centers) < 1e-20);
                 assert!(miss(&coded) < 1e-3 * case.columns as f64);
@@ -78,13 +80,13 @@ proptest! {
     #[test]
     fn a_cold_sweep_prices_each_row_as_hartigans_rule_does(case in coded_cases()) {
         with_partition(case, |partition| {
-            let (random, members) = (&mut case.random(), partition.members());
-            let labels: Vec<u32> = partition.entries().iter().map(Entry::label).collect();
-            partition.sweep(0.0, &Noise::new(random), random).unwrap();
-            let rows = partition.rows();
+            let (random, members) = (&mut case.random(), partition.all_members());
+            let labels: Vec<u32> = partition.entries.iter().map(Entry::label).collect();
+            partition.sweep(0.0, random).unwrap();
+            let rows = partition.rows;
             let unit = rows.scaling.distance_from(1.0).powi(2) * rows.images.weight(rows.original(0)) / f64::from(rows.weight(0));
             // The first rows have met the centers as they were before the sweep.
-            for (entry, row) in partition.entries().iter().zip(0..case.rows as u32 / 8) {
+            for (entry, row) in partition.entries.iter().zip(0..case.rows as u32 / 8) {
                 let label = labels[row as usize];
                 let rival = if entry.label() == label { entry.runner_up } else { entry.label() };
                 let (own, other) = (&members[label as usize], &members[rival as usize]);
@@ -109,15 +111,13 @@ proptest! {
     fn removed_clusters_lose_all_their_rows(case in coded_cases()) {
         with_partition(case, |partition| {
             let random = &mut case.random();
-            let noise = Noise::new(random);
-            partition.sweep(0.0, &noise, random).unwrap();
-            let removed = remove_cheapest(partition, case.k / 2);
-            assert!((1..=case.k / 2).contains(&removed));
-            assert_eq!(partition.centers().len(), case.k - removed);
+            partition.sweep(0.0, random).unwrap();
+            remove_cheapest(partition, case.k / 2);
+            assert!((1..=case.k / 2).contains(&(case.k - partition.draft().centers.len())));
             partition.refresh(0..case.rows).unwrap();
-            partition.sweep(0.0, &noise, random).unwrap();
-            let used: HashSet<u32> = partition.entries().iter().map(Entry::label).collect();
-            assert!(used.into_iter().all(|cluster| partition.is_open(cluster as usize)));
+            partition.sweep(0.0, random).unwrap();
+            let used: HashSet<u32> = partition.entries.iter().map(Entry::label).collect();
+            assert!(used.into_iter().all(|cluster| partition.clusters.is_open(cluster as usize)));
         });
     }
 }

@@ -1,72 +1,66 @@
 //! How the default search breeds: regional crossover, cross-mutation and swaps.
 
-use crate::base::{Centers, Control, Random, Real};
-use crate::data::Data;
+use crate::base::{Centers, Control, Random, Result};
 use crate::operators::breathing::breathe;
-use crate::operators::descent::{loosen, relax, tighten};
+use crate::operators::descent::{polish, relax};
 use crate::operators::move_pairing::MovePairing;
 use crate::operators::regional_crossover::regional_crossover;
 use crate::operators::swap::swap_while_it_pays;
-use crate::partition::{Partition, Solution};
-use crate::search::evolution::{Breeder, Individual};
+use crate::partition::{Clustering, Rows, Solution};
+use crate::search::evolution::{Breeder, Individual, Turn};
 use crate::search::{Genetic, Settings};
 
-pub(super) struct RegionalBreeder<'r, T: Real> {
-    pub data: &'r Data<'r, T>,
+pub(super) struct RegionalBreeder<'r, R> {
+    pub rows: R,
     pub settings: &'r Settings<'r>,
     pub genetic: Genetic,
-    pub control: &'r Control,
+    pub control: Control,
 }
 
-impl<T: Real> RegionalBreeder<'_, T> {
-    fn open(&self, centers: &Centers) -> Option<Partition<'_, T>> {
-        let mut partition = Partition::new(self.data, centers, self.control).ok()?;
-        loosen(&mut partition, self.genetic.searches_locally);
-        Some(partition)
+impl<R: Rows> RegionalBreeder<'_, R> {
+    fn open(&self, centers: &Centers) -> Result<R::Clustering> {
+        let mut clustering = self.rows.open(centers, &self.control)?;
+        clustering.loosen(self.genetic.searches_locally);
+        Ok(clustering)
     }
 
     /// A local optimum from `start`, or from a new seeding.
-    fn optimum(&self, start: Option<&Centers>, random: &mut Random) -> Option<Partition<'_, T>> {
+    fn optimum(&self, start: Option<&Centers>, random: &mut Random) -> Result<R::Clustering> {
         let Settings { k, seeding, .. } = *self.settings;
-        let mut partition = match start {
+        let mut clustering = match start {
             Some(start) => self.open(start)?,
-            None => self.open(&seeding.draw(self.data, k, random, self.control).ok()?)?,
+            None => self.open(&seeding.draw(self.rows, k, random, &self.control))?,
         };
         if self.genetic.searches_locally {
-            breathe(&mut partition, random);
+            breathe(&mut clustering, random);
         }
-        relax(&mut partition, 0.0);
-        Some(partition)
+        relax(&mut clustering, 0.0);
+        Ok(clustering)
     }
 
-    fn close(&self, mut partition: Partition<T>, other_work: u64) -> Individual {
-        tighten(&mut partition, self.genetic.searches_locally);
-        Individual { solution: partition.solution(), work: other_work + partition.work() }
+    fn close(&self, mut clustering: R::Clustering) -> Individual {
+        polish(&mut clustering, self.genetic.searches_locally);
+        Individual::of(&clustering)
     }
 }
 
-impl<T: Real> Breeder for RegionalBreeder<'_, T> {
-    fn found(&self, start: Option<&Centers>, random: &mut Random) -> Option<Individual> {
-        Some(self.close(self.optimum(start, random)?, 0))
+impl<R: Rows> Breeder for RegionalBreeder<'_, R> {
+    fn found(&self, start: Option<&Centers>, turn: &mut Turn) -> Result<Individual> {
+        Ok(self.close(self.optimum(start, &mut turn.random)?))
     }
 
-    fn adapt(&self, centers: &Centers) -> Option<Individual> {
-        let mut partition = self.open(centers)?;
-        relax(&mut partition, 0.0);
-        Some(self.close(partition, 0))
+    fn adapt(&self, centers: &Centers) -> Result<Individual> {
+        let mut clustering = self.open(centers)?;
+        relax(&mut clustering, 0.0);
+        Ok(self.close(clustering))
     }
 
-    fn breed(
-        &self,
-        first: &Solution,
-        second: &Solution,
-        random: &mut Random,
-    ) -> Option<Individual> {
-        // The fresh optimum comes first, so that a thread holds one partition at a time.
-        let fresh = self.genetic.mutation.and_then(|_| self.optimum(None, random));
+    fn breed(&self, parents: [&Solution; 2], Turn { random, .. }: &mut Turn) -> Result<Individual> {
+        // The fresh optimum comes first, so that a thread holds one clustering at a time.
+        let fresh = self.genetic.mutation.and_then(|_| self.optimum(None, random).ok());
         let (fresh, fresh_work) = fresh.map(|fresh| (fresh.solution(), fresh.work())).unzip();
         let fresh_work = fresh_work.unwrap_or(0);
-        let mut parents: Vec<&Solution> = [first, second].into_iter().chain(&fresh).collect();
+        let mut parents: Vec<&Solution> = parents.into_iter().chain(&fresh).collect();
         parents.sort_by(|a, b| a.order(b));
 
         let mut child = self.open(&parents[0].centers)?;
@@ -80,6 +74,6 @@ impl<T: Real> Breeder for RegionalBreeder<'_, T> {
             let effort = fresh_work + child.work();
             swap_while_it_pays(&mut child, effort, random);
         }
-        Some(self.close(child, fresh_work))
+        Ok(self.close(child).after(fresh_work))
     }
 }

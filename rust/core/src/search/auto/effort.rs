@@ -1,7 +1,5 @@
 //! How thorough the default search is, with a budget and without.
 
-use crate::base::{Real, work};
-use crate::data::Data;
 use crate::search::stall::StallCriterion;
 
 /// On a summary, a gain must be this share of the residual, which blurs anything finer.
@@ -24,10 +22,6 @@ pub(super) enum Effort {
 }
 
 impl Effort {
-    pub fn allowance<T: Real>(data: &Data<T>, k: usize) -> Self {
-        Self::Allowance(work::allowance(data.len(), data.columns(), k))
-    }
-
     /// For a population on a summary with this `residual`, which is zero on the rows.
     pub fn stall_criterion(self, residual: f64) -> StallCriterion {
         let (relative_gain, generations, most_work) = match self {

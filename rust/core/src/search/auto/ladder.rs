@@ -1,7 +1,7 @@
 //! The ladder of summaries: a population evolves on each, from the coarsest up.
 
 use super::evolver::Evolver;
-use crate::base::Real;
+use crate::base::{Real, Result};
 use crate::data::Data;
 use crate::operators::summary::Summary;
 use crate::partition::Solution;
@@ -35,8 +35,8 @@ pub(super) fn climb<T: Real>(
     evolver: &mut Evolver,
     data: &Data<T>,
     is_first_round: bool,
-) -> (Population, Top) {
-    let (k, mut summary) = (evolver.k(), Summary::new(data));
+) -> Result<(Population, Top)> {
+    let (k, mut summary) = (evolver.search.settings.k, Summary::new(data));
     let mut population = Population::empty();
     for (rung, size) in sizes(data.len(), k).enumerate() {
         if !population.has_converged() || evolver.refine(&mut summary, size).is_err() {
@@ -47,19 +47,19 @@ pub(super) fn climb<T: Real>(
             break;
         }
         if residual == 0.0 {
-            return (population, Top::DistinctRows { points, is_coarsest: rung == 0 });
+            return Ok((population, Top::DistinctRows { points, is_coarsest: rung == 0 }));
         }
         population = if population.members.is_empty() && !is_first_round {
-            independent_founders(evolver, &points, residual)
+            independent_founders(evolver, &points, residual)?
         } else {
-            evolver.evolve(&points, residual, population.members)
+            evolver.evolve(&points, residual, population.members)?
         };
         let objective = population.members.first().map_or(0.0, |best| best.objective);
         if evolver.effort.is_content(residual, objective, size / k) {
-            return (population, Top::Faithful);
+            return Ok((population, Top::Faithful));
         }
     }
-    (population, Top::Rows)
+    Ok((population, Top::Rows))
 }
 
 fn sizes(rows: usize, k: usize) -> impl Iterator<Item = usize> {
@@ -70,13 +70,17 @@ fn sizes(rows: usize, k: usize) -> impl Iterator<Item = usize> {
 }
 
 /// The best members of several populations. The coarsest summary is cheap enough for that.
-fn independent_founders(evolver: &mut Evolver, points: &Data<f64>, residual: f64) -> Population {
+fn independent_founders(
+    evolver: &mut Evolver,
+    points: &Data<f64>,
+    residual: f64,
+) -> Result<Population> {
     let mut founders = Population::empty();
     while founders.members.len() < evolver.founders() && founders.has_converged() {
-        let Population { members, reason } = evolver.evolve(points, residual, Vec::new());
+        let Population { members, reason } = evolver.evolve(points, residual, Vec::new())?;
         founders.members.extend(members.into_iter().take(1));
         founders.reason = reason;
     }
     founders.members.sort_by(Solution::order);
-    founders
+    Ok(founders)
 }

@@ -13,92 +13,103 @@ mod winners;
 
 use std::time::Duration;
 
+use self::effort::Effort;
 use self::evolver::Evolver;
 use self::ladder::Top;
 use self::winners::Winners;
 use super::evolution::Population;
-use super::monitor::Monitor;
-use super::{Genetic, Settings, StopReason};
-use crate::base::{Random, Real, Result};
+use super::{Genetic, Search, StopReason};
+use crate::base::{Centers, Real, Result};
 use crate::data::Data;
+use crate::partition::Rows;
 
-pub(super) fn run<T: Real>(
-    data: &Data<T>,
-    settings: &Settings,
+/// The search of rows that have no summaries.
+pub(super) fn run(
+    rows: impl Rows,
+    start: Centers,
     genetic: Genetic,
-    labeling_time: Duration,
-    random: &mut Random,
-    monitor: &mut Monitor,
+    search: &mut Search,
 ) -> Result<StopReason> {
-    let mut evolver = Evolver::begin(data, settings, genetic, labeling_time, random, monitor)?;
-    // A summary could lead away from a given start, and the result must be no worse than that.
-    if settings.start.as_ref().is_some_and(|given| evolver.settle(data, given).is_none()) {
-        return Ok(StopReason::Seconds);
-    }
-    let (winners, mut reason) = Winners::from_elites(&mut evolver, data, &settings.elites);
-    let most_rounds = match evolver.has_budget() {
-        true => usize::MAX,
-        // Crossing several elites has been the one round.
-        false => usize::from(settings.elites.len() < 2),
-    };
-    let mut rounds = Rounds { evolver, winners, distinct_rows: None };
-    for _ in 0..most_rounds {
-        if reason != StopReason::Converged {
-            break;
-        }
-        reason = rounds.run_one(data);
-    }
-    Ok(reason)
+    let evolver = Evolver::new(rows, start, genetic, Duration::ZERO, search);
+    run_rounds(rows, evolver, |evolver, winners| {
+        finish(evolver, winners, rows, Population::empty())
+    })
 }
 
-struct Rounds<'s, 'm> {
-    evolver: Evolver<'s, 'm>,
-    winners: Winners,
-    /// The rows with duplicates merged, once the coarsest summary has turned out to be just that.
-    distinct_rows: Option<Data<'static, f64>>,
-}
-
-impl Rounds<'_, '_> {
-    fn run_one<T: Real>(&mut self, data: &Data<T>) -> StopReason {
-        let Self { evolver, winners, distinct_rows } = self;
-        if let Some(points) = distinct_rows {
+/// The search of dense rows, which take so long a `labeling`.
+pub(super) fn run_on_summaries<T: Real>(
+    data: &Data<T>,
+    start: Centers,
+    genetic: Genetic,
+    labeling: Duration,
+    search: &mut Search,
+) -> Result<StopReason> {
+    // The rows with duplicates merged, once the coarsest summary has turned out to be just that.
+    let mut distinct_rows: Option<Data<f64>> = None;
+    run_rounds(data, Evolver::new(data, start, genetic, labeling, search), |evolver, winners| {
+        if let Some(points) = &distinct_rows {
             return finish(evolver, winners, points, Population::empty());
         }
-        let (population, top) = ladder::climb(evolver, data, winners.is_empty());
+        let (population, top) = ladder::climb(evolver, data, winners.is_empty())?;
         match top {
             Top::Rows => finish(evolver, winners, data, population),
             Top::DistinctRows { points, is_coarsest } => {
                 let reason = finish(evolver, winners, &points, population);
-                *distinct_rows = is_coarsest.then_some(points);
+                distinct_rows = is_coarsest.then_some(points);
                 reason
             }
-            Top::Faithful => match population.members.first() {
-                Some(best) if evolver.settle(data, &best.centers).is_none() => StopReason::Seconds,
-                _ => population.reason,
-            },
+            Top::Faithful => {
+                population
+                    .members
+                    .first()
+                    .map(|best| evolver.settle(data, &best.centers))
+                    .transpose()?;
+                Ok(population.reason)
+            }
         }
+    })
+}
+
+fn run_rounds(
+    rows: impl Rows,
+    mut evolver: Evolver,
+    mut round: impl FnMut(&mut Evolver, &mut Winners) -> Result<StopReason>,
+) -> Result<StopReason> {
+    let settings = evolver.search.settings;
+    // A summary could lead away from a given start, and the result must be no worse than that.
+    settings.start.as_ref().map(|given| evolver.settle(rows, given)).transpose()?;
+    let (mut winners, mut reason) = Winners::from_elites(&mut evolver, rows, &settings.elites)?;
+    // Without a budget there is one round, and crossing several elites has been that.
+    let mut left = if evolver.effort == Effort::Budget {
+        usize::MAX
+    } else {
+        usize::from(settings.elites.len() < 2)
+    };
+    while left > 0 && reason == StopReason::Converged {
+        (reason, left) = (round(&mut evolver, &mut winners)?, left - 1);
     }
+    Ok(reason)
 }
 
 /// Brings the population of the last summary to the rows, and its best member to the winners.
-fn finish<T: Real>(
+fn finish(
     evolver: &mut Evolver,
     winners: &mut Winners,
-    data: &Data<T>,
+    rows: impl Rows,
     Population { mut members, reason }: Population,
-) -> StopReason {
+) -> Result<StopReason> {
     if let Some(best) = members.first_mut() {
-        let Some(settled) = evolver.settle(data, &best.centers) else { return StopReason::Seconds };
+        let settled = evolver.settle(rows, &best.centers)?;
         *best = settled.solution;
         let Some((effort, most)) = evolver.effort.after_summaries(settled.work) else {
-            return reason;
+            return Ok(reason);
         };
         evolver.effort = effort;
         members.truncate(most);
     }
     if reason == StopReason::Generations {
-        return reason;
+        return Ok(reason);
     }
-    let population = evolver.evolve(data, 0.0, members);
-    winners.admit(evolver, data, population)
+    let population = evolver.evolve(rows, 0.0, members)?;
+    winners.admit(evolver, rows, population)
 }

@@ -1,31 +1,24 @@
 //! Algorithm 4 as a search of its own.
 
-use crate::base::{Random, Real, Result};
-use crate::data::Data;
-use crate::operators::greedy::{Removal, agglomerate, remove_cheapest};
-use crate::partition::Partition;
-use crate::search::monitor::Monitor;
-use crate::search::{Settings, StopReason};
+use crate::base::Result;
+use crate::operators::greedy::{Removal, agglomerate};
+use crate::partition::{Clustering, Rows};
+use crate::search::{Search, StopReason};
 
 /// The whole run is one generation, since there is no solution with k centers before its end.
-pub fn run<T: Real>(
-    data: &Data<T>,
-    settings: &Settings,
-    removal: Removal,
-    random: &mut Random,
-    monitor: &mut Monitor,
-) -> Result<StopReason> {
-    let control = monitor.control();
-    let start = settings.first_start(data, random, control)?;
-    let mut partition = Partition::new(data, &start, &control.without_deadline())?;
-    partition.set_control(control);
-    let is_complete = agglomerate(&mut partition, settings.k, removal);
-    let excess = partition.len() - settings.k;
-    if excess > 0 {
+pub fn run(rows: impl Rows, removal: Removal, search: &mut Search) -> Result<StopReason> {
+    let (k, unhurried) = (search.settings.k, search.control.without_deadline());
+    let start = search.settings.start.as_ref().expect("agglomeration needs centers");
+    let mut clustering = rows.open(start, &unhurried)?;
+    clustering.meter_mut().control = search.control.clone();
+    let is_complete = agglomerate(&mut clustering, k, removal);
+    if let excess @ 1.. = clustering.len() - k {
         // Out of time: the rest go in one round.
-        control.without_deadline().check()?;
-        remove_cheapest(&mut partition, excess);
+        clustering.meter_mut().control = unhurried;
+        let slots = clustering.by_removal_cost();
+        clustering.control().check()?;
+        clustering.remove(&slots[..excess]);
     }
-    monitor.close_generation(|monitor| monitor.offer(&partition.solution()));
+    search.monitor.close_generation(|monitor| monitor.offer(&clustering.solution()));
     Ok(if is_complete { StopReason::Converged } else { StopReason::Seconds })
 }

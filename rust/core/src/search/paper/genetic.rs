@@ -2,97 +2,63 @@
 
 use super::operators::PaperOperators;
 use super::simple;
-use crate::base::{Centers, Random, Real, Result};
-use crate::data::Data;
-use crate::operators::crossover::Crossover;
-use crate::partition::Solution;
-use crate::search::evolution::{Breeder, Individual, Plan, Selection, evolve};
-use crate::search::monitor::Monitor;
+use crate::base::{Centers, Result};
+use crate::partition::{Rows, Solution};
+use crate::search::evolution::{Breeder, Individual, Plan, Selection, Turn, evolve};
 use crate::search::stall::StallCriterion;
-use crate::search::{Breeding, Descent, Genetic, Settings, StopReason};
+use crate::search::{Breeding, Descent, Genetic, Search, StopReason};
 
 /// The initial population of the greedy GAs.
 const FOUNDERS: usize = 5;
 
-pub fn run<T: Real>(
-    data: &Data<T>,
-    settings: &Settings,
+pub fn run(
+    rows: impl Rows,
+    start: Centers,
     genetic: Genetic,
-    random: &mut Random,
-    monitor: &mut Monitor,
+    search: &mut Search,
 ) -> Result<StopReason> {
-    let control = monitor.control();
-    let start = settings.begin(data, random, monitor)?;
     let is_simple = genetic.breeding == Breeding::Simple;
+    let founders =
+        genetic.population.unwrap_or(if is_simple { simple::POPULATION } else { FOUNDERS });
     let plan = Plan {
-        control,
-        founders: genetic.population.unwrap_or(if is_simple {
-            simple::POPULATION
-        } else {
-            FOUNDERS
-        }),
         grows: !is_simple,
-        start: Some(start),
-        immigrants: settings.elites.clone(),
-        generations: genetic.generations,
-        stall: (!settings.has_budget(control)).then_some(StallCriterion::PAPER),
-        selection: Selection::WorseOfTwo,
-        residual: 0.0,
+        start: Some(start.into()),
+        stall: (!search.has_budget()).then_some(StallCriterion::PAPER),
+        ..Plan::new(founders, Selection::WorseOfTwo, search)
     };
-    let operators = PaperOperators { data, settings, descent: Descent::KMeans, control };
-    Ok(evolve(&Paper { operators, genetic }, plan, random, monitor).reason)
+    let operators = PaperOperators::new(rows, Descent::KMeans, search);
+    Ok(evolve(&Paper { operators, genetic }, plan, search)?.reason)
 }
 
-struct Paper<'p, T: Real> {
-    operators: PaperOperators<'p, T>,
+struct Paper<'p, R> {
+    operators: PaperOperators<'p, R>,
     genetic: Genetic,
 }
 
-impl<T: Real> Paper<'_, T> {
-    fn breed_greedily(
-        &self,
-        crossover: Crossover,
-        parents: [&Solution; 2],
-        random: &mut Random,
-    ) -> Option<Individual> {
-        let child =
-            self.operators.cross(crossover, parents.map(|parent| &parent.centers), random)?;
-        if self.genetic.mutation.is_some()
-            && let Some(mutant) =
-                self.operators.cross_with_fresh(crossover, &child.solution.centers, random)
-        {
-            return Some(child.or_better(mutant));
-        }
-        Some(child)
-    }
-}
-
-impl<T: Real> Breeder for Paper<'_, T> {
-    fn found(&self, start: Option<&Centers>, random: &mut Random) -> Option<Individual> {
-        start.map_or_else(|| self.operators.fresh_optimum(random), |start| self.adapt(start))
+impl<R: Rows> Breeder for Paper<'_, R> {
+    fn found(&self, start: Option<&Centers>, turn: &mut Turn) -> Result<Individual> {
+        start.map_or_else(
+            || self.operators.fresh_optimum(&mut turn.random),
+            |start| self.adapt(start),
+        )
     }
 
-    fn adapt(&self, centers: &Centers) -> Option<Individual> {
+    fn adapt(&self, centers: &Centers) -> Result<Individual> {
         self.operators.optimum(centers)
     }
 
-    fn breed(
-        &self,
-        first: &Solution,
-        second: &Solution,
-        random: &mut Random,
-    ) -> Option<Individual> {
-        let child = match self.genetic.breeding {
-            Breeding::Greedy(crossover) => {
-                self.breed_greedily(crossover, [first, second], random)?
-            }
-            _ => simple::breed(&self.operators, self.genetic.mutation, [first, second], random)?,
+    fn breed(&self, parents: [&Solution; 2], Turn { random, .. }: &mut Turn) -> Result<Individual> {
+        let (Self { operators, genetic }, parents) = (self, parents.map(|parent| &*parent.centers));
+        let child = if let Breeding::Greedy(crossover) = genetic.breeding {
+            let child = operators.cross(crossover, parents, random)?;
+            let mutate =
+                |_| operators.cross_with_fresh(crossover, &child.solution.centers, random).ok();
+            genetic.mutation.and_then(mutate).into_iter().fold(child, Individual::or_better)
+        } else {
+            simple::breed(operators, genetic.mutation, parents, random)?
         };
-        if self.genetic.searches_locally
-            && let Some(improved) = self.operators.search_locally(&child, random)
-        {
-            return Some(child.or_better(improved));
-        }
-        Some(child)
+        let improved =
+            genetic.searches_locally.then(|| operators.search_locally(&child, random).ok());
+        Ok(improved.flatten().into_iter().fold(child, Individual::or_better))
     }
 }

@@ -1,39 +1,37 @@
-//! The steps that the paper's searches are made of. `None` means that time ran out.
+//! The steps that the paper's searches are made of.
 
-use crate::base::{Centers, Control, Random, Real};
-use crate::data::Data;
+use crate::base::{Centers, Control, Error, Random, Result};
 use crate::operators::crossover::Crossover;
-use crate::operators::descent::{loosen, relax, tighten};
+use crate::operators::descent::{converge, polish, relax};
 use crate::operators::jump::j_means;
 use crate::operators::swap::swap_while_it_pays;
-use crate::partition::Partition;
+use crate::partition::{Clustering, Rows};
 use crate::search::evolution::Individual;
-use crate::search::{Descent, Settings};
+use crate::search::{Descent, Search, Settings};
 
-pub(super) struct PaperOperators<'w, T: Real> {
-    pub data: &'w Data<'w, T>,
-    pub settings: &'w Settings<'w>,
+pub(super) struct PaperOperators<'p, R> {
+    rows: R,
+    pub settings: &'p Settings<'p>,
     pub descent: Descent,
-    pub control: &'w Control,
+    control: Control,
 }
 
-impl<T: Real> PaperOperators<'_, T> {
-    fn open(&self, centers: &Centers) -> Option<Partition<'_, T>> {
-        Partition::new(self.data, centers, self.control).ok()
+impl<'p, R: Rows> PaperOperators<'p, R> {
+    pub fn new(rows: R, descent: Descent, search: &Search<'p>) -> Self {
+        Self { rows, settings: search.settings, descent, control: search.control.clone() }
     }
 
-    pub fn optimum(&self, start: &Centers) -> Option<Individual> {
-        let mut partition = self.open(start)?;
+    pub fn optimum(&self, start: &Centers) -> Result<Individual> {
+        let mut clustering = self.rows.open(start, &self.control)?;
         match self.descent {
-            Descent::KMeans => partition.converge(),
-            Descent::JMeans => j_means(&mut partition, |_| ()),
+            Descent::KMeans => converge(&mut clustering),
+            Descent::JMeans => j_means(&mut clustering, |_| ()),
         };
-        Some(Individual::of(&partition))
+        Ok(Individual::of(&clustering))
     }
 
-    pub fn fresh_optimum(&self, random: &mut Random) -> Option<Individual> {
-        let Settings { k, seeding, .. } = *self.settings;
-        self.optimum(&seeding.draw(self.data, k, random, self.control).ok()?)
+    pub fn fresh_optimum(&self, random: &mut Random) -> Result<Individual> {
+        self.optimum(&self.settings.seeding.draw(self.rows, self.settings.k, random, &self.control))
     }
 
     pub fn cross(
@@ -41,11 +39,11 @@ impl<T: Real> PaperOperators<'_, T> {
         crossover: Crossover,
         [first, second]: [&Centers; 2],
         random: &mut Random,
-    ) -> Option<Individual> {
-        let mut partition = self.open(first)?;
-        partition.converge();
-        let solution = crossover.cross(&mut partition, second, random)?;
-        Some(Individual { solution, work: partition.work() })
+    ) -> Result<Individual> {
+        let mut clustering = self.rows.open(first, &self.control)?;
+        converge(&mut clustering);
+        let solution = crossover.cross(&mut clustering, second, random).ok_or(Error::Stopped)?;
+        Ok(Individual { solution, work: clustering.work(), is_last: false })
     }
 
     /// Crosses `centers` with a fresh optimum: a cross-mutation, or a move of GH-VNS.
@@ -54,19 +52,18 @@ impl<T: Real> PaperOperators<'_, T> {
         crossover: Crossover,
         centers: &Centers,
         random: &mut Random,
-    ) -> Option<Individual> {
+    ) -> Result<Individual> {
         let fresh = self.fresh_optimum(random)?;
-        let child = self.cross(crossover, [centers, &fresh.solution.centers], random)?;
-        Some(Individual { work: fresh.work + child.work, ..child })
+        Ok(self.cross(crossover, [centers, &fresh.solution.centers], random)?.after(fresh.work))
     }
 
     /// Swaps and Hartigan moves, which are not the paper's, for as much work as `child` took.
-    pub fn search_locally(&self, child: &Individual, random: &mut Random) -> Option<Individual> {
-        let mut partition = self.open(&child.solution.centers)?;
-        loosen(&mut partition, true);
-        relax(&mut partition, 0.0);
-        swap_while_it_pays(&mut partition, child.work, random);
-        tighten(&mut partition, true);
-        Some(Individual::of(&partition))
+    pub fn search_locally(&self, child: &Individual, random: &mut Random) -> Result<Individual> {
+        let mut clustering = self.rows.open(&child.solution.centers, &self.control)?;
+        clustering.loosen(true);
+        relax(&mut clustering, 0.0);
+        swap_while_it_pays(&mut clustering, child.work, random);
+        polish(&mut clustering, true);
+        Ok(Individual::of(&clustering))
     }
 }

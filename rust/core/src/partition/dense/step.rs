@@ -9,43 +9,22 @@ use super::{Partition, Slot};
 use crate::base::{Real, parallel, work};
 use crate::data::{Data, Metric};
 use crate::kernels::{LANES, set_bits};
-
-/// Rounding could in principle make a row go back and forth forever.
-const MOST_STEPS: usize = 10_000;
+use crate::partition::Clustering;
 
 impl<T: Real> Partition<'_, T> {
-    /// Whether a step would change nothing.
-    pub fn is_settled(&self) -> bool {
-        self.moved.as_slice().is_empty()
-    }
-
-    /// Steps until nothing changes. Returns `false` if it was told to stop before that.
-    pub fn converge(&mut self) -> bool {
-        for _ in 0..MOST_STEPS {
-            if self.is_settled() {
-                break;
-            }
-            if self.control.should_stop() {
-                return false;
-            }
-            self.step();
-        }
-        true
-    }
-
     /// Reassigns rows and moves the centers after them. The objective never rises.
     ///
     /// A stop cuts the step short. The partition is then valid and unsettled, but its bounds are
     /// not to be trusted.
-    pub fn step(&mut self) {
-        let work_before = self.work;
+    pub(super) fn step_by_bounds(&mut self) {
+        let work_before = self.work();
         let planted = self.planted();
         // Hartigan's rule cannot judge a move into a cluster that has no mean yet.
         let proposes = self.style.hartigan && planted.is_empty();
         dispatch!(self.level, simd => self.wake(simd));
         self.scan(proposes);
         self.finish_step(planted, proposes);
-        self.step_work = self.work - work_before;
+        self.step_work = self.work() - work_before;
     }
 
     /// A step whose scan was done elsewhere. Of the clusters' bounds, only the radii stay true.
@@ -67,6 +46,7 @@ impl<T: Real> Partition<'_, T> {
                 dispatch!(level, _ => slot.depart(data));
             },
         );
+        self.meter.charge(work::filtered_labeling(data.len(), data.columns(), self.len));
         self.finish_step(self.planted(), false);
     }
 
@@ -85,7 +65,7 @@ impl<T: Real> Partition<'_, T> {
         dispatch!(self.level, _ => self.transfer(proposes));
         self.recenter();
         // A scan that was cut short proves nothing by finding no move.
-        if self.is_settled() && self.control.should_stop() {
+        if self.is_settled() && self.control().should_stop() {
             self.moved.insert(0);
         }
     }
@@ -123,7 +103,7 @@ impl<T: Real> Partition<'_, T> {
         for (tile, mask) in masks.into_iter().enumerate() {
             set_bits(mask).for_each(|lane| _ = awake.insert(tile * LANES + lane));
         }
-        self.work += work::waking(moved.len(), arrays.alert.len(), self.data.columns());
+        self.meter.charge(work::waking(moved.len(), arrays.alert.len(), self.data.columns()));
     }
 
     /// Lists each awake cluster's moves. Under Lloyd's rule the rows also leave at once.
@@ -135,7 +115,7 @@ impl<T: Real> Partition<'_, T> {
         let scanner = Scanner {
             data,
             arrays: &self.arrays,
-            control: &self.control,
+            control: &self.meter.control,
             style: self.style,
             proposes,
         };
@@ -162,7 +142,7 @@ impl<T: Real> Partition<'_, T> {
             let slot = &mut self.slots[source];
             self.arrays.publish_alert(source, &slot.cluster);
             let mut moves = take(&mut slot.moves);
-            self.work += slot.work + work::transferring(moves.len(), self.data.columns());
+            self.meter.charge(slot.work + work::transferring(moves.len(), self.data.columns()));
             for found in moves.drain(..).rev() {
                 if !proposes {
                     self.deliver(found);
@@ -246,7 +226,7 @@ impl<T: Real> Partition<'_, T> {
                 slot.drift = dispatch!(level, _ => slot.cluster.recenter(data, scratch))
             },
         );
-        self.work += work;
+        self.meter.charge(work);
         let mut starved = Vec::new();
         for &slot in self.moved.as_slice() {
             self.arrays.drift[slot] += self.slots[slot].drift;

@@ -16,8 +16,7 @@ pub struct Journal {
 }
 
 impl<T: Real> Partition<'_, T> {
-    /// Runs `change`, and undoes it unless it returns `true`. Trials do not nest.
-    pub fn trial(&mut self, change: impl FnOnce(&mut Self) -> bool) -> bool {
+    pub(super) fn open_journal(&mut self) {
         let journal = &mut self.journal;
         assert!(!journal.is_open);
         (journal.is_open, journal.len) = (true, self.len);
@@ -25,14 +24,14 @@ impl<T: Real> Partition<'_, T> {
         journal
             .pending
             .extend(self.moved.as_slice().iter().map(|&slot| (slot, self.arrays.drift[slot])));
+    }
 
-        let is_kept = change(self);
+    pub(super) fn close_journal(&mut self, is_kept: bool) {
         if !is_kept {
             self.undo();
         }
         self.journal.touched.clear();
         self.journal.is_open = false;
-        is_kept
     }
 
     /// Must come before any change to the cluster in `slot`.
@@ -45,7 +44,7 @@ impl<T: Real> Partition<'_, T> {
             }
             let cluster = &self.slots[slot].cluster;
             journal.saved[slot].copy_from(cluster);
-            self.work += work::saving(cluster.members.len(), cluster.center.len());
+            self.meter.charge(work::saving(cluster.members.len(), cluster.center.len()));
         }
     }
 

@@ -21,8 +21,7 @@ const DRIFT_LIMIT: f32 = 0.1;
 const COST_PRECISION: f32 = 1e-3;
 
 impl<T: Real> Partition<'_, T> {
-    /// Brings the removal costs up to date. There must be at least two centers.
-    pub fn price_removals(&mut self) {
+    pub(super) fn price_outdated_removals(&mut self) {
         let limit = if self.style == Style::EXACT { -1.0 } else { DRIFT_LIMIT };
         self.awake.clear();
         let mut rows = 0;
@@ -36,7 +35,8 @@ impl<T: Real> Partition<'_, T> {
                 self.touch(slot);
             }
         }
-        let (data, arrays, level, control) = (self.data, &self.arrays, self.level, &self.control);
+        let (data, arrays, level, control) =
+            (self.data, &self.arrays, self.level, &self.meter.control);
         let is_long = work::pricing_removals(rows, data.columns()) > work::WORTH_THREADS;
         parallel::for_each_with(
             self.awake.pick(&mut self.slots),
@@ -52,25 +52,12 @@ impl<T: Real> Partition<'_, T> {
                 cluster.bounds.drift_since_pricing = 0.0;
             },
         );
-        self.work += self.awake.as_slice().iter().map(|&slot| self.slots[slot].work).sum::<u64>();
-    }
-
-    /// By how much the objective would rise if the slot's rows went to their next-nearest centers,
-    /// as of the last [`Self::price_removals`].
-    pub fn removal_cost(&self, slot: usize) -> f64 {
-        self.slots[slot].cluster.removal_cost
-    }
-
-    /// The slot of the other center that is nearest to this one, as far as single precision tells.
-    pub fn nearest_center(&mut self, slot: usize) -> usize {
-        let neighbors = &mut self.scan_scratch.neighbors;
-        dispatch!(self.level, simd => neighbors.measure(simd, &self.arrays.packed, slot));
-        let powers = neighbors.powers().as_flattened().iter().enumerate();
-        powers.min_by_key(|(_, power)| power.to_bits()).map_or(slot, |(other, _)| other)
+        self.meter
+            .charge(self.awake.as_slice().iter().map(|&slot| self.slots[slot].work).sum::<u64>());
     }
 
     /// Removes centers. Their rows join the nearest of those that remain, which then recenter.
-    pub fn remove(&mut self, slots: &[usize]) {
+    pub(super) fn vacate(&mut self, slots: &[usize]) {
         assert!(slots.len() < self.len);
         for &slot in slots {
             self.touch(slot);
@@ -84,7 +71,7 @@ impl<T: Real> Partition<'_, T> {
             let (arrays, scratch) = (&self.arrays, &mut self.scan_scratch);
             let mut moves = take(moves);
             let list = |found, _| moves.push(found);
-            self.work += dispatch!(level, simd => fall_back(simd, data, arrays, (slot, cluster), scratch, list));
+            self.meter.charge(dispatch!(level, simd => fall_back(simd, data, arrays, (slot, cluster), scratch, list)));
             cluster.reset::<f64>(&[]);
             self.arrays.publish(data, slot, cluster);
             self.arrays.drift[slot] = 0.0;

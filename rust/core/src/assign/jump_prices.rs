@@ -1,7 +1,7 @@
 //! What a jump of a center to a point would do to the objective, with all other centers held still.
 
 use crate::assign::Labeler;
-use crate::base::{Centers, Control, Real, Result, work};
+use crate::base::{Centers, Meter, Real, Result, work};
 use crate::data::{Data, Metric};
 use crate::kernels::Norm;
 use crate::kernels::exact::sum_of;
@@ -11,8 +11,7 @@ pub(super) struct Prices<'p> {
     centers: &'p Centers,
     regions: Vec<Region>,
     costs: Vec<f64>,
-    /// The terms that have been summed so far.
-    pub work: u64,
+    pub meter: &'p mut Meter,
 }
 
 /// The rows of one cluster, ordered so that a jump from afar concerns only the first few.
@@ -29,7 +28,12 @@ struct Region {
 }
 
 impl<'p> Prices<'p> {
-    pub fn new<T: Real>(data: &Data<T>, centers: &'p Centers, control: &Control) -> Result<Self> {
+    pub fn new<T: Real>(
+        data: &Data<T>,
+        centers: &'p Centers,
+        meter: &'p mut Meter,
+    ) -> Result<Self> {
+        let control = &meter.control;
         let mut members = vec![Vec::new(); centers.len()];
         let labels = Labeler::new(centers, data.metric).labels(&data.rows, control)?;
         (0..).zip(labels).for_each(|(row, label)| members[label as usize].push(row));
@@ -37,7 +41,7 @@ impl<'p> Prices<'p> {
             control.check().map(|()| Region::new(data, centers, label, &members))
         };
         let regions = members.into_iter().enumerate().map(region).collect::<Result<_>>()?;
-        Ok(Self { metric: data.metric, centers, regions, costs: Vec::new(), work: 0 })
+        Ok(Self { metric: data.metric, centers, regions, costs: Vec::new(), meter })
     }
 
     /// A lower bound of the change by any jump to within `radius` of `point`, and the center that
@@ -57,7 +61,7 @@ impl<'p> Prices<'p> {
                 let saving =
                     |old: &[f64]| sum_of(costs, &old[..count], |new, old| (old - new).max(0.0));
                 (beside, instead) = (saving(&region.firsts), saving(&region.seconds));
-                self.work += work::exact_distances(count, point.len());
+                self.meter.charge(work::exact_distances(count, point.len()));
             }
             gain += beside;
             let loss = region.removal_cost - instead + beside;

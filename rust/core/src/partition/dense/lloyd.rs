@@ -5,11 +5,12 @@
 
 use std::borrow::Cow;
 
+use super::Partition;
 use super::bounds::yinyang::YinyangBounds;
-use super::{Partition, Style};
 use crate::assign::{Labeler, encode_all};
-use crate::base::{Real, parallel, work};
+use crate::base::{Real, memory, parallel, work};
 use crate::kernels::{Codes, LANES, Norm, product_error};
+use crate::partition::Clustering;
 
 /// With fewer columns or centers, keeping Yinyang's bounds costs more than it saves.
 const LEAST_COLUMNS: usize = 32;
@@ -18,73 +19,44 @@ const LEAST_CENTERS: usize = 2 * LANES;
 /// Once fewer than this share of the rows move, Yinyang's bounds skip more than bytes save.
 const CALM_SHARE: f64 = 0.03;
 
-/// A partition that only takes exact steps.
-pub struct Lloyd<'d, T: Real> {
-    partition: Partition<'d, T>,
-    stage: Stage,
-}
-
-enum Stage {
+/// How a partition that only takes exact steps finds the nearest centers.
+#[derive(Clone)]
+pub(super) enum Stage {
     Hamerly,
     Bytes { codes: Codes, labels: Vec<u32> },
     Yinyang(YinyangBounds),
 }
 
-impl<'d, T: Real> Lloyd<'d, T> {
-    /// Takes over a new partition.
-    pub fn new(partition: Partition<'d, T>) -> Self {
-        assert!(partition.style == Style::EXACT && partition.len == partition.slots.len());
-        Self { partition, stage: Stage::Hamerly }
-    }
-
-    pub fn partition(&self) -> &Partition<'d, T> {
-        &self.partition
-    }
-
-    pub fn step(&mut self) {
-        let partition = &mut self.partition;
-        match &mut self.stage {
-            Stage::Hamerly => {
-                partition.step();
-                if !partition.is_settled() && suits_products(partition) {
-                    self.use_bytes();
+impl Stage {
+    /// Takes a step, and returns the stage for the next.
+    pub fn step<T: Real>(mut self, partition: &mut Partition<T>) -> Self {
+        let Partition { data, level, .. } = *partition;
+        match &mut self {
+            Self::Hamerly => {
+                partition.step_by_bounds();
+                if !partition.is_settled()
+                    && suits_products(partition)
+                    && let Ok(codes) =
+                        encode_all(&data.rows, &data.scaling, level, partition.control())
+                {
+                    return Self::Bytes { codes, labels: partition.labels() };
                 }
             }
-            Stage::Bytes { codes, labels } => match relabel(partition, codes, labels) {
-                Some(moved) if moved as f64 >= CALM_SHARE * labels.len() as f64 => {
-                    partition.step_to(labels);
+            Self::Bytes { codes, labels } => {
+                let moved = relabel(partition, codes, labels);
+                moved.inspect(|_| partition.step_to(labels));
+                if moved.is_none_or(|moved| (moved as f64) < CALM_SHARE * labels.len() as f64) {
+                    drop(self); // The codes are freed before the bounds are made.
+                    let next = Self::Yinyang(YinyangBounds::new(partition));
+                    return if moved.is_some() { next } else { next.step(partition) };
                 }
-                Some(_) => {
-                    partition.step_to(labels);
-                    self.use_yinyang();
-                }
-                None => {
-                    self.use_yinyang();
-                    self.step();
-                }
-            },
-            Stage::Yinyang(yinyang) => {
-                yinyang.relabel(
-                    partition.level,
-                    partition.data,
-                    &partition.arrays,
-                    &partition.control,
-                );
+            }
+            Self::Yinyang(yinyang) => {
+                yinyang.relabel(level, data, &partition.arrays, partition.control());
                 partition.step_to(&yinyang.labels);
             }
         }
-    }
-
-    fn use_bytes(&mut self) {
-        let Partition { data, level, control, .. } = &self.partition;
-        if let Ok(codes) = encode_all(&data.rows, &data.scaling, *level, control) {
-            self.stage = Stage::Bytes { codes, labels: self.partition.labels() };
-        }
-    }
-
-    fn use_yinyang(&mut self) {
-        self.stage = Stage::Hamerly; // The codes are freed before the bounds are made.
-        self.stage = Stage::Yinyang(YinyangBounds::new(&self.partition));
+        self
     }
 }
 
@@ -94,11 +66,11 @@ impl<'d, T: Real> Lloyd<'d, T> {
 fn relabel<T: Real>(partition: &Partition<T>, codes: &Codes, labels: &mut [u32]) -> Option<usize> {
     let (data, centers) = (partition.data, partition.solution().centers);
     let labeler =
-        Labeler::with_scaling(Cow::Owned(centers), data.metric, Cow::Borrowed(&data.scaling))
+        Labeler::with_scaling(Cow::Borrowed(&*centers), data.metric, Cow::Borrowed(&data.scaling))
             .at_level(partition.level)
             .for_codes(codes)?;
     let counts = parallel::map_blocks(labels, labeler.block_size(), |range, labels| {
-        if partition.control.should_stop() {
+        if partition.control().should_stop() {
             return 0;
         }
         let mut nearest: Vec<u32> = range.map(|row| row as u32).collect();
@@ -123,19 +95,5 @@ fn suits_products<T: Real>(partition: &Partition<T>) -> bool {
         && 2 * partition.step_work > work::labeling(data.len(), data.columns(), k)
         && 10 * (0..k).filter(is_blurred).map(|slot| partition.members(slot).len()).sum::<usize>()
             < data.len()
-}
-
-#[cfg(test)]
-impl<T: Real> Lloyd<'_, T> {
-    pub(super) fn stage_name(&self) -> &'static str {
-        match self.stage {
-            Stage::Hamerly => "Hamerly",
-            Stage::Bytes { .. } => "bytes",
-            Stage::Yinyang(_) => "Yinyang",
-        }
-    }
-
-    pub(super) fn skip_to_yinyang(&mut self) {
-        self.use_yinyang();
-    }
+        && memory::ensure(data.len() * data.columns().max(256)).is_ok()
 }

@@ -11,8 +11,8 @@ use crate::data::Data;
 use crate::kernels::{
     GemmPanel, LANES, ROWS_AT_ONCE, reduced_square, set_bits, shift_error, squared_distance, upper,
 };
-use crate::partition::Partition;
-use crate::partition::arrays::ClusterArrays;
+use crate::partition::dense::arrays::ClusterArrays;
+use crate::partition::{Clustering, Partition};
 
 /// The memory for the bounds, unless the rows are so many that [`LEAST_GROUPS`] need more.
 const ALLOWANCE_BYTES: usize = 256 << 20;
@@ -22,6 +22,7 @@ const MOST_GROUPS: usize = 64;
 /// Rows that are brought into the cache together, and then meet each group in turn.
 const BLOCK: usize = 192;
 
+#[derive(Clone)]
 pub struct YinyangBounds {
     pub labels: Vec<u32>,
     /// For each row: an upper bound of the distance to its center, then for each group a lower

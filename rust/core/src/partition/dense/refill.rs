@@ -30,7 +30,7 @@ impl<T: Real> Partition<'_, T> {
                 queue.push(row, cost_at_planted);
             }
         }
-        self.work += work::refilling(self.slots.len() + queue.measured, data.columns());
+        self.meter.charge(work::refilling(self.slots.len() + queue.measured, data.columns()));
     }
 }
 
@@ -68,6 +68,7 @@ impl CostliestRows {
             self.measured += cluster.members.len();
         }
         let (cost, Reverse(row)) = self.rows.pop()?;
-        (cost > 0).then(|| (row, f64::from_bits(cost)))
+        // A cost is no number if the rows have been overwritten during the search.
+        (1..f64::INFINITY.to_bits()).contains(&cost).then(|| (row, f64::from_bits(cost)))
     }
 }

@@ -9,6 +9,7 @@ use super::removal::price_removal;
 use super::{Partition, Style};
 use crate::base::{Real, work};
 use crate::kernels::{LANES, Lanes, PackedPoints};
+use crate::partition::Clustering;
 
 /// The removal costs as they were before a trial.
 pub struct RemovalRanking {
@@ -47,12 +48,12 @@ impl<T: Real> Partition<'_, T> {
         let is_outdated = |slot: usize| masks[slot / LANES] >> (slot % LANES) & 1 == 1;
         let standing = before.costs.iter().find(|&&(_, slot)| !is_outdated(slot));
 
-        let Self { data, level, arrays, slots, scan_scratch, work, .. } = self;
+        let Self { data, level, arrays, slots, scan_scratch, meter, .. } = self;
         let outdated = (0..slots.len()).filter(|&slot| is_outdated(slot));
         let repriced = outdated.filter(|&slot| !slots[slot].cluster.is_vacant()).map(|slot| {
             let price =
                 price_removal(*level, data, arrays, (slot, &slots[slot].cluster), scan_scratch);
-            *work += price.work;
+            meter.charge(price.work);
             (price.cost, slot)
         });
         repriced.chain(standing.copied()).min_by(order).map_or(0, |(_, slot)| slot)
@@ -74,7 +75,7 @@ impl<T: Real> Partition<'_, T> {
                 }
             }
         }
-        self.work += work::waking(2 * changed.len(), masks.len(), self.data.columns());
+        self.meter.charge(work::waking(2 * changed.len(), masks.len(), self.data.columns()));
         masks
     }
 }

@@ -4,14 +4,16 @@ use rand::{RngExt, SeedableRng};
 use super::*;
 use crate::base::{Matrix, Random};
 use crate::data::{Metric, normalize};
+use crate::operators::descent::converge;
 use crate::operators::seeding::Seeding;
-use crate::testing::{Case, Shape, cases, levels, plain_labels, plain_median, rounding, seeded};
+use crate::partition::Rows;
+use crate::testing::{Case, cases, levels, plain_labels, plain_median, rounding, seeded};
 
 const LOOSE: Style = Style { hartigan: true, caution: 0.3, neighbors: 4 };
 
 fn start<'d, T: Real>(case: &Case, data: &'d Data<'d, T>, level: Level) -> Partition<'d, T> {
     let control = Control::unlimited();
-    let centers = Seeding::RandomRows.draw(data, case.k, &mut case.random(), &control).unwrap();
+    let centers = Seeding::RandomRows.draw(data, case.k, &mut case.random(), &control);
     Partition::at_level(data, &centers, &control, level).unwrap()
 }
 
@@ -19,7 +21,7 @@ fn start<'d, T: Real>(case: &Case, data: &'d Data<'d, T>, level: Level) -> Parti
 fn labels<T: Real>(partition: &Partition<T>) -> Vec<u32> {
     let mut labels = vec![u32::MAX; partition.data.len()];
     for (label, slot) in partition.occupied().enumerate() {
-        for &row in partition.members(slot) {
+        for &row in &*partition.members(slot) {
             assert_eq!(std::mem::replace(&mut labels[row as usize], label as u32), u32::MAX);
         }
     }
@@ -37,7 +39,7 @@ fn assert_consistent<T: Real>(partition: &Partition<T>) {
         let error_at = |center: &[f64]| -> f64 {
             members.iter().map(|&row| data.weight(row) * data.cost(row, center)).sum()
         };
-        let error = error_at(center);
+        let error = error_at(&center);
         let slack = 1e-9 * error + rounding(data, members.iter().copied());
         assert!((partition.errors()[slot] - error).abs() <= slack, "slot {slot}");
         assert_eq!(
@@ -77,7 +79,7 @@ fn reshape<T: Real>(partition: &mut Partition<T>, random: &mut Random) {
     let data = partition.data;
     if partition.len() < 4 || random.random() {
         for _ in 0..random.random_range(1..3) {
-            partition.insert(data.row(random.random_range(0..data.len() as u32)));
+            partition.insert_row(random.random_range(0..data.len() as u32));
         }
     } else {
         let slots: Vec<usize> = partition.occupied().collect();
@@ -122,14 +124,10 @@ proptest! {
         // More centers than the most groups hold panels, now and then.
         let case = if case.seed % 32 == 0 { Case { rows: 1500, k: 1100, ..case } } else { case };
         let data = case.data::<f64>();
-        let mut lloyd = Lloyd::new(start(&case, &data, level));
-        lloyd.skip_to_yinyang();
-        for _ in 0..12 {
-            let expected = plain_labels(&data, &lloyd.partition().solution().centers);
-            lloyd.step();
-            prop_assert_eq!(labels(lloyd.partition()), expected);
-        }
-        assert_consistent(lloyd.partition());
+        let mut partition = start(&case, &data, level);
+        partition.stage = Some(Stage::Yinyang(bounds::yinyang::YinyangBounds::new(&partition)));
+        (0..12).for_each(|_| assert_step_is_lloyd(&mut partition));
+        assert_consistent(&partition);
     }
 
     #[test]
@@ -171,7 +169,7 @@ proptest! {
         let case = Case { k: case.k.max(case.rows / 6), ..case };
         let (data, random) = (case.data::<f64>(), &mut case.random());
         let mut partition = start(&case, &data, level);
-        partition.converge();
+        converge(&mut partition);
         let ranking = partition.rank_removals();
         for _ in 0..8 {
             partition.trial(|partition| {
@@ -202,7 +200,7 @@ proptest! {
             (0..3).for_each(|_| partition.step());
         }
         let labels = partition.labels();
-        let cost = |row: u32| data.cost(row, partition.center(labels[row as usize] as usize));
+        let cost = |row: u32| data.cost(row, &partition.center(labels[row as usize] as usize));
         let mut costs: Vec<f64> = (0..data.len() as u32).map(cost).collect();
         let starved = [0; 5].map(|_| partition.insert(data.row(0)));
         partition.refill(&starved);
@@ -211,27 +209,15 @@ proptest! {
             let row = costs.iter().position(|&cost| cost == most).unwrap();
             prop_assert_eq!(partition.center(slot), data.row(row as u32));
             for (row, cost) in (0..).zip(&mut costs) {
-                *cost = cost.min(data.cost(row, partition.center(slot)));
+                *cost = cost.min(data.cost(row, &partition.center(slot)));
             }
         }
     }
 }
 
-fn blobs(rows: usize, k: usize) -> Case {
-    Case {
-        shape: Shape::Blobs,
-        metric: Metric::Euclidean,
-        rows,
-        columns: 3,
-        k,
-        is_weighted: false,
-        seed: 5,
-    }
-}
-
 #[test]
 fn large_clusters_on_several_threads_are_plain_lloyd() {
-    let case = blobs(80_000, 3);
+    let case = Case::blobs(80_000, 3, 3);
     let work = || {
         let data = case.data::<f32>();
         let mut partition = start(&case, &data, Level::new());
@@ -254,13 +240,16 @@ fn lloyd_leaves_hamerlys_bounds_only_where_that_pays_and_stays_exact() {
         let values: Vec<f64> = (0..2000 * columns).map(value).collect();
         let data = Data::new(Matrix::new(values, columns), None, metric);
         let centers = data.rows.select(0..k);
-        let mut lloyd = Lloyd::new(Partition::new(&data, &centers, &Control::unlimited()).unwrap());
-        let mut stages = Vec::new();
+        let (mut partition, mut stages) =
+            (data.open(&centers, &Control::unlimited()).unwrap(), Vec::new());
+        partition.only_step();
         for _ in 0..40 {
-            let expected = plain_labels(&data, &lloyd.partition().solution().centers);
-            lloyd.step();
-            assert_eq!(labels(lloyd.partition()), expected);
-            stages.push(lloyd.stage_name());
+            assert_step_is_lloyd(&mut partition);
+            stages.push(match partition.stage {
+                Some(Stage::Bytes { .. }) => "bytes",
+                Some(Stage::Yinyang(_)) => "Yinyang",
+                _ => "Hamerly",
+            });
         }
         stages.dedup();
         stages
@@ -276,12 +265,11 @@ fn lloyd_leaves_hamerlys_bounds_only_where_that_pays_and_stays_exact() {
 fn hartigan_moves_a_row_that_lloyd_leaves() {
     // 2 is nearer to the mean of {0, 2} than to 3.2, but {0}, {2, 3.2} costs 0.72 instead of 2.
     let data = Data::new(Matrix::new(vec![0.0, 2.0, 3.2], 1), None, Metric::Euclidean);
-    let mut partition =
-        Partition::new(&data, &Centers::new(vec![1.0, 3.2], 1), &Control::unlimited()).unwrap();
-    partition.converge();
+    let mut partition = data.open(&Centers::new(vec![1.0, 3.2], 1), &Control::unlimited()).unwrap();
+    converge(&mut partition);
     assert_eq!(partition.objective(), 2.0);
     partition.set_style(Style { hartigan: true, ..Style::EXACT });
-    partition.converge();
+    converge(&mut partition);
     assert!((partition.objective() - 0.72).abs() < 1e-12);
 }
 
@@ -290,9 +278,9 @@ fn a_change_costs_work_only_in_its_neighborhood() {
     let values: Vec<f64> = (0..20_000).map(f64::from).collect();
     let data = Data::new(Matrix::new(values, 1), None, Metric::Euclidean);
     let centers = data.rows.select((10..20_000).step_by(20));
-    let mut partition = Partition::new(&data, &centers, &Control::unlimited()).unwrap();
+    let mut partition = data.open(&centers, &Control::unlimited()).unwrap();
     let built = partition.work();
-    partition.converge();
+    converge(&mut partition);
     let whole_step = partition.work() - built;
     partition.insert(data.row(7));
     partition.step();
