@@ -209,3 +209,8 @@ kmrs.{call}
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "MemoryError: this call needs about" in done.stderr
+
+
+def test_no_time_at_all_still_beats_one_center_among_few_wide_rows(search):
+    X = np.random.default_rng(8).normal(size=(800, 700)).astype(np.float32)
+    assert search(X, 5, seconds=0).objective <= kmrs.kmeans(X, 1).objective

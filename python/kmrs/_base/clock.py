@@ -35,6 +35,10 @@ class Timing(NamedTuple):
     seconds: float | None
     alarm: float | None
 
+    @property
+    def is_late(self) -> bool:
+        return self.seconds is not None and self.elapsed >= self.seconds
+
     @classmethod
     def since(cls, started: float, seconds: float | None) -> "Timing":
         return cls(now() - started, seconds, None if stand_in is None else stand_in.alarm - started)

@@ -30,6 +30,10 @@ MetricLike = str | Metric | ArrayLike
 # So many far rows that a search had no time to see are each offered a center.
 _MOST_REPAIRS = 4
 
+# Under limits, the last assignment may overrun the budget by this share and so many seconds.
+_GRACE_SHARE = 0.05
+_GRACE_SECONDS = 0.05
+
 _UNHURRIED = Timing(0.0, None, None)
 
 
@@ -89,6 +93,9 @@ class Problem:
 
     def _assign_within(self, centers: Doubles, prices: list[float], timing: Timing) -> Assignment:
         counted, limits = self.without_weightless_rows(), self.limits_of_each(len(centers))
+        if timing.seconds is not None:
+            latest = max(timing.seconds, timing.elapsed) * (1 + _GRACE_SHARE) + _GRACE_SECONDS
+            timing = timing._replace(seconds=latest)
         labels, objective, _ = _core.assign_within(counted, centers, limits, prices, timing)
         if self.weights is not None and len(labels) < len(self.rows):
             labels, limited = _core.assign(self, centers)[0], labels
@@ -178,7 +185,21 @@ class Problem:
             centers = replace(self, limits=None).fill_empty_clusters(centers, _MOST_REPAIRS)[0]
         if found.distinct_rows or self.limits:
             return centers, *assign(centers)[:2]
-        return self.fill_empty_clusters(centers, repairs=_MOST_REPAIRS * is_draft)
+        solution = self.fill_empty_clusters(centers, repairs=_MOST_REPAIRS * is_draft)
+        if is_draft and timing.is_late and solution[2] > self._cost_of_one_center():
+            return self.fill_empty_clusters(self.recentered(*solution[:2]))
+        return solution
+
+    def recentered(self, centers: Doubles, labels: Integers) -> Doubles:
+        means = _core.means(self.rows, self.weights, labels, len(centers))
+        return np.where(np.isnan(means), centers, means)
+
+    def _cost_of_one_center(self) -> float:
+        """Return the cost at the mean. Centers from a small sample of wide rows can exceed it."""
+        if self.space.name not in ("euclidean", "matrix") or not isinstance(self.rows, np.ndarray):
+            return np.inf
+        mean = _core.means(self.rows, self.weights, np.zeros(len(self.rows), np.int64), 1)
+        return self.assign(mean).objective
 
     def fill_empty_clusters(
         self, centers: Doubles, repairs: int = 0

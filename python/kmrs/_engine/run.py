@@ -20,10 +20,6 @@ from kmrs._engine.task import Callback, Method, Progress, Task, reporting
 # Labeling with fewer multiplications a thread than this takes a fraction of a second.
 _QUICK_LABELING = 1e9
 
-# Under limits, the last assignment may overrun the budget by this share and so many seconds.
-_GRACE_SHARE = 0.05
-_GRACE_SECONDS = 0.05
-
 
 @dataclass(frozen=True, eq=False)
 class Request:
@@ -85,13 +81,7 @@ def run_leg(problem: Problem, task: Task) -> Result:
     check_row_count(task.k, counted, problem)
 
     def conclude(found: _core.Found, stopped_by: StopReason) -> Result:
-        elapsed = clock.now() - task.started
-        latest = (
-            None
-            if task.seconds is None
-            else max(task.seconds, elapsed) * (1 + _GRACE_SHARE) + _GRACE_SECONDS
-        )
-        solution = problem.settle(found, task.ancestors, Timing(elapsed, latest, None))
+        solution = problem.settle(found, task.ancestors, Timing.since(task.started, task.seconds))
         ending = clock.now() - task.started, found.generations
         result = make_result(problem, solution, found.history, ending, seed, stopped_by)
         return replace(result, is_optimal=found.is_optimal, engine=found.engine)

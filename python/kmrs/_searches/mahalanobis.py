@@ -6,7 +6,6 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kmrs import _core
 from kmrs._base import checks, clock
 from kmrs._base.arrays import Integers, as_rows, precision_of
 from kmrs._base.columns import listing
@@ -185,8 +184,7 @@ class _Search:
 
     def _reassign(self, result: Result, metric: Metric) -> Result:
         problem = self.problem.with_metric(metric)
-        means = _core.means(problem.rows, problem.weights, result.labels, len(result.centers))
-        centers = np.where(np.isnan(means), result.centers, means)
+        centers = problem.recentered(result.centers, result.labels)
         centers, labels, objective = problem.fill_empty_clusters(centers)
         return replace(
             result,

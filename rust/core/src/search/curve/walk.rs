@@ -6,7 +6,7 @@
 use rand::{RngExt, SeedableRng};
 
 use super::Found;
-use crate::base::{Control, Error, Random, Result, parallel};
+use crate::base::{Control, Error, Meter, Random, Result, parallel};
 use crate::operators::annealing::{Schedule, anneal};
 use crate::operators::descent::{polish, relax};
 use crate::operators::move_pairing::MovePairing;
@@ -94,7 +94,9 @@ impl<'c, R: Rows> Curve<'c, R> {
 
     /// Runs at most so many rounds, in each of which walks go up and down side by side.
     pub fn run(mut self, most: usize, random: &mut Random) -> Result<Found> {
-        let mut is_thorough = false;
+        let (mut is_thorough, mut work) = (false, 0);
+        // A few values of k gain little from each other, and must not cost more than their searches.
+        let most_work = self.ks.iter().map(|&k| self.rows.allowance(k) / 3).sum::<u64>();
         for round in 1..=most {
             let lanes = parallel::lanes(self.control).max(2);
             let plans: Vec<(bool, u64)> =
@@ -104,9 +106,10 @@ impl<'c, R: Rows> Curve<'c, R> {
             });
             let (mut has_gained, mut walks) = (self.best.is_empty(), walks.into_iter());
             if self.best.is_empty() {
-                self.best = walks.next().unwrap_or(Err(Error::Stopped))?;
+                (self.best, work) = walks.next().unwrap_or(Err(Error::Stopped))?;
             }
-            for walk in walks.flatten() {
+            for (walk, more) in walks.flatten() {
+                work += more;
                 for (best, found) in self.best.iter_mut().zip(walk) {
                     has_gained |= found.objective < best.objective * (1.0 - LEAST_GAIN);
                     if found.objective < best.objective {
@@ -117,7 +120,7 @@ impl<'c, R: Rows> Curve<'c, R> {
             if self.control.should_stop() {
                 break;
             }
-            is_thorough |= !has_gained || round == MOST_ROUNDS.min(most);
+            is_thorough |= !has_gained || round == MOST_ROUNDS.min(most) || work >= most_work;
             if is_thorough && self.control.remaining().is_none() {
                 break;
             }
@@ -125,8 +128,8 @@ impl<'c, R: Rows> Curve<'c, R> {
         Ok(Found { solutions: self.best, is_thorough })
     }
 
-    /// A solution for each k. Once the time is up, the first walk up still adds centers.
-    fn walk(&self, is_upward: bool, random: &mut Random) -> Result<Vec<Solution>> {
+    /// A solution for each k, and the work. Once the time is up, the first walk up still adds centers.
+    fn walk(&self, is_upward: bool, random: &mut Random) -> Result<(Vec<Solution>, u64)> {
         let (count, unhurried) = (self.ks.len(), self.control.without_deadline());
         let (largest, is_needed) = (self.ks[count - 1], is_upward && self.best.is_empty());
         let first = if is_upward { 0 } else { count - 1 };
@@ -146,12 +149,13 @@ impl<'c, R: Rows> Curve<'c, R> {
             // From above, so that the largest k is reached by removals too.
             resize(&mut clustering, largest + largest.div_ceil(4), false, random);
         }
-        let mut found = vec![start; count];
+        let (mut found, mut work) = (vec![start; count], 0);
         for step in 0..count {
             let at = if is_upward { step } else { count - 1 - step };
             if self.ks[at] > 1 && !self.control.should_stop() {
-                clustering.meter_mut().control = self.control.clone();
+                *clustering.meter_mut() = Meter::new(self.control);
                 (self.advance)(&mut clustering, self.ks[at], self.best.get(at), random);
+                work += clustering.work();
                 if self.control.should_stop() {
                     clustering.loosen(true); // A step that was cut short spoils the bounds.
                 }
@@ -164,7 +168,7 @@ impl<'c, R: Rows> Curve<'c, R> {
             unhurried.check()?;
             found[at] = clustering.solution();
         }
-        Ok(found)
+        Ok((found, work))
     }
 
     /// Brings each solution to a local optimum, and mends any that is no better than a smaller one.
