@@ -25,6 +25,7 @@ from kmrs._searches.genetic import ga_kmeans
 from kmrs._searches.greedy import greedy
 from kmrs._searches.lloyd import kmeans
 from kmrs._searches.mahalanobis import mahalanobis_kmeans
+from kmrs._searches.many import ga_kmeans_many
 from kmrs._tables.read import read_table
 from kmrs._tables.table import Table
 
@@ -42,6 +43,7 @@ __all__ = [
     "compare",
     "find_batches",
     "ga_kmeans",
+    "ga_kmeans_many",
     "gh_vns",
     "greedy",
     "inspect_lot",

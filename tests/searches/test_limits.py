@@ -169,3 +169,35 @@ def test_exact_limits_allow_for_the_rounding_of_weights(weight):
     for limits in {"max_size": size}, {"min_size": size}:
         found = kmrs.ga_kmeans(X, 10, sample_weight=np.full(30, weight), seed=0, **limits)
         assert np.bincount(found.labels).tolist() == [3] * 10
+
+
+@pytest.mark.parametrize("limits", [{"max_size": 330}, {"min_size": 312, "max_size": 313}])
+def test_wide_rows_keep_their_limits_and_do_as_well_as_in_full_precision(limits):
+    random = np.random.default_rng(0)
+    rows = (
+        random.normal(size=(5000, 128))
+        + 0.3 * random.normal(size=(16, 128))[random.zipf(1.5, 5000) % 16]
+    )
+    wide = kmrs.ga_kmeans(rows, 16, seed=0, **limits)
+    exact = kmrs.ga_kmeans(rows, 16, seed=0, local_search=False, generations=0, **limits)
+    counts = np.bincount(wide.labels)
+    assert (wide.engine, exact.engine) == ("wide", "limited")
+    assert limits.get("min_size", 0) <= counts.min() <= counts.max() <= limits["max_size"]
+    assert wide.objective < exact.objective
+
+
+def test_balanced_predictions_fill_the_clusters_evenly_also_after_loading(metric, tmp_path):
+    old, new = np.random.default_rng(0).exponential(size=(2, 2000, 3))
+    kmrs.ga_kmeans(old, 5, max_size=400, metric=metric, generations=0, seed=0).save(tmp_path / "m")
+    result = kmrs.load(tmp_path / "m")
+    assert (result.predict(old, balanced=True) != result.labels).sum() < 10
+    assert (
+        np.bincount(result.predict(new, balanced=True)).max()
+        < 480
+        < np.bincount(result.predict(new)).max()
+    )
+
+
+def test_balanced_predictions_need_limits():
+    with pytest.raises(ValueError, match="min_size or max_size"):
+        kmrs.kmeans([[0], [1]], 2).predict([[0]], balanced=True)

@@ -11,7 +11,7 @@ from kmrs._base.interrupts import interruptible, on_interrupt
 from kmrs._base.progress import show_progress
 from kmrs._base.warn import warn
 from kmrs._choice import bend, indices
-from kmrs._choice.curve import DEFAULT_SEARCH, Curve
+from kmrs._choice.curve import Curve
 from kmrs._choice.result import Choice
 from kmrs._data.limits import Limits, resolve_limits
 from kmrs._data.problem import MetricLike, Problem
@@ -19,7 +19,7 @@ from kmrs._data.sparse import is_sparse, problem_of
 from kmrs._data.support import check_supported
 from kmrs._engine.result import Result
 from kmrs._engine.run import check_row_count, run_leg
-from kmrs._engine.task import Task
+from kmrs._engine.task import DEFAULT_SEARCH, Task
 
 # The indices and the recommendation get this share of a budget, up to so many seconds.
 _JUDGING_SHARE = 0.3

@@ -9,9 +9,7 @@ from kmrs._base import clock
 from kmrs._data.problem import Problem
 from kmrs._engine.result import Result
 from kmrs._engine.run import make_result, search
-from kmrs._engine.task import Method, Task
-
-DEFAULT_SEARCH = Method("auto", mutation="cross", searches_locally=True)
+from kmrs._engine.task import DEFAULT_SEARCH, Task
 
 
 @dataclass(eq=False)
@@ -40,8 +38,8 @@ class Curve:
         for found in self._unlabeled:
             solution, k = problem.settle(found, None), len(found.centers)
             fewer = self.solutions.get(max((at for at in self.solutions if at < k), default=0))
-            if fewer is not None and fewer.objective < solution[2]:
-                more = np.r_[fewer.centers, solution[0][len(fewer.centers) :]]
+            if fewer is not None and fewer.objective < solution.objective:
+                more = np.r_[fewer.centers, solution.centers[len(fewer.centers) :]]
                 solution = problem.fill_empty_clusters(more)
             result = make_result(problem, solution, [], (elapsed, 0), self.seed, found.stopped_by)
             self.solutions[k] = replace(result, is_optimal=found.is_optimal, engine=found.engine)

@@ -14,6 +14,8 @@ from kmrs._data.problem import Problem
 from kmrs._data.sparse import SparseProblem, is_sparse
 from kmrs._metric.space import Space
 
+_CELLS_AT_ONCE = 1 << 21
+
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
@@ -44,6 +46,15 @@ class Predictor:
         table = np.empty((len(rows), self.shape[0]), dtype)
         self.engine.transform(self._problem(rows, None, threads), table)
         return table
+
+    def cheapest(self, rows: StoredRows, prices: Doubles, threads: int) -> Integers:
+        """Return the center at which each row's cost plus the price is least."""
+        self._problem(rows, None, threads).check()
+        labels, step = np.empty(len(rows), np.int64), -(-_CELLS_AT_ONCE // len(prices))
+        for start in range(0, len(rows), step):
+            table = self.space.costs_at(self.transform(rows[start : start + step], float, threads))
+            labels[start : start + step] = (table + prices).argmin(axis=1)
+        return labels
 
     def _problem(self, rows: StoredRows, weights: Doubles | None, threads: int) -> Problem:
         checks.columns_match_centers(rows.shape[1], self.shape[1])

@@ -27,12 +27,14 @@ from kmrs._metric.space import Space, linear_space, resolve_space
 
 MetricLike = str | Metric | ArrayLike
 
-# So many far rows that a search had no time to see are each offered a center.
+# So many far rows that a search had no time to see are each offered a center. A far row has
+# this share of the objective.
 _MOST_REPAIRS = 4
+_FAR_SHARE = 0.05
 
 # Under limits, the last assignment may overrun the budget by this share and so many seconds.
-_GRACE_SHARE = 0.05
-_GRACE_SECONDS = 0.05
+_GRACE_SHARE = 0.03
+_GRACE_SECONDS = 0.02
 
 _UNHURRIED = Timing(0.0, None, None)
 
@@ -44,6 +46,19 @@ class Assignment(NamedTuple):
     """The row with the highest cost and that cost, unless it is zero."""
     lightest: tuple[int, float] = 0, 1.0
     """The center that serves the least weight, and that weight."""
+    prices: Doubles | None = None
+    """Under limits, what each row adds to its cost at a center when it chooses one."""
+
+
+class Solution(NamedTuple):
+    centers: Doubles
+    labels: Integers
+    objective: float
+    prices: Doubles | None = None
+
+    @classmethod
+    def of(cls, centers: Doubles, assignment: Assignment) -> "Solution":
+        return cls(centers, assignment.labels, assignment.objective, assignment.prices)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,11 +111,11 @@ class Problem:
         if timing.seconds is not None:
             latest = max(timing.seconds, timing.elapsed) * (1 + _GRACE_SHARE) + _GRACE_SECONDS
             timing = timing._replace(seconds=latest)
-        labels, objective, _ = _core.assign_within(counted, centers, limits, prices, timing)
+        labels, objective, prices = _core.assign_within(counted, centers, limits, prices, timing)
         if self.weights is not None and len(labels) < len(self.rows):
             labels, limited = _core.assign(self, centers)[0], labels
             labels[self.weights > 0] = limited
-        return Assignment(labels, objective)
+        return Assignment(labels, objective, prices=np.array(prices))
 
     def limits_of_each(self, k: int) -> list[tuple[float, float]]:
         return [] if self.limits is None else [self.limits] * k
@@ -157,7 +172,7 @@ class Problem:
 
     def settle(
         self, found: _core.Found, ancestors: Doubles | None, timing: Timing = _UNHURRIED
-    ) -> tuple[Doubles, Integers, float]:
+    ) -> Solution:
         """Return centers in the user's coordinates, with their labels and true objective."""
         order = self.order_like(found.centers, ancestors)
         images = found.centers if ancestors is None else found.centers[order]
@@ -184,9 +199,9 @@ class Problem:
         if self.limits and is_draft:
             centers = replace(self, limits=None).fill_empty_clusters(centers, _MOST_REPAIRS)[0]
         if found.distinct_rows or self.limits:
-            return centers, *assign(centers)[:2]
+            return Solution.of(centers, assign(centers))
         solution = self.fill_empty_clusters(centers, repairs=_MOST_REPAIRS * is_draft)
-        if is_draft and timing.is_late and solution[2] > self._cost_of_one_center():
+        if is_draft and timing.is_late and solution.objective > self._cost_of_one_center():
             return self.fill_empty_clusters(self.recentered(*solution[:2]))
         return solution
 
@@ -201,12 +216,10 @@ class Problem:
         mean = _core.means(self.rows, self.weights, np.zeros(len(self.rows), np.int64), 1)
         return self.assign(mean).objective
 
-    def fill_empty_clusters(
-        self, centers: Doubles, repairs: int = 0
-    ) -> tuple[Doubles, Integers, float]:
+    def fill_empty_clusters(self, centers: Doubles, repairs: int = 0) -> Solution:
         """Label the rows, after moving each center that serves none to the costliest row.
 
-        So many `repairs` move the least used center, if that row costs more than a usual cluster.
+        So many `repairs` move the least used center, if that row is far out.
         """
         best = self.assign(centers)
         for _ in range(len(centers) + repairs):
@@ -214,12 +227,16 @@ class Problem:
                 break
             (row, cost), (center, load) = best.costliest, best.lightest
             weight = 1 if self.weights is None else self.weights[row]
-            if load and not (repairs and len(centers) * weight * cost > best.objective):
+            if load and not (repairs and weight * cost > _FAR_SHARE * best.objective):
                 break
             moved = centers.copy() if load else centers
+            if repairs and not load:  # A hurried search may leave many, and each try is a labeling.
+                unused = np.flatnonzero(np.bincount(best.labels, self.weights, len(centers)) == 0)
+                picks = self._draw(np.ones(len(self.rows), bool), len(unused), row)
+                moved[unused] = [self.row(pick) for pick in picks]
             moved[center] = self.row(row)
             moved = self.space.restore(moved) if self.space.name == "cosine" else moved
             if (trial := self.assign(moved)).objective >= best.objective and load:
                 break
             centers, best, repairs = moved, trial, repairs - bool(load)
-        return centers, best.labels, best.objective
+        return Solution.of(centers, best)

@@ -12,7 +12,7 @@ from kmrs._base.arrays import Doubles, as_stored_rows, is_dask
 from kmrs._base.atomic import PathLike
 from kmrs._base.columns import Names, select_columns
 from kmrs._base.threads import thread_count
-from kmrs._data.predictor import predictor_for
+from kmrs._data.predictor import Predictor, predictor_for
 from kmrs._data.sparse import is_sparse
 from kmrs._metric.metric import Metric
 from kmrs._metric.space import Space
@@ -35,7 +35,7 @@ class Result:
         The centers in the coordinates of X, always as float64.
     labels : ndarray of shape (rows,)
         The index of each row's nearest center, and the lowest index in a tie. It equals
-        ``predict(X)``, except under limits on the sizes, which `predict` knows nothing of.
+        ``predict(X)``, except under limits on the sizes, which `predict` does not enforce.
     objective : float
         The weighted cost of all rows at these centers.
     history : structured ndarray with the fields seconds, generation and objective
@@ -85,8 +85,9 @@ class Result:
     _space: Space
     is_optimal: bool = False
     engine: Engine | None = None
+    _prices: Doubles | None = None
 
-    def predict(self, X: ArrayLike) -> NDArray[np.int64]:
+    def predict(self, X: ArrayLike, *, balanced: bool = False) -> NDArray[np.int64]:
         """Return the index of each row's nearest center, in the metric of the search.
 
         Parameters
@@ -94,6 +95,9 @@ class Result:
         X : array-like of shape (rows, columns)
             Rows with the columns that were clustered. Named columns are matched by name, and
             others are ignored.
+        balanced : bool
+            After a search under limits on the sizes: whether to add each cluster's price to a row's
+            cost there. New rows like the old ones then fill the clusters about as those did.
 
         Returns
         -------
@@ -101,6 +105,15 @@ class Result:
             Lazy for a Dask collection, and memory-mapped for a large memory-mapped array.
         """
         X = select_columns(X, self.columns, "the result")
+        if checks.switch("balanced", balanced, False):
+            if self._prices is None:
+                raise ValueError(
+                    "balanced=True needs the result of a search with min_size or max_size"
+                )
+            predictor = Predictor.of(self, self._space, self.centers, "centers")
+            return predictor.cheapest(
+                as_stored_rows(X), self._prices, min(self.threads, thread_count())
+            )
         if (shards := shards_of(X)) is None:
             return self._assign(X)[0]
         passes = Passes(self._space, shards.threads_each or thread_count())
@@ -135,6 +148,7 @@ class Result:
             "stopped_by": self.stopped_by,
             "is_optimal": self.is_optimal,
             "engine": self.engine,
+            "prices": self._prices,
             "columns": self.columns,
             "space": self._space.to_fields(),
             "metric": trained,
@@ -169,6 +183,9 @@ class Result:
             _space=space,
             is_optimal=record.fields.get("is_optimal") is True,
             engine=engine,
+            _prices=record.array("prices", np.float64, len(centers))
+            if record.fields.get("prices")
+            else None,
         )
 
     def __repr__(self) -> str:

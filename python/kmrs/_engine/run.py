@@ -8,11 +8,11 @@ import numpy as np
 
 from kmrs import _core
 from kmrs._base import checks, clock
-from kmrs._base.arrays import Doubles, Integers
+from kmrs._base.arrays import Doubles
 from kmrs._base.clock import Timing
 from kmrs._base.interrupts import on_interrupt
 from kmrs._base.warn import warn
-from kmrs._data.problem import Problem
+from kmrs._data.problem import Problem, Solution
 from kmrs._engine.guard import guarding
 from kmrs._engine.result import HISTORY_TYPE, Result, StopReason
 from kmrs._engine.task import Callback, Method, Progress, Task, reporting
@@ -123,14 +123,14 @@ def warn_of_repeats(problem: Problem, result: Result) -> Result:
 
 def make_result(
     problem: Problem,
-    solution: tuple[Doubles, Integers, float],
+    solution: Solution,
     records: Iterable[tuple[float, int, float]],
     ending: tuple[float, int],
     seed: int,
     stopped_by: StopReason,
 ) -> Result:
     """Return the result of a solution that was reached after so many seconds and generations."""
-    (centers, labels, objective), (elapsed, generations) = solution, ending
+    (centers, labels, objective, prices), (elapsed, generations) = solution, ending
     history = np.array([*records, (elapsed, generations, objective)], HISTORY_TYPE)
     # The search's running sums may be a rounding error below the true objective.
     history["objective"] = np.maximum(history["objective"], objective)
@@ -147,4 +147,5 @@ def make_result(
         metric=problem.metric,
         columns=problem.columns,
         _space=problem.space,
+        _prices=prices,
     )

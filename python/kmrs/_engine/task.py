@@ -40,6 +40,9 @@ class Method:
     draws_random_rows: bool = False
 
 
+DEFAULT_SEARCH = Method("auto", mutation="cross", searches_locally=True)
+
+
 @dataclass(eq=False)
 class Task:
     """A search that was called at the `clock.now` reading `started`."""

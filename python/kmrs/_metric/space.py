@@ -54,6 +54,12 @@ class Space:
         near = self.origin if near is None else np.where(np.isnan(near), self.origin, near)
         return near + (images - (near - self.origin) @ self.factor) @ self.inverse
 
+    def costs_at(self, distances: Doubles) -> Doubles:
+        """Return the engine's costs at the distances that users see."""
+        if self.name in ("euclidean", "matrix"):
+            return distances**2
+        return 2 * distances if self.name == "cosine" else distances
+
     def to_fields(self) -> archive.Fields:
         return {
             "name": self.name,

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import count
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from kmrs._base import checks, clock
 from kmrs._base.arrays import Doubles
 from kmrs._base.interrupts import on_interrupt
 from kmrs._base.progress import show_progress
-from kmrs._data.problem import Problem
+from kmrs._data.problem import Problem, Solution
 from kmrs._engine.result import HISTORY_TYPE, Result, StopReason
 from kmrs._engine.run import make_result
 from kmrs._engine.task import Progress, Task
@@ -55,7 +54,7 @@ class OutOfCoreLloyd:
                     stopped_by = reason
                     break
                 centers, before = moved, now.objective
-        return self._conclude((centers, labels, tally.objective), found, stopped_by)
+        return self._conclude(Solution(centers, labels, tally.objective), found, stopped_by)
 
     def _has_settled(self, centers: Doubles, moved: Doubles, tally: Tally, before: float) -> bool:
         if np.array_equal(moved, centers):
@@ -83,11 +82,9 @@ class OutOfCoreLloyd:
     def cut_short(self, centers: Doubles, found: Result | None) -> Result:
         """Return the result after Ctrl-C, which takes one pass."""
         tally, labels = self.shards.tally(self.passes, centers)
-        return self._conclude((centers, labels, tally.objective), found, "interrupt")
+        return self._conclude(Solution(centers, labels, tally.objective), found, "interrupt")
 
-    def _conclude(
-        self, solution: tuple[Doubles, Any, float], found: Result | None, stopped_by: StopReason
-    ) -> Result:
+    def _conclude(self, solution: Solution, found: Result | None, stopped_by: StopReason) -> Result:
         elapsed = clock.now() - self.task.started
         generations = found.generations if found else max(0, len(self.history) - 1)
         records = np.array(self.history[-1000:], HISTORY_TYPE)

@@ -9,7 +9,7 @@ from kmrs._base.arrays import Doubles
 from kmrs._base.atomic import PathLike
 from kmrs._base.interrupts import until_interrupted
 from kmrs._data.fingerprint import fingerprint
-from kmrs._data.problem import Problem
+from kmrs._data.problem import Problem, Solution
 from kmrs._engine.result import Engine, Result, StopReason
 from kmrs._engine.run import make_result, run_leg
 from kmrs._engine.task import Callback, Progress, Task
@@ -123,7 +123,7 @@ class ResumableSearch:
         _, centers = state.elites[0]
         order = self.problem.order_like(self.problem.space.embed(centers), self.task.ancestors)
         if labeled and labeled.centers is centers and (np.diff(order) > 0).all():
-            solution = centers, labeled.labels, labeled.objective
+            solution = Solution(centers, labeled.labels, labeled.objective, labeled._prices)
         else:
             solution = self.problem.fill_empty_clusters(centers[order])
         state.seconds = self.elapsed

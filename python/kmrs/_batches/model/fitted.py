@@ -105,7 +105,7 @@ class Model:
         problem = Problem(rows, None, Space("matrix", rows[0], factor, inverse), threads)
         # A repeated center loses every tie, and so counts as empty.
         centers = np.resize(group_means(rows, labels), (k, len(factor)))
-        centers, labels, _ = problem.fill_empty_clusters(centers)
+        centers, labels, *_ = problem.fill_empty_clusters(centers)
         rule = Rule(centers, factor, np.full(k, 1 / k), self.rule.tails)
         is_read = columns_read(parts, labels, k)
         return replace(self, rule=rule, scales=np.inf * self.scales, is_read=is_read)

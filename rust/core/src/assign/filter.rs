@@ -31,12 +31,23 @@ const MOST_COLUMNS: usize = 50_000;
 const UNDERFLOW: f32 = 1e-28;
 const OVERFLOW: f32 = 1e36;
 
-/// A center's score for a row, and its index.
-type Candidate = (f32, u32);
+/// So many bytes of centers stay in the second cache while so many rows pass them.
+const BYTES_PER_CHUNK: usize = 1 << 18;
+pub(super) const ROWS_PER_PASS: usize = 10 * ROWS_PER_BATCH;
+
+/// What a row has found in the chunks so far.
+#[derive(Clone, Default)]
+struct Contest {
+    /// No center with a higher score can be the nearest.
+    limit: f32,
+    /// The centers within it, each after its score. The one that set it comes first.
+    candidates: Vec<(f32, u32)>,
+}
 
 #[derive(Clone)]
 pub(crate) struct ByteFilter<'c> {
-    codebook: Codebook,
+    chunks: Vec<Codebook>,
+    chunk_size: usize,
     /// No center's error is more than this share of its reach, nor its length more than its reach.
     relative_error: f32,
     reaches: Vec<f32>,
@@ -67,7 +78,7 @@ pub(crate) fn encode_all<T: Real>(
 }
 
 #[inline(always)]
-fn encode<'c, S: Simd, T: Real>(
+pub(super) fn encode<'c, S: Simd, T: Real>(
     simd: S,
     scaling: &Scaling,
     rows: &Matrix<T>,
@@ -114,8 +125,12 @@ impl ByteFilter<'_> {
             reach: length(code).max(code.scale.error / relative_error),
         };
         let codewords: Vec<_> = centers().map(codeword).collect();
+        let chunk_size = (BYTES_PER_CHUNK / codes.width()).clamp(1, 1024).next_multiple_of(64);
         Self {
-            codebook: Codebook::new(columns, &codewords),
+            chunks: parallel::map(codewords.chunks(chunk_size).collect(), |chunk| {
+                Codebook::new(columns, chunk)
+            }),
+            chunk_size,
             relative_error,
             reaches: codewords.iter().map(|word| word.reach).collect(),
             rounding,
@@ -126,15 +141,16 @@ impl ByteFilter<'_> {
 
     /// Whether few centers are left for most rows, judged by the neighbors of some centers.
     fn is_sharp(&self, centers: &Codes, level: Level) -> bool {
-        let picks = (0..centers.len()).step_by(centers.len().div_ceil(ROWS_PER_BATCH));
+        let count = centers.len().min(self.chunk_size);
+        let picks = (0..count).step_by(count.div_ceil(ROWS_PER_BATCH));
         let batch: Vec<_> = picks.map(|pick| self.with_slack(centers.get(pick))).collect();
         let (mut scores, mut sharp) = (Scores::default(), 0);
         dispatch!(level, simd => {
-            self.codebook.score(simd, &batch, &mut scores);
+            self.chunks[0].score(simd, &batch, &mut scores);
             for (index, &row) in batch.iter().enumerate() {
                 let neighbor = scores.nearest_few(simd, index)[1] as usize;
                 let limit = scores.of(index, neighbor) + self.doubt(row, neighbor);
-                sharp += usize::from(2 * scores.within(simd, index, limit).len() <= self.most_candidates + 2);
+                sharp += usize::from(2 * scores.within(simd, index, limit).len() <= 6 + count / 8);
             }
         });
         2 * sharp > batch.len()
@@ -170,12 +186,12 @@ impl ByteFilter<'_> {
             .known_codes
             .map_or_else(|| Cow::Owned(Codes::new(rows.columns(), 0)), Cow::Borrowed);
         let (mut scores, mut undecided) = (Scores::default(), Vec::new());
-        let (mut contests, mut rivals) = (Vec::new(), Vec::new());
-        for (start, entries) in
-            (0..).step_by(ROWS_PER_BATCH).zip(entries.chunks_mut(ROWS_PER_BATCH))
-        {
+        let mut contests = vec![Contest::default(); entries.len().min(ROWS_PER_PASS)];
+        // With a single chunk, a batch is done while its rows are still in the first cache.
+        let size = if self.chunks.len() == 1 { ROWS_PER_BATCH } else { ROWS_PER_PASS };
+        for (start, entries) in (0..).step_by(size).zip(entries.chunks_mut(size)) {
             let picks = entries.iter().map(|&row| row as usize);
-            let batch: Vec<_> = if let Cow::Owned(codes) = &mut codes {
+            let block: Vec<_> = if let Cow::Owned(codes) = &mut codes {
                 let width = codes.width();
                 codes.resize(entries.len());
                 encode(simd, scaling, rows, picks, codes.places(), width);
@@ -183,55 +199,80 @@ impl ByteFilter<'_> {
             } else {
                 picks.map(|row| self.with_slack(codes.get(row))).collect()
             };
-            self.codebook.score(simd, &batch, &mut scores);
-            for (index, entry) in entries.iter_mut().enumerate() {
-                match self.candidates(simd, &mut scores, index, batch[index]) {
-                    None => undecided.push(start + index),
-                    Some(&[(_, only)]) => *entry = only,
-                    Some(candidates) => {
-                        // The row arrives from memory while the rest of the batch is looked at.
-                        rows.prefetch_whole(*entry);
-                        contests.push((index, rivals.len()..rivals.len() + candidates.len()));
-                        rivals.extend_from_slice(candidates);
+            self.find_candidates(simd, &block, &mut contests, &mut scores);
+            for (contest, &row) in contests.iter_mut().zip(&*entries) {
+                contest.candidates.retain(|&(score, _)| score <= contest.limit);
+                if contest.candidates.len() > 1 {
+                    rows.prefetch_whole(row);
+                }
+            }
+            for (place, ((entry, (code, _)), contest)) in
+                (start..).zip(entries.iter_mut().zip(&block).zip(&contests))
+            {
+                match contest.candidates[..] {
+                    [(_, only)] => *entry = only,
+                    ref rivals if rivals.is_empty() || rivals.len() > self.most_candidates => {
+                        undecided.push(place)
+                    }
+                    ref rivals => {
+                        let (row, mut best) =
+                            (rows.row(*entry as usize), (f64::INFINITY, u32::MAX));
+                        let square = code.scale.original_square * (1.0 - self.rounding) - UNDERFLOW;
+                        // The exact cost of the first rules out most of the others.
+                        for &(score, center) in rivals {
+                            let distance = scaling.distance_into(metric.distance(best.0));
+                            if score + square <= distance * distance * (1.0 + product_error(0)) {
+                                let rival =
+                                    (metric.cost(row, centers.row(center as usize)), center);
+                                best = if rival < best { rival } else { best };
+                            }
+                        }
+                        *entry = best.1;
                     }
                 }
             }
-            for (index, range) in contests.drain(..) {
-                let (row, mut best) =
-                    (rows.row(entries[index] as usize), (f64::INFINITY, u32::MAX));
-                let square =
-                    batch[index].0.scale.original_square * (1.0 - self.rounding) - UNDERFLOW;
-                for &(score, center) in &rivals[range] {
-                    let distance = scaling.distance_into(metric.distance(best.0));
-                    if score + square <= distance * distance * (1.0 + product_error(0)) {
-                        let rival = (metric.cost(row, centers.row(center as usize)), center);
-                        best = if rival < best { rival } else { best };
-                    }
-                }
-                entries[index] = best.1;
-            }
-            rivals.clear();
         }
         undecided
     }
 
-    /// The centers that could be the nearest to a row of the batch, unless they are too many.
-    ///
-    /// The likeliest comes first, since its exact cost rules out most of the others.
+    /// Lists the centers that could be the nearest to each row. A row that overflows gets none.
     #[inline(always)]
-    fn candidates<'s, S: Simd>(
+    fn find_candidates<S: Simd>(
         &self,
         simd: S,
-        scores: &'s mut Scores,
-        index: usize,
-        row: (Code, f32),
-    ) -> Option<&'s [Candidate]> {
-        let likeliest =
-            scores.best(simd, index).filter(|_| row.0.scale.original_square < OVERFLOW)?;
-        let limit = scores.of(index, likeliest) + self.doubt(row, likeliest);
-        let candidates = scores.within(simd, index, limit);
-        let place = candidates.iter().position(|at| at.1 as usize == likeliest)?;
-        candidates.swap(0, place);
-        (candidates.len() <= self.most_candidates).then_some(candidates)
+        rows: &[(Code, f32)],
+        contests: &mut [Contest],
+        scores: &mut Scores,
+    ) {
+        for (contest, (code, _)) in contests.iter_mut().zip(rows) {
+            contest.limit =
+                if code.scale.original_square < OVERFLOW { f32::INFINITY } else { f32::NAN };
+            contest.candidates.clear();
+        }
+        for (first, chunk) in (0..).step_by(self.chunk_size).zip(&self.chunks) {
+            for (batch, contests) in
+                rows.chunks(ROWS_PER_BATCH).zip(contests.chunks_mut(ROWS_PER_BATCH))
+            {
+                chunk.score(simd, batch, scores);
+                for (index, (&row, Contest { limit, candidates })) in
+                    batch.iter().zip(contests).enumerate()
+                {
+                    if scores.least(simd, index) <= *limit
+                        && let Some(best) = scores.best(simd, index)
+                    {
+                        let own_limit = scores.of(index, best) + self.doubt(row, first + best);
+                        let is_likeliest = own_limit < *limit;
+                        *limit = limit.min(own_limit);
+                        for &(score, center) in &*scores.within(simd, index, *limit) {
+                            candidates.push((score, first as u32 + center));
+                            if is_likeliest && center as usize == best {
+                                let last = candidates.len() - 1;
+                                candidates.swap(0, last);
+                            }
+                        }
+                    }
+                }
+            }
+        }
     }
 }

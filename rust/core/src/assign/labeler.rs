@@ -4,13 +4,11 @@ use std::borrow::Cow;
 
 use fearless_simd::{Level, dispatch, prelude::*};
 
-use super::filter::ByteFilter;
+use super::filter::{ByteFilter, ROWS_PER_PASS};
 use super::pivots::{Orbit, Pivots};
 use crate::base::{Centers, Control, Matrix, Real, Result, parallel};
 use crate::data::Metric;
-use crate::kernels::{
-    Codes, LANES, PackedPoints, ROWS_PER_BATCH, Scaling, Tile, Tolerance, padded,
-};
+use crate::kernels::{Codes, LANES, PackedPoints, Scaling, Tile, Tolerance, padded};
 
 /// Gives each row the center of least [`Metric::cost`], and the lowest index among equals.
 pub struct Labeler<'c> {
@@ -84,7 +82,7 @@ impl<'c> Labeler<'c> {
             |work: usize, unit| (work / work_per_row).clamp(1, 1 << 13).next_multiple_of(unit);
         match &self.shortcut {
             None => rows(1 << 22, LANES),
-            Some(Shortcut::Bytes(_)) => rows(1 << 23, ROWS_PER_BATCH),
+            Some(Shortcut::Bytes(_)) => rows(1 << 24, ROWS_PER_PASS),
             // Enough to fill several tiles for each.
             Some(Shortcut::Pivots(pivots)) => 8 * LANES * pivots.centers.len(),
         }
@@ -254,6 +252,15 @@ mod tests {
             check::<f32>(&case);
             check::<f64>(&case);
         }
+    }
+
+    #[test]
+    fn centers_in_several_chunks_give_the_plain_labels() {
+        let data = Case::blobs(2600, 33, 0).data::<f32>();
+        let centers = data.rows.select((0..2200).map(|center| center % 1500));
+        let labels = with_bytes(Labeler::new(&centers, data.metric))
+            .labels(&data.rows, &Control::unlimited());
+        assert_eq!(labels.unwrap(), plain_labels(&data, &centers));
     }
 
     #[test]

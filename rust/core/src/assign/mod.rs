@@ -3,6 +3,7 @@
 mod assignment;
 mod distances;
 mod filter;
+mod guesser;
 mod jump_prices;
 mod jumps;
 mod labeler;

@@ -7,10 +7,10 @@
 pub const WORTH_THREADS: u64 = 150_000;
 
 /// What the default search may spend without a budget: a few hundred Lloyd iterations, and enough
-/// to be thorough on tiny data.
+/// to be thorough on tiny data. On large data, where the wait is felt, the last gains are not worth it.
 pub fn allowance(rows: usize, columns: usize, k: usize) -> u64 {
     let size = rows as u64 * (k as u64 + 48) * (columns as u64 + 28);
-    4 * size + 12_000_000
+    (4 * size).min(size + 1_000_000_000) + 12_000_000
 }
 
 /// Measuring every row against `k` centers.
@@ -20,7 +20,7 @@ pub fn labeling(rows: usize, columns: usize, k: usize) -> u64 {
 
 /// [`labeling`] where products of bytes rule out nearly all centers.
 pub fn filtered_labeling(rows: usize, columns: usize, k: usize) -> u64 {
-    shortlisting(rows, columns, k) + exact_distances(rows, columns)
+    (rows * (300 + (k + 8) * (columns + 32) / 80)) as u64 + exact_distances(rows, columns)
 }
 
 /// Reading one of the user's rows, and multiplying it by a matrix with `mapped_columns`.
@@ -30,7 +30,15 @@ pub fn reading(columns: usize, mapped_columns: usize) -> u64 {
 
 /// Finding the nearest few of `k` centers for quantized rows.
 pub fn shortlisting(rows: usize, columns: usize, k: usize) -> u64 {
-    (rows * (300 + (k + 8) * (columns + 32) / 48)) as u64
+    // Through groups, a row meets their means and a dozen of the usual size, and each visit has a cost.
+    let met =
+        groups(columns, k).map_or(k, |count| count + 12 * k / count + 80_000 / (columns + 32));
+    (rows * (300 + (met + 8) * (columns + 32) / 80)) as u64
+}
+
+/// The number of groups into which so many centers are put, if that makes shortlisting much quicker.
+pub fn groups(columns: usize, k: usize) -> Option<usize> {
+    (k >= 1024 && k * (columns + 32) >= 300_000).then(|| k.isqrt() * 4 / 3)
 }
 
 /// Measuring quantized rows against their shortlists.

@@ -2,7 +2,7 @@
 
 use fearless_simd::{f32x16, i32x16, prelude::*};
 
-use super::byte_products::{BytePanel, FEW, bias};
+use super::byte_products::{BytePanel, FEW, PANELS_AT_ONCE, bias};
 use super::tile::Column;
 use super::{Code, LANES, ROWS_AT_ONCE, set_bits};
 
@@ -14,15 +14,22 @@ pub const ROWS_PER_BATCH: usize = 4 * ROWS_AT_ONCE;
 /// A row's *score* is `offset - 2 row.center - slack * reach`, where the slack is the row's. With
 /// the center's squared length as the offset and no slack, it is their squared distance less the
 /// row's squared length.
+#[derive(Clone, Copy)]
 pub struct Codeword<'c> {
     pub code: Code<'c>,
     pub offset: f32,
     pub reach: f32,
 }
 
+impl<'c> Codeword<'c> {
+    /// The one whose scores are squared distances, less the row's square.
+    pub fn plain(code: Code<'c>) -> Self {
+        Self { code, offset: code.scale.square, reach: 0.0 }
+    }
+}
+
 #[derive(Debug, Clone)]
 struct Panel {
-    bytes: BytePanel,
     steps: Column,
     /// Infinite in an unused lane.
     offsets: Column,
@@ -32,6 +39,7 @@ struct Panel {
 /// Quantized centers, laid out to meet many rows.
 #[derive(Debug, Clone)]
 pub struct Codebook {
+    bytes: Vec<BytePanel>,
     panels: Vec<Panel>,
 }
 
@@ -54,13 +62,18 @@ impl Codebook {
                 Column(std::array::from_fn(|lane| centers.get(lane).map_or(unused, field)))
             };
             Panel {
-                bytes: BytePanel::new(columns, centers.iter().map(|center| center.code.integers())),
                 steps: lanes(|center| center.code.scale.step, 0.0),
                 offsets: lanes(|center| center.offset, f32::INFINITY),
                 reaches: lanes(|center| center.reach, 0.0),
             }
         };
-        Self { panels: centers.chunks(LANES).map(panel).collect() }
+        let bytes = |centers: &[Codeword]| {
+            BytePanel::new(columns, centers.iter().map(|center| center.code.integers()))
+        };
+        Self {
+            bytes: centers.chunks(LANES).map(bytes).collect(),
+            panels: centers.chunks(LANES).map(panel).collect(),
+        }
     }
 
     /// Scores one to [`ROWS_PER_BATCH`] rows, each with its slack, against all centers.
@@ -69,31 +82,37 @@ impl Codebook {
         let (width, far) = (rows[0].0.integers().len(), Column([f32::INFINITY; LANES]));
         let Scores { panels, values, minima, biased, .. } = scores;
         *panels = self.panels.len();
-        values.resize(rows.len() * *panels, far);
+        values.resize(values.len().max(rows.len() * *panels), far);
         minima.clear();
         minima.resize(rows.len(), far);
-        biased.resize(rows.len().next_multiple_of(ROWS_AT_ONCE) * width, 0);
+        biased.resize(ROWS_PER_BATCH * width, 0);
         for (biased, (code, _)) in biased.chunks_exact_mut(width).zip(rows) {
             for (to, from) in biased.iter_mut().zip(code.integers()) {
                 *to = from.wrapping_add(bias(simd));
             }
         }
-        for (index, panel) in self.panels.iter().enumerate() {
-            for (first, biased) in
-                (0..).step_by(ROWS_AT_ONCE).zip(biased.chunks_exact(ROWS_AT_ONCE * width))
-            {
-                let six = std::array::from_fn(|row| &biased[row * width..][..width]);
-                let products = panel.bytes.products(simd, six);
-                let load = |Column(lanes): &Column| f32x16::load_array_ref(simd, lanes);
-                for (row, (products, (code, slack))) in
-                    (first..).zip(products.iter().zip(&rows[first..]))
-                {
-                    let products: f32x16<S> = i32x16::load_array_ref(simd, products).to_float();
-                    let base = load(&panel.reaches).mul_add(-slack, load(&panel.offsets));
-                    let score =
-                        (products * load(&panel.steps)).mul_add(-2.0 * code.scale.step, base);
-                    score.store_array(&mut values[row * *panels + index].0);
-                    score.min(load(&minima[row])).store_array(&mut minima[row].0);
+        let load = |Column(lanes): &Column| f32x16::load_array_ref(simd, lanes);
+        let mut products = [[[0; LANES]; ROWS_AT_ONCE]; PANELS_AT_ONCE];
+        let tiles = self.bytes.chunks(PANELS_AT_ONCE).zip(self.panels.chunks(PANELS_AT_ONCE));
+        for (start, (bytes, terms)) in (0..).step_by(PANELS_AT_ONCE).zip(tiles) {
+            for (first, rows) in (0..).step_by(ROWS_AT_ONCE).zip(rows.chunks(ROWS_AT_ONCE)) {
+                let six = std::array::from_fn(|row| &biased[(first + row) * width..][..width]);
+                BytePanel::multiply(simd, bytes, six, &mut products);
+                for (row, (code, slack)) in rows.iter().enumerate() {
+                    let (mut least, line) = (
+                        load(&minima[first + row]),
+                        &mut values[(first + row) * *panels + start..],
+                    );
+                    for ((panel, products), value) in terms.iter().zip(&products).zip(line) {
+                        let products: f32x16<S> =
+                            i32x16::load_array_ref(simd, &products[row]).to_float();
+                        let base = load(&panel.reaches).mul_add(-slack, load(&panel.offsets));
+                        let score =
+                            (products * load(&panel.steps)).mul_add(-2.0 * code.scale.step, base);
+                        score.store_array(&mut value.0);
+                        least = score.min(least);
+                    }
+                    least.store_array(&mut minima[first + row].0);
                 }
             }
         }
@@ -144,14 +163,18 @@ impl Scores {
         &mut self.hits
     }
 
+    /// A score that [`FEW`] centers are within, and not many more.
+    #[inline(always)]
+    pub fn limit_of_few<S: Simd>(&self, simd: S, row: usize) -> f32 {
+        let minima = f32x16::load_array_ref(simd, &self.minima[row].0);
+        let is_early = ranks(simd, minima).simd_lt(FEW as i32);
+        is_early.select(minima, f32x16::splat(simd, f32::NEG_INFINITY)).reduce_max()
+    }
+
     /// The centers with the least scores, best first. If there are too few, the best is repeated.
     #[inline(always)]
     pub fn nearest_few<S: Simd>(&mut self, simd: S, row: usize) -> [u32; FEW] {
-        // So many lanes have a score within this limit, and not many more centers do.
-        let minima = f32x16::load_array_ref(simd, &self.minima[row].0);
-        let is_early = ranks(simd, minima).simd_lt(FEW as i32);
-        let limit = is_early.select(minima, f32x16::splat(simd, f32::NEG_INFINITY)).reduce_max();
-        if self.within(simd, row, limit).len() > LANES {
+        if self.within(simd, row, self.limit_of_few(simd, row)).len() > LANES {
             self.hits.select_nth_unstable_by(LANES, |a, b| a.0.total_cmp(&b.0));
             self.hits.truncate(LANES);
         }

@@ -74,8 +74,13 @@ proptest! {
             let (blocked, single) = dispatch!(level, simd => {
                 let add_bias = |&value: &i8| value.wrapping_add(bias(simd));
                 let biased = rows.map(|row| row.integers().iter().map(add_bias).collect::<Vec<_>>());
-                let blocked = panel.products(simd, biased.each_ref().map(Vec::as_slice));
-                (blocked, rows.map(|row| dots(simd, row.blocks, few)))
+                let (six, mut blocked) = (biased.each_ref().map(Vec::as_slice), vec![[[0; LANES]; ROWS_AT_ONCE]; 1 + seed as usize % 4]);
+                BytePanel::multiply(simd, &vec![panel.clone(); blocked.len()], six, &mut blocked);
+                #[cfg(target_arch = "x86_64")]
+                blocked.extend(panel.by_other_kernels(level, six));
+                blocked.dedup();
+                assert_eq!(blocked.len(), 1);
+                (blocked[0], rows.map(|row| dots(simd, row.blocks, few)))
             });
             for ((row, blocked), single) in rows.into_iter().zip(blocked).zip(single) {
                 let expected: Vec<i32> = centers.iter().map(|&center| plain_dot(row, center)).collect();

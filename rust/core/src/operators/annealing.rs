@@ -10,13 +10,9 @@ use std::time::Duration;
 use crate::base::{Control, Random, Result};
 use crate::partition::{Annealing, Rows};
 
-/// The temperature falls as this power of what is left until [`COLD_FROM`].
-const COOLING_POWER: f64 = 0.7;
-
-/// Shares of the schedule: when all rows take part, relocation ends, and the noise is gone.
+/// Shares of the schedule: when all rows take part, and when relocation ends.
 const COMPLETE_FROM: f64 = 0.2;
 const FIXED_FROM: f64 = 0.8;
-const COLD_FROM: f64 = 0.96;
 
 /// A stage has at most so many times the rows of the one before.
 const MOST_GROWTH: usize = 3;
@@ -83,6 +79,7 @@ fn run_stages<C: Annealing>(
     mut show: impl FnMut(&C),
 ) -> Result<()> {
     let (all, mut pace, mut margin) = (clustering.rows().len(), Pace::default(), None);
+    let (power, cold_from) = C::COOLING;
     let (mut stage, mut before, mut work_before) = (0..clustering.extent(), 0.0, 0);
     loop {
         let (mut now, work, rows) = (progress(clustering), clustering.work(), stage.end);
@@ -90,8 +87,8 @@ fn run_stages<C: Annealing>(
         let until = work + ((work - work_before) as f64 * SWEEPING_SHARE) as u64;
         for sweeps in 1.. {
             // Looking two sweeps ahead makes the last one cold, however few there are.
-            let left = 1.0 - (now + 2.0 * pace.sweeping.of(rows)) / COLD_FROM;
-            let temperature = heat * margin.unwrap_or(0.0) * left.max(0.0).powf(COOLING_POWER);
+            let left = 1.0 - (now + 2.0 * pace.sweeping.of(rows)) / cold_from;
+            let temperature = heat * margin.unwrap_or(0.0) * left.max(0.0).powf(power);
             let moved = clustering.sweep(temperature, random)?;
             let is_frozen = moved == 0 && temperature == 0.0 && margin.is_some();
             let step = progress(clustering) - now;

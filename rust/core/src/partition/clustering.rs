@@ -119,6 +119,10 @@ pub(crate) trait Annealing: Clustering {
     /// Whether rows know only a few of the centers, and so need a [refresh](Self::refresh) in turns.
     const HAS_SHORTLISTS: bool = false;
 
+    /// The temperature falls as the first number's power of what is left until the second, which is
+    /// a share of the schedule.
+    const COOLING: (f64, f64);
+
     /// Offers each row a move by Hartigan's rule with noise, and returns how many rows moved.
     fn sweep(&mut self, temperature: f64, random: &mut Random) -> Result<usize>;
 

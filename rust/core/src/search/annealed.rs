@@ -19,6 +19,9 @@ use crate::partition::{Annealing, Clustering, Rows, Solution};
 /// Under a deadline, each child gets so many times the work of the one before.
 const GROWTH: u64 = 4;
 
+/// The first seeding may take this share of the time. What it has not drawn by then is random.
+const SEEDING_SHARE: f64 = 0.15;
+
 /// How one kind of rows is best annealed. Heats are shares of the usual margin.
 pub(super) struct Recipe {
     /// The heat and the [rounds](Annealed::round) of a founder.
@@ -102,7 +105,8 @@ impl<'b, R: Annealed> AnnealingBreeder<'b, R> {
     pub fn begin(rows: R, sample: usize, search: &mut Search<'b>) -> Result<(Self, R::Clustering)> {
         let Search { settings, control, random, monitor } = search;
         let (sample, began) = (rows.first(sample), control.elapsed());
-        let seeds = settings.seeding.draw(sample, settings.k, random, control);
+        let seeds =
+            settings.seeding.draw(sample, settings.k, random, &control.share(SEEDING_SHARE));
         let mut first = sample.open(&seeds, &control.without_deadline())?;
         first.meter_mut().control = if R::Clustering::HAS_SHORTLISTS {
             control.without_deadline()

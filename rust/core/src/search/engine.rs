@@ -45,17 +45,21 @@ impl Engine {
             && (FEW..len / 2).contains(&k)
             && (len * columns).saturating_mul(k) >= LEAST_PRODUCTS
             && space.metric().is_squared();
+        // Prices on shortlists count rows, and cannot tell one cluster's limits from another's.
+        let has_plain_limits =
+            input.weights.is_none() && settings.limits.windows(2).all(|pair| pair[0] == pair[1]);
+        let is_wide = is_wide && (settings.limits.is_empty() || has_plain_limits);
         match settings.default_search() {
-            _ if !settings.limits.is_empty() => Self::Limited,
-            Some(_) if columns == 1 && space.metric() != Metric::Spherical && has_time => {
-                Self::Line
-            }
             Some(genetic)
                 if genetic.searches_locally
                     && is_wide
                     && space.has_safe_images(rows, input.weights) =>
             {
                 Self::Wide
+            }
+            _ if !settings.limits.is_empty() => Self::Limited,
+            Some(_) if columns == 1 && space.metric() != Metric::Spherical && has_time => {
+                Self::Line
             }
             _ => Self::Dense,
         }

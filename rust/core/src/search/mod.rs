@@ -84,6 +84,10 @@ fn run_checked<T: Value>(
                 Engine::WideThenDense
             }
         };
+        if !settings.limits.is_empty() {
+            search.monitor.engine = Engine::Limited;
+            search.monitor.forget_objective(); // The sizes were only near their limits.
+        }
     }
     let copied =
         if settings.space.is_identity() && size_of::<T>() >= 4 { 0 } else { size_of::<T::Real>() };

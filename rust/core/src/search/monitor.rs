@@ -122,6 +122,12 @@ impl<'m> Monitor<'m> {
         self.best.as_ref().filter(|best| !best.is_scored()).map(|best| &*best.centers)
     }
 
+    /// Lets any solution take the place of the best one.
+    pub fn forget_objective(&mut self) {
+        self.best.iter_mut().for_each(|best| best.objective = f64::INFINITY);
+        self.history = History::default();
+    }
+
     pub fn generations(&self) -> u64 {
         self.generations
     }

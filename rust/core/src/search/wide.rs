@@ -4,13 +4,16 @@
 //! long as it is also the best way, and otherwise hands its members to the dense engine.
 
 use std::sync::Arc;
+use std::time::Duration;
+
+use rand::SeedableRng;
 
 use super::annealed::{self, Annealed, AnnealingBreeder, Recipe};
 use super::preparation::{most_urgent_rows, prediction_time};
 use super::stall::StallCriterion;
 use super::{Engine, Search, StopReason};
 use crate::assign::Labeler;
-use crate::base::{Centers, Control, Matrix, Result, Value, parallel, work};
+use crate::base::{Centers, Control, Matrix, Random, Result, Value, parallel, work};
 use crate::data::{CodedRows, Images};
 use crate::partition::shortlists::{Coded, ShortlistPartition};
 use crate::partition::{Annealing, Clustering, Rows, Solution};
@@ -26,6 +29,12 @@ const MOST_BLUR: f64 = 0.02;
 /// is the better one up to so many products in a labeling, times the margin's square.
 const DENSE_PRODUCTS: f64 = 1e8;
 const WIDEST_MARGIN: f64 = 2.0;
+
+/// Under limits, prices settle in so many sweeps. The last assignment takes so many labelings, and
+/// so much more for each row.
+const PRICING_SWEEPS: usize = 12;
+const LIMITED_LABELINGS: u32 = 2;
+const LIMITED_TIME_PER_ROW: Duration = Duration::from_nanos(1500);
 
 const STALL: StallCriterion =
     StallCriterion { relative_gain: 2e-5, ratio: 0.0, generations: 3, ..StallCriterion::PAPER };
@@ -50,6 +59,12 @@ impl<'r> Annealed for Coded<'r> {
     }
 
     fn score(self, centers: &Centers, control: &Control) -> Result<Solution> {
+        if self.limits.is_some() {
+            let mut partition = self.open(centers, control)?;
+            (0..PRICING_SWEEPS)
+                .try_for_each(|_| partition.sweep(0.0, &mut Random::seed_from_u64(0)).map(drop))?;
+            return Ok(partition.solution());
+        }
         let images = &self.codes.images;
         let labeler = Labeler::new(centers, images.metric).for_rows(images.len);
         let totals = parallel::map_ranges(images.len, labeler.block_size(), |range| {
@@ -91,11 +106,16 @@ pub(super) fn run<T: Value>(
     weights: Option<&[f64]>,
     search: &mut Search,
 ) -> Result<Ending> {
-    let (codes, sample) = encode(rows, weights, 1, search)?;
+    let is_limited = !search.settings.limits.is_empty();
+    if is_limited {
+        search.control = search.control.reserving(LIMITED_TIME_PER_ROW * rows.len() as u32);
+    }
+    let (codes, sample) =
+        encode(rows, weights, if is_limited { LIMITED_LABELINGS } else { 1 }, search)?;
     let Some((breeder, first)) = begin(&codes, sample, search)? else {
         return Ok(Ending::Declined);
     };
-    let population = annealed::run(&breeder, first, Some(STALL), search)?;
+    let population = annealed::run(&breeder, first, Some(STALL).filter(|_| !is_limited), search)?;
     Ok(if population.has_converged() && (search.has_budget() || !breeder.is_at_home()) {
         Ending::HandedOver(
             population.members.into_iter().map(|at| Arc::unwrap_or_clone(at.centers)).collect(),
@@ -132,11 +152,16 @@ pub(super) fn begin<'b, 'r>(
     if !codes.has_more_distinct_than(search.settings.k, sample) || codes.scaling.underflows() {
         return Ok(None);
     }
-    let (breeder, first) = AnnealingBreeder::begin(Coded::all(codes), sample, search)?;
+    let (breeder, first) = AnnealingBreeder::begin(
+        Coded::all(codes, search.settings.limits.first().copied()),
+        sample,
+        search,
+    )?;
     // In a small sample, each row draws its center near and so widens its own margin.
     let mut is_away = || -> Result<bool> {
-        let mut larger =
-            Coded::all(codes).first(8 * sample).open(&first.draft().centers, &search.control)?;
+        let mut larger = Coded::all(codes, None)
+            .first(8 * sample)
+            .open(&first.draft().centers, &search.control)?;
         larger.sweep(0.0, &mut search.random).map(|_| !Coded::is_at_home(&larger, 0.0))
     };
     // Margins only widen from here on, so this errs on the side of annealing.

@@ -10,7 +10,7 @@ const SAMPLING_STEP: usize = 4;
 const ROUNDING: f64 = 1e-12;
 
 /// The weight that a cluster may have.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Limits {
     pub least: f64,
     pub most: f64,

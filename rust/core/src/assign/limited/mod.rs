@@ -15,6 +15,7 @@ pub use self::limits::Limits;
 use self::packing::Packing;
 use self::transport::{Choice, Transport};
 use super::distances::Distances;
+use super::guesser::Guesser;
 use crate::base::{
     Centers, Control, Error, Matrix, Meter, Real, Result, Value, memory, parallel, work,
 };
@@ -157,6 +158,23 @@ impl<'d, T: Real> LimitedAssignment<'d, T> {
     /// Makes new shortlists, of the clusters that are cheapest at the present prices.
     pub fn relist(&mut self, centers: &Centers) -> Result<()> {
         let (data, length) = (self.data, SHORTLIST.min(centers.len()));
+        if let Some(guesser) = Guesser::new(data, centers, self.prices()) {
+            let (Transport { lists, meter, .. }, labels) = (&mut self.transport, &self.labels);
+            parallel::map_blocks_in_time(lists, 192, &meter.control, |range, lists| {
+                for ((row, list), few) in range.clone().zip(lists).zip(guesser.nearest_few(range)) {
+                    list.clear();
+                    list.extend(few[..length].iter().map(|&cluster| Choice {
+                        cluster,
+                        cost: 0.0,
+                        share: 0.0,
+                    }));
+                    dispatch!(Level::new(), _ => measure(data, centers, row as u32, list));
+                    list_label(data, centers, row as u32, labels.get(row).copied(), list);
+                }
+            })?;
+            meter.charge(work::labeling(data.len(), data.columns(), centers.len()) / 3);
+            return Ok(());
+        }
         self.scan(centers, |row, label, priced, list| {
             list.clear();
             let mut bar = f64::INFINITY;

@@ -4,12 +4,15 @@
 //! result would halve the speed. So points are quantized such that 16 bits are enough: each
 //! *stretch* of 128 columns has two *runs*, its even and its odd pairs of columns, and no run is
 //! longer than 181. By the Cauchy-Schwarz inequality the product of two runs is then below 2^15.
+//! VNNI needs no such care, but gets the same integers, so that results agree everywhere.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 #[cfg(target_arch = "aarch64")]
 mod neon;
 mod portable;
+#[cfg(target_arch = "x86_64")]
+mod vnni;
 
 use fearless_simd::prelude::*;
 
@@ -24,6 +27,9 @@ pub const LARGEST_PAIR: f32 = 128.0;
 
 /// The centers that one row meets at once in [`dots`].
 pub const FEW: usize = 8;
+
+/// The panels that some rows meet at once.
+pub const PANELS_AT_ONCE: usize = 4;
 
 pub type Block = [i8; BLOCK];
 pub type Products = [[i32; LANES]; ROWS_AT_ONCE];
@@ -40,26 +46,56 @@ pub struct BytePanel {
     /// For each stretch, center and run, what takes back the [`bias`] of the rows, modulo 2^16.
     #[cfg(target_arch = "x86_64")]
     corrections: Vec<[i16; 2 * LANES]>,
+    /// The same for each whole center.
+    #[cfg(target_arch = "x86_64")]
+    whole_corrections: [i32; LANES],
 }
 
 impl BytePanel {
     pub fn new<'c>(columns: usize, centers: impl Iterator<Item = &'c [i8]>) -> Self {
         let mut quads = vec![Quad([[0; 4]; LANES]); columns.div_ceil(4)];
+        #[cfg_attr(not(target_arch = "x86_64"), allow(unused))]
+        let mut whole_corrections = [0; LANES];
         for (lane, center) in centers.enumerate() {
+            whole_corrections[lane] =
+                -128 * center.iter().map(|&value| i32::from(value)).sum::<i32>();
             quads.iter_mut().zip(center.as_chunks().0).for_each(|(to, from)| to.0[lane] = *from);
         }
         Self {
             #[cfg(target_arch = "x86_64")]
             corrections: quads.chunks(STRETCH / 4).map(avx2::correction).collect(),
+            #[cfg(target_arch = "x86_64")]
+            whole_corrections,
             quads,
         }
     }
 
-    /// The product of each row with each center. The rows' integers must have the [`bias`] added.
+    /// The product of each row with each center of one to [`PANELS_AT_ONCE`] panels. The rows'
+    /// integers must have the [`bias`] added.
     #[inline(always)]
-    pub fn products<S: Simd>(&self, simd: S, rows: [&[i8]; ROWS_AT_ONCE]) -> Products {
+    pub fn multiply<S: Simd>(
+        simd: S,
+        panels: &[Self],
+        rows: [&[i8]; ROWS_AT_ONCE],
+        products: &mut [Products],
+    ) {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(avx512) = simd.level().as_avx512() {
+            return vnni::products(avx512, panels, rows, products);
+        }
+        for (panel, products) in panels.iter().zip(products) {
+            *products = panel.products(simd, rows);
+        }
+    }
+
+    #[inline(always)]
+    fn products<S: Simd>(&self, simd: S, rows: [&[i8]; ROWS_AT_ONCE]) -> Products {
         #[cfg(target_arch = "x86_64")]
         if let Some(avx2) = simd.level().as_avx2() {
+            if is_x86_feature_detected!("avxvnni") {
+                // SAFETY: the token proves AVX2, and AVX-VNNI has just been detected.
+                return unsafe { vnni::avx_products(avx2, self, rows) };
+            }
             return avx2::products(avx2, self, rows);
         }
         #[cfg(target_arch = "aarch64")]
@@ -68,6 +104,20 @@ impl BytePanel {
         }
         let _ = simd;
         portable::products(self, rows)
+    }
+
+    /// The products by the kernels of this processor that [`Self::multiply`] may pass over.
+    #[cfg(all(test, target_arch = "x86_64"))]
+    pub fn by_other_kernels(
+        &self,
+        level: fearless_simd::Level,
+        rows: [&[i8]; ROWS_AT_ONCE],
+    ) -> Vec<Products> {
+        let Some(avx2) = level.as_avx2() else { return Vec::new() };
+        // SAFETY: the token proves the features of Ice Lake, of which VNNI is one.
+        let twin =
+            level.as_avx512().map(|_| unsafe { vnni::twin_of_avx_products(avx2, self, rows) });
+        twin.into_iter().chain([avx2::products(avx2, self, rows)]).collect()
     }
 }
 
@@ -85,6 +135,10 @@ pub fn bias<S: Simd>(simd: S) -> i8 {
 /// The products of one row, without bias, with a few centers.
 #[inline(always)]
 pub fn dots<S: Simd>(simd: S, row: &[Block], centers: [&[Block]; FEW]) -> [i32; FEW] {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx512) = simd.level().as_avx512() {
+        return vnni::dots(avx512, row, centers);
+    }
     #[cfg(target_arch = "x86_64")]
     if let Some(avx2) = simd.level().as_avx2() {
         return avx2::dots(avx2, row, centers);

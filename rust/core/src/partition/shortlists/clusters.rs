@@ -5,7 +5,7 @@ use fearless_simd::{Level, dispatch, prelude::*};
 use super::{Entry, Move};
 use crate::base::{parallel, work};
 use crate::data::{CodedRows, Metric, bounded, normalize};
-use crate::kernels::{Code, CodeMut, Codebook, Codes, Codeword, exact};
+use crate::kernels::{Code, CodeMut, Codes, Codeword, exact};
 
 #[derive(Debug, Clone, Default)]
 struct Cluster {
@@ -24,6 +24,8 @@ pub(super) struct Terms {
     pub square: f32,
     /// How hard the center is to move: its weight, or for a unit center the length of its sum.
     pub inertia: f32,
+    /// What a row pays for its place, under limits on the sizes.
+    pub price: f32,
 }
 
 #[derive(Clone)]
@@ -31,19 +33,12 @@ pub(super) struct Clusters {
     clusters: Vec<Cluster>,
     codes: Codes,
     terms: Vec<Terms>,
-    columns: usize,
     level: Level,
 }
 
 impl Clusters {
     pub fn new(columns: usize, level: Level) -> Self {
-        Self {
-            clusters: Vec::new(),
-            codes: Codes::new(columns, 0),
-            terms: Vec::new(),
-            columns,
-            level,
-        }
+        Self { clusters: Vec::new(), codes: Codes::new(columns, 0), terms: Vec::new(), level }
     }
 
     /// Adds clusters without rows, and returns the slot of the first.
@@ -55,7 +50,7 @@ impl Clusters {
             self.clusters.push(Cluster { sum, ..Cluster::default() });
         }
         self.codes.resize(self.len());
-        self.terms.resize(self.len(), Terms { square: 0.0, inertia: 0.0 });
+        self.terms.resize(self.len(), Terms { square: 0.0, inertia: 0.0, price: 0.0 });
         self.update(rows, |cluster| cluster.size == 0);
         first
     }
@@ -82,16 +77,17 @@ impl Clusters {
         self.terms[cluster].square = if is_open { square } else { f32::INFINITY };
     }
 
-    pub fn codebook(&self) -> Codebook {
+    pub fn codewords(&self) -> Vec<Codeword<'_>> {
         let codeword = |(at, terms): (usize, &Terms)| Codeword {
             code: self.codes.get(at),
-            offset: terms.square,
+            offset: terms.square + terms.price,
             reach: 0.0,
         };
-        Codebook::new(
-            self.columns,
-            &self.terms.iter().enumerate().map(codeword).collect::<Vec<_>>(),
-        )
+        self.terms.iter().enumerate().map(codeword).collect()
+    }
+
+    pub fn set_price(&mut self, cluster: usize, price: f32) {
+        self.terms[cluster].price = price;
     }
 
     /// A center as the codes give it.

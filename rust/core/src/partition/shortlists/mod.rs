@@ -7,6 +7,8 @@
 //! All work is cut into fixed pieces that are joined in order, so threads never change a result.
 
 mod clusters;
+mod groups;
+mod prices;
 mod rows;
 mod splits;
 mod sweep;
@@ -16,15 +18,17 @@ mod tests;
 use std::borrow::Cow;
 use std::ops::Range;
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
 use rand::RngExt;
 
 use self::clusters::Clusters;
+use self::groups::Groups;
 pub(crate) use self::rows::Coded;
 use super::{Annealing, Clustering, Removals, Solution};
+use crate::assign::Limits;
 use crate::base::{Centers, Meter, Random, Result, parallel, work};
 use crate::data::CodedRows;
-use crate::kernels::{FEW, ROWS_PER_BATCH, Scores};
+use crate::kernels::FEW;
 
 /// Shortlists are renewed after so many rounds of removals.
 const REMOVALS_PER_REFRESH: usize = 4;
@@ -70,6 +74,8 @@ struct Move {
 #[derive(Clone)]
 pub(crate) struct ShortlistPartition<'r> {
     rows: &'r CodedRows<'r>,
+    /// The same for each cluster, in rows.
+    limits: Option<Limits>,
     meter: Meter,
     level: Level,
     clusters: Clusters,
@@ -125,7 +131,7 @@ impl<'r> Clustering for ShortlistPartition<'r> {
     type Rows = Coded<'r>;
 
     fn rows(&self) -> Self::Rows {
-        Coded::all(self.rows)
+        Coded::all(self.rows, self.limits)
     }
 
     fn meter(&self) -> &Meter {
@@ -173,7 +179,8 @@ impl<'r> Clustering for ShortlistPartition<'r> {
         let Ok(clusters) = clusters.into_iter().collect::<Result<Vec<_>>>() else { return draft };
         let centers =
             Centers::from_rows(clusters.iter().map(|at| &at.0[..]), draft.centers.columns());
-        Solution::new(centers, clusters.iter().map(|at| at.1).sum())
+        let objective = clusters.iter().map(|at| at.1).sum::<f64>() + self.penalty();
+        Solution { prices: draft.prices, ..Solution::new(centers, objective) }
     }
 
     fn insert(&mut self, center: &[f64]) -> usize {
@@ -224,10 +231,12 @@ impl<'r> Clustering for ShortlistPartition<'r> {
 
 impl Annealing for ShortlistPartition<'_> {
     const HAS_SHORTLISTS: bool = true;
+    const COOLING: (f64, f64) = (0.7, 0.96);
 
     /// The temperature is a share of each row's own cost.
     fn sweep(&mut self, temperature: f64, random: &mut Random) -> Result<usize> {
-        self.offer_shortlists(temperature as f32, random.random())
+        let moved = self.offer_shortlists(temperature as f32, random.random())?;
+        Ok(moved + self.adjust_prices())
     }
 
     fn usual_margin(&mut self) -> Result<f64> {
@@ -237,7 +246,7 @@ impl Annealing for ShortlistPartition<'_> {
     fn draft(&self) -> Solution {
         let mut centers = Centers::new(Vec::new(), self.rows.images.columns);
         self.occupied().for_each(|slot| centers.push(&self.center(slot)));
-        Solution::unscored(centers)
+        Solution { prices: self.prices(), ..Solution::unscored(centers) }
     }
 
     fn extent(&self) -> usize {
@@ -247,33 +256,29 @@ impl Annealing for ShortlistPartition<'_> {
     /// No row beyond these may have been taken in.
     fn refresh(&mut self, Range { start: first, end: count }: Range<usize>) -> Result<()> {
         assert!((first..=count).contains(&self.entries.len()));
-        let (rows, codebook, known) = (self.rows, self.clusters.codebook(), self.entries.len());
-        let (level, control, k) = (self.level, &self.meter.control, self.clusters.len());
+        let (rows, codewords, known) = (self.rows, self.clusters.codewords(), self.entries.len());
+        let (control, k) = (&self.meter.control, self.clusters.len());
         rows.encode(count, control)?;
-        let size = (4 * work::WORTH_THREADS).div_ceil(work::shortlisting(1, rows.width(), k));
-        let size = (size as usize).next_multiple_of(ROWS_PER_BATCH);
+        let groups = Groups::new(rows.images.columns, &codewords, self.meter.work(), self.level);
         self.entries.resize(count, Entry::default());
-        let blocks = (first..).step_by(size).zip(self.entries[first..].chunks_mut(size));
-        parallel::for_each_with(
-            blocks,
-            true,
-            &mut Scores::default(),
-            |scores, (start, entries)| {
-                let batches =
-                    (start..).step_by(ROWS_PER_BATCH).zip(entries.chunks_mut(ROWS_PER_BATCH));
-                for (start, entries) in batches.take_while(|_| !control.should_stop()) {
-                    let batch = rows.batch(start..start + entries.len());
-                    dispatch!(level, simd => {
-                        codebook.score(simd, &batch, scores);
-                        for (index, (entry, (code, _))) in entries.iter_mut().zip(&batch).enumerate() {
-                            let label = entry.label();
-                            entry.shortlist = scores.nearest_few(simd, index);
-                            entry.cost = (scores.least(simd, index) + code.scale.square).max(0.0);
-                            if start + index < known {
-                                entry.prefer(label);
-                            }
-                        }
-                    });
+        _ = parallel::map_blocks_in_time(
+            &mut self.entries[first..],
+            groups.block_size(),
+            control,
+            |range, entries| {
+                let (start, batch) =
+                    (first + range.start, rows.batch(first + range.start..first + range.end));
+                let old: Vec<_> = entries
+                    .iter()
+                    .take(known.saturating_sub(start))
+                    .map(|entry| entry.shortlist)
+                    .collect();
+                for (index, (shortlist, score)) in
+                    groups.shortlists(&batch, &old).into_iter().enumerate()
+                {
+                    entries[index].shortlist = shortlist;
+                    entries[index].cost = (score + batch[index].0.scale.square).max(0.0);
+                    old.get(index).inspect(|old| entries[index].prefer(old[0]));
                 }
             },
         );
@@ -305,7 +310,10 @@ impl Annealing for ShortlistPartition<'_> {
             }
         }
         self.remove(&victims);
-        victims.iter().for_each(|&victim| self.clusters.set_open(victim, true));
+        for &victim in &victims {
+            self.clusters.set_open(victim, true);
+            self.clusters.set_price(victim, 0.0);
+        }
         self.apply(&moves);
         Ok(())
     }

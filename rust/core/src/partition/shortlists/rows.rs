@@ -1,30 +1,37 @@
 //! Quantized rows as a search sees them.
 
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
 
 use super::ShortlistPartition;
 use super::clusters::Clusters;
+use super::groups::Groups;
+use crate::assign::Limits;
 use crate::base::{Centers, Control, Meter, Result, parallel, work};
 use crate::data::{CodedRows, Metric};
-use crate::kernels::{Codebook, Codeword, ROWS_PER_BATCH, Scores};
+use crate::kernels::Codeword;
 use crate::partition::{Annealing, Removals, Rows};
 
 /// k-means++ draws its centers in so many batches, so that each is one blocked product.
 const SEEDING_BATCHES: usize = 6;
 
-/// Without a budget, a search has the work of so many [rounds](work::annealing_round).
-const DEFAULT_ROUNDS: u64 = 70;
+/// Without a budget, a search has the work of so many [rounds](work::annealing_round). Those beyond
+/// the least gain about a tenth of a percent, and are made only if they take little time.
+const LEAST_ROUNDS: u64 = 32;
+const MOST_ROUNDS: u64 = 70;
+const HARMLESS_WORK: u64 = 8_000_000_000;
 
 /// The first rows of a [`CodedRows`].
 #[derive(Clone, Copy)]
 pub(crate) struct Coded<'r> {
     pub codes: &'r CodedRows<'r>,
+    /// The same for each cluster, in rows.
+    pub limits: Option<Limits>,
     len: usize,
 }
 
 impl<'r> Coded<'r> {
-    pub fn all(codes: &'r CodedRows<'r>) -> Self {
-        Self { codes, len: codes.len() }
+    pub fn all(codes: &'r CodedRows<'r>, limits: Option<Limits>) -> Self {
+        Self { codes, limits, len: codes.len() }
     }
 }
 
@@ -56,6 +63,7 @@ impl<'r> Rows for Coded<'r> {
         let (rows, level) = (self.codes, Level::new());
         let mut partition = ShortlistPartition {
             rows,
+            limits: self.limits,
             meter: Meter::new(control),
             level,
             clusters: Clusters::new(centers.columns(), level),
@@ -69,7 +77,8 @@ impl<'r> Rows for Coded<'r> {
     }
 
     fn allowance(self, k: usize) -> u64 {
-        DEFAULT_ROUNDS * work::annealing_round(self.len, self.codes.images.columns, k)
+        let round = work::annealing_round(self.len, self.codes.images.columns, k);
+        (MOST_ROUNDS * round).min(LEAST_ROUNDS * round + HARMLESS_WORK)
     }
 
     fn first(self, count: usize) -> Self {
@@ -82,23 +91,17 @@ impl<'r> Rows for Coded<'r> {
 
     /// The costs are those among the codes.
     fn lower_costs(self, seeds: &[u32], costs: &mut [f64], control: &Control) -> Result<()> {
-        let codeword = |&seed: &u32| {
-            let code = self.codes.code(seed);
-            Codeword { code, offset: code.scale.square, reach: 0.0 }
-        };
         self.codes.encode(self.len, control)?;
-        let codewords: Vec<_> = seeds.iter().map(codeword).collect();
-        let codebook = Codebook::new(self.codes.images.columns, &codewords);
-        parallel::map_blocks_in_time(costs, 8 * ROWS_PER_BATCH, control, |range, costs| {
-            let (mut scores, starts) = (Scores::default(), range.step_by(ROWS_PER_BATCH));
-            for (start, costs) in starts.zip(costs.chunks_mut(ROWS_PER_BATCH)) {
-                let batch = self.codes.batch(start..start + costs.len());
-                dispatch!(Level::new(), simd => {
-                    codebook.score(simd, &batch, &mut scores);
-                    for (index, (cost, (code, _))) in costs.iter_mut().zip(&batch).enumerate() {
-                        *cost = cost.min((scores.least(simd, index) + code.scale.square).max(0.0).into());
-                    }
-                });
+        let codewords: Vec<_> =
+            seeds.iter().map(|&seed| Codeword::plain(self.codes.code(seed))).collect();
+        let groups =
+            Groups::new(self.codes.images.columns, &codewords, seeds[0].into(), Level::new());
+        parallel::map_blocks_in_time(costs, groups.block_size(), control, |range, costs| {
+            let batch = self.codes.batch(range);
+            for ((cost, (_, score)), (code, _)) in
+                costs.iter_mut().zip(groups.shortlists(&batch, &[])).zip(&batch)
+            {
+                *cost = cost.min((score + code.scale.square).max(0.0).into());
             }
         })?;
         Ok(())

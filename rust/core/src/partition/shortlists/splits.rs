@@ -42,7 +42,7 @@ impl ShortlistPartition<'_> {
             self.control().check()?;
             let far = members[index_at_share(members.iter().map(mass), errors[slot], share)];
             let (gain, side) = dispatch!(Level::new(), simd => bisect(simd, rows, members, far));
-            let gain = gain * rows.unit;
+            let gain = gain * rows.unit + self.rent(slot).max(0.0) / 2.0;
             // A row that is very heavy or far out may gain more by itself.
             let (gain, side) =
                 if mass(&far) > gain { (mass(&far), vec![far]) } else { (gain, side) };

@@ -16,7 +16,12 @@ const BATCHES: usize = 4;
 
 const ROWS_PER_TASK: usize = 256;
 
+const ROWS_AT_ONCE: usize = 16;
+
 const DRAWS: usize = 4096;
+
+/// The cost of a center that is out of the question.
+const FAR: f32 = f32::MAX / 1e7;
 
 /// Draws from Gumbel's law. The choice whose cost is least after `temperature` times a draw has
 /// been taken off is a draw from Boltzmann's law at that temperature.
@@ -51,10 +56,10 @@ impl ShortlistPartition<'_> {
                 |range, entries| {
                     let mut moves = Vec::new();
                     dispatch!(*level, simd => {
-                        for (row, entry) in ((start + range.start) as u32..).zip(entries) {
-                            moves.extend(chooser.choose(simd, row, entry));
-                        }
-                    });
+                                           for (first, entries) in ((start + range.start) as u32..).step_by(ROWS_AT_ONCE).zip(entries.chunks_mut(ROWS_AT_ONCE)) {
+                    chooser.choose(simd, first, entries, &mut moves);
+                                           }
+                                       });
                     moves
                 },
             )?;
@@ -75,15 +80,46 @@ struct Chooser<'c> {
 }
 
 impl Chooser<'_> {
+    /// One row's choice is a long chain of steps. In short loops, those of several rows overlap.
     #[inline(always)]
-    fn choose<S: Simd>(&self, simd: S, row: u32, entry: &mut Entry) -> Option<Move> {
+    fn choose<S: Simd>(&self, simd: S, first: u32, entries: &mut [Entry], moves: &mut Vec<Move>) {
+        let mut costs = [[f32x8::splat(simd, 0.0); 2]; ROWS_AT_ONCE];
+        for ((costs, entry), row) in costs.iter_mut().zip(&*entries).zip(first..) {
+            *costs = self.measure(simd, row, entry);
+        }
+        let mut choices = [0; ROWS_AT_ONCE];
+        for (((choice, costs), entry), row) in
+            choices.iter_mut().zip(costs).zip(&*entries).zip(first..)
+        {
+            *choice = self.draw(simd, row, entry, costs);
+        }
+        let (mut wishes, mut count) = ([Move { row: 0, target: 0 }; ROWS_AT_ONCE], 0);
+        for (((choice, [distances, costs]), entry), row) in
+            choices.into_iter().zip(costs).zip(entries).zip(first..)
+        {
+            let (target, shortlist) =
+                (entry.shortlist[choice], u32x8::load_array(simd, entry.shortlist));
+            let (second, runner_up) =
+                least(shortlist.simd_eq(target).select(f32x8::splat(simd, FAR), costs));
+            entry.cost = distances[choice];
+            (entry.runner_up, entry.runner_up_cost) = (entry.shortlist[runner_up], second);
+            wishes[count % ROWS_AT_ONCE] = Move { row, target };
+            count += usize::from(target != entry.label());
+        }
+        moves.extend(&wishes[..count]);
+    }
+
+    /// A row's squared distances from the centers on its shortlist, and its costs there.
+    #[inline(always)]
+    fn measure<S: Simd>(&self, simd: S, row: u32, entry: &Entry) -> [f32x8<S>; 2] {
         let (code, weight) = (self.rows.code(row), self.rows.weight(row));
         let mut blocks = [code.blocks; FEW];
-        let (mut steps, mut squares, mut inertias) = ([0.0; FEW], [0.0; FEW], [0.0; FEW]);
+        let [mut steps, mut squares, mut inertias, mut prices] = [[0.0; FEW]; 4];
         for (lane, &center) in entry.shortlist.iter().enumerate() {
             let (center, terms) = self.clusters.center(center);
             (blocks[lane], steps[lane]) = (center.blocks, center.scale.step);
-            (squares[lane], inertias[lane]) = (terms.square, terms.inertia);
+            (squares[lane], inertias[lane], prices[lane]) =
+                (terms.square, terms.inertia, terms.price);
         }
         let [steps, squares, inertias] = [
             f32x8::load_array(simd, steps),
@@ -92,32 +128,37 @@ impl Chooser<'_> {
         ];
         let products: f32x8<S> =
             i32x8::load_array(simd, dots(simd, code.blocks, blocks)).to_float();
-        let far = f32x8::splat(simd, f32::MAX / 1e7);
         let distances = (products * steps)
             .mul_add(-2.0 * code.scale.step, squares + code.scale.square)
             .max(0.0)
-            .min(far);
+            .min(FAR);
 
         // What the row adds to each cluster, counting its own as it would be without the row.
         let is_first = u32x8::from_fn(simd, |lane| lane as u32).simd_eq(0);
         let pull = distances.mul_add(-self.curvature, 1.0).max(0.0) * weight;
         let after = (inertias + is_first.select(-pull, pull)).max(inertias * 1e-6).max(1e-30);
-        let costs = distances * (inertias / after);
+        [distances, distances.mul_add(inertias / after, f32x8::load_array(simd, prices))]
+    }
+
+    /// The place on its shortlist that a row wants.
+    #[inline(always)]
+    fn draw<S: Simd>(
+        &self,
+        simd: S,
+        row: u32,
+        entry: &Entry,
+        [distances, costs]: [f32x8<S>; 2],
+    ) -> usize {
+        let is_first = u32x8::from_fn(simd, |lane| lane as u32).simd_eq(0);
         let shortlist = u32x8::load_array(simd, entry.shortlist);
         let is_own = shortlist.simd_eq(entry.label());
-        let offers = (is_own & !is_first).select(far, costs);
+        let offers = (is_own & !is_first).select(f32x8::splat(simd, FAR), costs);
         let hash = (row ^ self.salt).wrapping_mul(0x9E37_79B9);
         let place = ((hash ^ hash >> 15).wrapping_mul(0x85EB_CA6B) >> 16) as usize % DRAWS;
         let draws = f32x8::from_slice(simd, &self.noise[place..][..FEW]);
         let (lowest, choice) =
             least(draws.mul_add(-self.temperature * distances.reduce_min(), offers));
-        let choice = if lowest < 0.1 * far[0] { choice } else { 0 };
-
-        let target = entry.shortlist[choice];
-        let (second, runner_up) = least(shortlist.simd_eq(target).select(far, costs));
-        entry.cost = distances[choice];
-        (entry.runner_up, entry.runner_up_cost) = (entry.shortlist[runner_up], second);
-        (target != entry.label()).then_some(Move { row, target })
+        if lowest < 0.1 * FAR { choice } else { 0 }
     }
 }
 

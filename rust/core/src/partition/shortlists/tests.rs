@@ -9,7 +9,7 @@ use crate::base::{Control, Matrix};
 use crate::data::{Images, Metric, Space, normalize};
 use crate::operators::greedy::remove_cheapest;
 use crate::partition::Rows;
-use crate::testing::{Case, Shape, cases, seeded};
+use crate::testing::{Case, Shape, cases, plain_labels, seeded};
 
 /// Cases that codes can resolve.
 fn coded_cases() -> impl Strategy<Value = Case> {
@@ -26,7 +26,7 @@ fn with_partition(case: Case, check: impl Fn(&mut ShortlistPartition)) {
     let space = if case.metric == Metric::Spherical { Space::Cosine } else { Space::Euclidean };
     let images = Images::new(&space, &data.rows, data.weights.as_deref());
     let rows = CodedRows::new(images, 1, &mut case.random());
-    let mut partition = Coded::all(&rows)
+    let mut partition = Coded::all(&rows, None)
         .first(case.rows / 2)
         .open(&data.rows.select(0..case.k), &control)
         .unwrap();
@@ -120,4 +120,21 @@ proptest! {
             assert!(used.into_iter().all(|cluster| partition.clusters.is_open(cluster as usize)));
         });
     }
+}
+
+#[test]
+fn refreshes_through_groups_find_the_nearest_center_of_nearly_every_row() {
+    let (case, control) = (Case::blobs(9000, 64, 4000), Control::unlimited());
+    let data = case.data::<f32>();
+    assert!(work::groups(case.columns, case.k).is_some());
+    let rows =
+        CodedRows::new(Images::new(&Space::Euclidean, &data.rows, None), 1, &mut case.random());
+    let mut partition =
+        Coded::all(&rows, None).open(&data.rows.select(0..case.k), &control).unwrap();
+    (0..3).for_each(|_| partition.refresh(0..case.rows).unwrap());
+    let nearest = plain_labels(&data, &partition.draft().centers);
+    let has_nearest = |&(entry, row): &(&Entry, u32)| {
+        entry.shortlist.contains(&nearest[rows.original(row) as usize])
+    };
+    assert!(partition.entries.iter().zip(0..).filter(has_nearest).count() > case.rows * 99 / 100);
 }

@@ -128,6 +128,8 @@ impl SparsePartition<'_> {
 }
 
 impl Annealing for SparsePartition<'_> {
+    const COOLING: (f64, f64) = (1.0, 0.85);
+
     fn sweep(&mut self, temperature: f64, random: &mut Random) -> Result<usize> {
         let (len, slots) = (self.data.len(), self.sums.slots());
         // Taking the best of values with Gumbel noise is a draw from Boltzmann's distribution.

@@ -137,7 +137,7 @@ fn run_checked<T: Value>(
         dense,
         |ks, _| {
             with_costless(ks, None, wide, |ks, search| {
-                Curve::new(Coded::all(&codes), ks, Vec::new(), &search.control, by_annealing)
+                Curve::new(Coded::all(&codes, None), ks, Vec::new(), &search.control, by_annealing)
                     .run(usize::MAX, &mut search.random)
             })
         },
