@@ -26,6 +26,7 @@ from kmrs._searches.greedy import greedy
 from kmrs._searches.lloyd import kmeans
 from kmrs._searches.mahalanobis import mahalanobis_kmeans
 from kmrs._searches.many import ga_kmeans_many
+from kmrs._searches.medoids import ga_kmedoids
 from kmrs._tables.read import read_table
 from kmrs._tables.table import Table
 
@@ -44,6 +45,7 @@ __all__ = [
     "find_batches",
     "ga_kmeans",
     "ga_kmeans_many",
+    "ga_kmedoids",
     "gh_vns",
     "greedy",
     "inspect_lot",
@@ -62,14 +64,15 @@ __version__ = _VERSION
 
 _restore_old_places()
 
-# The estimator needs scikit-learn, so it is imported on use, and not by `from kmrs import *`.
+# The estimators need scikit-learn, so they are imported on use, and not by `from kmrs import *`.
 if _typing.TYPE_CHECKING:
     from kmrs._estimator import GAKMeans as GAKMeans
+    from kmrs._estimator import GAKMedoids as GAKMedoids
 else:
 
     def __getattr__(name: str) -> object:
-        if name != "GAKMeans":
+        if name not in ("GAKMeans", "GAKMedoids"):
             raise AttributeError(f"module 'kmrs' has no attribute {name!r}")
-        from kmrs._estimator import GAKMeans
+        from kmrs import _estimator
 
-        return GAKMeans
+        return getattr(_estimator, name)

@@ -14,6 +14,7 @@ __all__ = [
     "Found",
     "Predictor",
     "assign",
+    "assign_gappy",
     "assign_sparse",
     "assign_within",
     "available_threads",
@@ -27,6 +28,7 @@ __all__ = [
     "search",
     "summarize",
     "tally",
+    "transform_gappy",
     "transform_sparse",
 ]
 
@@ -79,6 +81,12 @@ def assign(problem: Problem, centers: Doubles) -> _Labeled:
 def assign_sparse(problem: Problem, centers: Doubles) -> _Labeled:
     """Like `assign`, for a problem with sparse rows."""
 
+def assign_gappy(problem: Problem, centers: Doubles) -> _Labeled:
+    """Like `assign`, for rows that count by the cells that are not NaN."""
+
+def transform_gappy(problem: Problem, centers: Doubles, table: Doubles) -> None:
+    """Write the distance of each such row to each center."""
+
 def transform_sparse(problem: Problem, centers: Doubles, table: Rows) -> None:
     """Write each sparse row's distance to each center."""
 
@@ -104,7 +112,7 @@ def tally(
     """
 
 def labeling_size(values: int, k: int) -> int:
-    """Return about how many multiplications it takes to label rows that hold so many values."""
+    """Return about how many multiplications it takes to label rows that hold this many values."""
 
 def check(problem: Problem) -> None:
     """Raise a ValueError that names the first value that cannot be clustered."""

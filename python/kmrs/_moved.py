@@ -5,8 +5,10 @@ import sys
 from functools import partial
 from types import ModuleType
 
-# For each old module: what a pickle may need of it, and the module that has that now.
+# For each old module: what a pickle may need of it, and the module that has that now, with the
+# new name if it has one.
 _MOVES = {
+    "_batches.evidence.judgment": {"Quirk": "_batches.evidence.judgment.MinorGroup"},
     "_batches.mixture": {"Rule": "_batches.model.mixture"},
     "_covariance": {"Whitening": "_metric.whitening"},
     "_metric": {"Calibration": "_metric.metric", "Metric": "_metric.metric"},
@@ -29,4 +31,6 @@ def restore_old_places() -> None:
 def _find(old: str, name: str) -> object:
     if name not in _MOVES[old]:
         raise AttributeError(f"module 'kmrs.{old}' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"kmrs.{_MOVES[old][name]}"), name)
+    place, _, last = _MOVES[old][name].rpartition(".")
+    module, name = (place, last) if last[0].isupper() else (_MOVES[old][name], name)
+    return getattr(importlib.import_module(f"kmrs.{module}"), name)

@@ -273,7 +273,6 @@ def test_a_sparse_matrix_is_clustered_and_predicted(run):
         ("cluster in.npz -k 2 --scale", "--scale does not go with a sparse matrix"),
         ("cluster in.npz -k 1..2", "a range of k needs a dense table"),
         ("batches in.npz", "it is a sparse matrix"),
-        ("cluster new.csv -k 2..4 --max-size 90", "--max-size does not go with a range"),
     ],
 )
 def test_options_that_do_not_combine_are_refused_by_name(line, message, capsys):

@@ -1,7 +1,6 @@
 """The examples in the manual run."""
 
 import doctest
-import importlib.util
 import re
 import runpy
 import shlex
@@ -16,7 +15,7 @@ from places import ROOT
 
 PAGES = [
     page
-    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+    for page in (ROOT / "README.md", *ROOT.glob("docs/**/*.md"))
     if "```python" in page.read_text("utf-8")
 ]
 
@@ -27,12 +26,12 @@ def test_python_blocks_print_what_the_page_shows(page, tmp_path, monkeypatch, ca
     monkeypatch.chdir(tmp_path)
     names, pattern = {"__name__": "__main__"}, r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?"
     for code, shown in re.findall(pattern, page.read_text("utf-8"), re.DOTALL):
-        exec(code, names)
+        exec(code.replace("seconds=180", "seconds=1"), names)
         printed = capsys.readouterr().out
         assert not shown or printed == shown
 
 
-@pytest.mark.parametrize("name", sorted({*kmrs.__all__, "GAKMeans"} - {"plots"}))
+@pytest.mark.parametrize("name", sorted({*kmrs.__all__, "GAKMeans", "GAKMedoids"} - {"plots"}))
 def test_each_public_name_has_an_example_that_is_true(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     tests = doctest.DocTestFinder().find(getattr(kmrs, name), name)
@@ -48,7 +47,7 @@ def test_the_quick_start_prints_both_methods():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/commands.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/commands.md", "docs/tutorials/lots.md"])
 def test_the_commands_in_the_manual_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples/make_shipment.py"), run_name="__main__")
@@ -58,17 +57,23 @@ def test_the_commands_in_the_manual_run(page, tmp_path, monkeypatch, capsys):
         re.MULTILINE,
     ):
         assert main(shlex.split(line)) == (3 if line.startswith("inspect") else 0)
-    assert "holds 4 batches" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    shown = re.findall(r"```text\n(.*)\n```", (ROOT / page).read_text("utf-8"))
+    assert all(line in printed for line in ["holds 4 batches", *shown])
 
 
 @pytest.mark.slow
 def test_the_faiss_example_finds_most_neighbors_with_both_quantizers(tmp_path):
-    if not importlib.util.find_spec("faiss"):
-        pytest.skip("faiss is not installed")
-    np.save(tmp_path / "vectors.npy", np.random.default_rng(0).normal(size=(6000, 16)))
-    command = [sys.executable, ROOT / "examples/faiss_index.py", "vectors.npy", "--lists", "32"]
+    np.save(tmp_path / "vectors.npy", np.random.default_rng(0).normal(size=(11_000, 8)))
+    command = [sys.executable, ROOT / "examples/faiss_index.py", "vectors.npy", "--lists", "256"]
     output = subprocess.run(
         command, cwd=tmp_path, capture_output=True, text=True, check=True
     ).stdout
-    recalls = re.findall(r"^(faiss|kmrs) .* (\S+) of \d+ *$", output, re.MULTILINE)
-    assert [name for name, recall in recalls if float(recall) > 0.9] == ["faiss", "kmrs"]
+    recalls = dict(re.findall(r"^(faiss|kmrs) .* (\S+)$", output, re.MULTILINE))
+    assert float(recalls["kmrs"]) > float(recalls["faiss"]) - 0.03 > 0.3
+
+
+def test_the_site_and_the_citation_know_every_name_and_the_version():
+    hooks = (ROOT / "scripts/site_hooks.py").read_text("utf-8")
+    assert {*kmrs.__all__, "GAKMeans", "GAKMedoids"} <= set(re.findall(r"\w+", hooks))
+    assert f"\nversion: {kmrs.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

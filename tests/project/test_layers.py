@@ -28,6 +28,7 @@ RUST_LAYERS = {
         "supervisor",
         "datalog",
         "passes",
+        "gappy",
         "predictor",
         "search",
         "sparse",

@@ -22,21 +22,26 @@ def rows_for(engine, random):
     return X * (random.random(shape) < 0.05) if engine == "sparse" else X
 
 
+def with_gaps(X):
+    return np.where(np.arange(X.size).reshape(X.shape) % 101 == 1, np.nan, X)
+
+
 def given(engine, X, weights=None):
     """Return the arguments of a search."""
     total = len(X) if weights is None else weights.sum()
     limits = {"max_size": total} if engine == "limited" else {}
+    if engine == "gaps":
+        X, limits = with_gaps(X), {"missing": "ignore"}
     X = scipy.sparse.csr_array(X) if engine == "sparse" else X
     return {"X": X, "k": K, "sample_weight": weights, "seed": 0} | limits
 
 
-ENGINES = ["line", "dense", "wide", "sparse", "limited"]
+ENGINES = ["line", "dense", "wide", "sparse", "limited", "gaps"]
 SEARCHING = ENGINES[1:]
 
 
 def table_of_the_manual():
-    section = (ROOT / "docs/special.md").read_text("utf-8").split("## What works with what")[1]
-    lines = re.findall(r"^\| (.*) \|$", section.split("\n## ")[0], re.M)
+    lines = re.findall(r"^\| (.*) \|$", (ROOT / "docs/engines.md").read_text("utf-8"), re.M)
     (_, *kinds), *rows = (line.split(" | ") for line in lines)
     return [
         (call.strip("`"), *cell) for call, *cells in rows for cell in zip(kinds, cells, strict=True)
@@ -49,6 +54,7 @@ def test_the_manual_says_what_works_with_what(call, kind, engine):
     name = {"one column": "line"}.get(kind, kind)
     X = rows_for(name, np.random.default_rng(0))[: None if kind == "wide" else 200]
     names = {"k": K, "M": np.eye(X.shape[1]), "centers": X[: 2 * K], "size": len(X) // 8}
+    X = with_gaps(X) if "missing" in call and X.shape[1] > 1 else X
     names["X"] = dask.array.from_array(X) if kind == "in pieces" else given(name, X)["X"]
     # Small tables are done long before that, and the wide one only has to show its engine.
     call = call.removesuffix(")") + f", seed=0, seconds={0.1 if kind == 'wide' else 0.02})"
@@ -103,12 +109,15 @@ TRIALS = [heavy_rows, weights_of_all_sizes, fill_values, one_far_row, tiny, huge
 def test_no_engine_ends_above_plain_k_means_or_a_single_center(engine, trial):
     random = np.random.default_rng([ENGINES.index(engine), TRIALS.index(trial)])
     X, weights = trial(rows_for(engine, random), random)
+    if (engine, trial) == ("gaps", huge):
+        X /= 1e25  # Rows with gaps are refused beyond 1e100.
     call = given(engine, X, weights)
     found, hurried = kmrs.ga_kmeans(**call), kmrs.ga_kmeans(**call, seconds=0)
     plain = kmrs.kmeans(X, K, sample_weight=weights, seed=0).objective
     assert found.objective <= plain * (1 + 1e-9)
     assert hurried.objective <= kmrs.kmeans(X, 1, sample_weight=weights).objective
-    costs = ((X - found.centers[found.labels]) ** 2).sum(axis=1)
+    rows = call["X"] if engine == "gaps" else X
+    costs = np.nansum((rows - found.centers[found.labels]) ** 2, axis=1)
     assert found.objective == pytest.approx(
         costs @ (np.ones(len(X)) if weights is None else weights)
     )

@@ -24,7 +24,9 @@ UNEQUAL_DRAWS = {
 }
 
 
-@parametrize_with_checks([kmrs.GAKMeans(2)], expected_failed_checks=lambda _: UNEQUAL_DRAWS)
+@parametrize_with_checks(
+    [kmrs.GAKMeans(2), kmrs.GAKMedoids(2)], expected_failed_checks=lambda _: UNEQUAL_DRAWS
+)
 @pytest.mark.filterwarnings("ignore:the number of distinct rows")
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)
@@ -94,3 +96,12 @@ def test_a_notebook_gets_a_live_bar(monkeypatch):
     monkeypatch.setattr("sys.stderr", stream := OutStream())
     kmrs.ga_kmeans(X, 5, generations=4, progress=True)
     assert stream[-1].startswith("\r[####################] 100%")
+
+
+def test_medoids_of_a_matrix_are_those_of_its_rows():
+    costs = reference.costs(X, X, "p-median")
+    rows = kmrs.GAKMedoids(6, random_state=0).fit(X)
+    matrix = kmrs.GAKMedoids(6, metric="precomputed", random_state=0).fit(costs)
+    assert matrix.medoid_indices_.tolist() == rows.medoid_indices_.tolist()
+    assert matrix.predict(costs[:9]).tolist() == rows.predict(X[:9]).tolist()
+    assert matrix.transform(costs[:9]) == pytest.approx(rows.transform(X[:9]))

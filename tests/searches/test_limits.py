@@ -193,7 +193,7 @@ def test_balanced_predictions_fill_the_clusters_evenly_also_after_loading(metric
     assert (result.predict(old, balanced=True) != result.labels).sum() < 10
     assert (
         np.bincount(result.predict(new, balanced=True)).max()
-        < 480
+        < 470
         < np.bincount(result.predict(new)).max()
     )
 

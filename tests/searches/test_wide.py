@@ -198,8 +198,8 @@ def test_well_separated_groups_are_handed_to_the_exact_search():
     X = random.normal(size=(8000, 3)) @ random.normal(size=(3, 32))
     result = kmrs.ga_kmeans(X, K, seed=0)
     check(result, X)
-    assert result.generations > 1
-    assert result.objective < kmrs.ga_kmeans(X, K, generations=0, seed=0).objective
+    assert result.engine in ("dense", "wide+dense")
+    assert result.objective < kmrs.kmeans(X, K, restarts=10, seed=0).objective
 
 
 def test_a_checkpoint_and_islands_go_on_from_earlier_members(X, tmp_path):

@@ -13,7 +13,7 @@ from kmrs._batches.evidence.sites import site_splits
 from kmrs._batches.evidence.standard import LEAST_SIZE, MARGIN, Grade
 from kmrs._batches.model.design import Design
 from kmrs._batches.model.parts import Parts
-from kmrs._batches.model.readings import dither, fill, resolutions, tame
+from kmrs._batches.model.readings import compress_tails, dither, fill, resolutions
 from kmrs._batches.model.regression import Regression
 from kmrs._batches.model.tails import LIGHTEST, first_weights, fit_tails, outlier_ratio
 from kmrs._metric.covariance import (
@@ -56,17 +56,17 @@ class Training:
             return self._corrected
         centers = self._fit.centers[self.codes]
         factor = shrunk_whitening(self._fit.scatter, self._fit.freedom).factor
-        tamed = tame(self._fit.residuals, self._fit.scales)
+        compressed = compress_tails(self._fit.residuals, self._fit.scales)
         # The likeliest values alone would make a test that is often skipped look steady.
         random = np.random.default_rng(0)
-        noise = self._fit.scatter[random.permutation(len(tamed))]
-        guesses = centers + noise + fill(tamed - noise, factor)
+        noise = self._fit.scatter[random.permutation(len(compressed))]
+        guesses = centers + noise + fill(compressed - noise, factor)
         return np.where(np.isnan(self._corrected), guesses, self._corrected)
 
     def calibrate(self, threads: int) -> Calibration:
         # A wild reading is drawn in first, so that it does not cost the part's other readings.
         centers = self._fit.centers[self.codes]
-        rows = centers + tame(self.rows - centers, 3 * self._fit.scales)
+        rows = centers + compress_tails(self.rows - centers, 3 * self._fit.scales)
         weights, tails, squares, rank = _weigh(rows, self.codes)
         rounding = np.diag(self._steps**2 / 12)
 

@@ -11,7 +11,7 @@ from kmrs._base.arrays import Doubles, Integers
 from kmrs._base.progress import Status
 from kmrs._base.warn import warn
 from kmrs._batches.evidence.group import Group, Labeling
-from kmrs._batches.evidence.judgment import Judgment, evidence_table, quirks
+from kmrs._batches.evidence.judgment import Judgment, evidence_table, minor_groups
 from kmrs._batches.evidence.power import Trial
 from kmrs._batches.evidence.search import Search
 from kmrs._batches.evidence.sites import site_doubt
@@ -64,7 +64,7 @@ class Survey:
             min((split.strength for split in search.splits(self.firm)), default=closest),
             np.inf if len(search.group) < 2 * LEAST_SIZE else np.nan,
             site_doubt(self.largest, search.training),
-            quirks(undone),
+            minor_groups(undone),
             rival.k if rival.k != batches.k else 0,
             rival.k > 1 or len(search.group) < LEAST_PARTS,
         )

@@ -28,11 +28,11 @@ def remarks(judgment: Judgment, parts: Parts, columns: Names | None) -> Iterator
             f"There are at least {judgment.rivals} batches. The others differ in few parameters, "
             "or only just, and count because the shipment is mixed in any case."
         )
-    for quirk in judgment.quirks:
-        names = identify_columns(np.array(quirk.columns), columns)
+    for group in judgment.minor_groups:
+        names = identify_columns(np.array(group.columns), columns)
         named = listing([name if columns else f"column {name}" for name in names])
         yield (
-            f"{max(quirk.share, 0.01):.0%} of a batch lie {quirk.separation:.1f} standard "
+            f"{max(group.share, 0.01):.0%} of a batch lie {group.separation:.1f} standard "
             f"deviations from the rest, mainly in {named}. That alone does not prove a batch."
         )
     if 2 * parts.passed.sum() < len(parts):

@@ -52,9 +52,8 @@ class Batches:
         Under "cannot tell", each part's batch if the shipment is several after all. It is None
         under the other verdicts, if k was given, and if the parts are too few for any rival.
     strength : float
-        The evidence for several batches, as a multiple of what is demanded. With several, it is
-        that for the weakest pair that passes, and at least 1. With one, it is that for the best
-        split.
+        The evidence for several batches, where 1 is just enough. With several, it is that for the
+        weakest pair that passes, and at least 1. With one, it is that for the best split.
     detectable : float
         How far a third of the largest batch would have had to lie from the rest to be found, in a
         trial with a simulated shift. It is infinite if no shift was found, and NaN if k was given.
@@ -84,8 +83,8 @@ class Batches:
     evidence : structured ndarray
         A record for each number of batches, up to one more: `k`; the `gain` in log-likelihood over
         one batch, less a price for each; whether all its batches are `distinct`; the size of the
-        `smallest`; and the `separation` of the nearest two. The choice is the highest gain among
-        the distinct.
+        `smallest`; and the `separation` of the nearest two. It shows how the batches came about,
+        but the verdict rests on tests of pairs, so it need not be the record with the most gain.
     history : structured ndarray with the fields seconds, generation and objective
         The gain before and after the search, as a negative objective.
     method : {"mixture", "consensus"}

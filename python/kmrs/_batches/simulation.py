@@ -77,7 +77,7 @@ def simulate_shipment(
         The number of test sites, which take turns. In most columns their offsets are about two
         standard deviations, and in every fifth twenty.
     drift : float, optional
-        Puts each batch on a wafer, over which the readings drift by about so many standard
+        Puts each batch on a wafer, over which the readings drift by about this many standard
         deviations.
     failing : float
         The share of parts that fail a test. That reading is far off, and the later ones are NaN.
@@ -144,7 +144,7 @@ def simulate_shipment(
 
 
 def _wafer(dies: int) -> Doubles:
-    """Return so many positions that fill a disc, in random order."""
+    """Return this many positions that fill a disc, in random order."""
     side = np.arange(int(np.sqrt(dies) * 1.2) + 2, dtype=np.float64)
     grid = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2)
     nearest = np.argsort(np.linalg.norm(grid - side.mean(), axis=1), kind="stable")[:dies]

@@ -7,7 +7,7 @@ from typing import Any, get_args
 import numpy as np
 
 from kmrs._base.archive import Fields, Record
-from kmrs._batches.evidence.judgment import EVIDENCE_TYPE, Judgment, Quirk
+from kmrs._batches.evidence.judgment import EVIDENCE_TYPE, Judgment, MinorGroup
 from kmrs._batches.evidence.sites import SiteDoubt
 from kmrs._batches.model.design import MOST_TERMS, Design
 from kmrs._batches.model.fitted import Model
@@ -53,8 +53,8 @@ def to_fields(attributes: Mapping[str, Any]) -> Fields:
             "figures": np.array([judgment.strength, judgment.detectable]),
             "site_doubt": judgment.site_doubt,
             "quirks": [
-                {"share": quirk.share, "separation": quirk.separation, "columns": quirk.columns}
-                for quirk in judgment.quirks
+                {"share": group.share, "separation": group.separation, "columns": group.columns}
+                for group in judgment.minor_groups
             ],
         },
         "facts": {
@@ -141,17 +141,19 @@ def _model(record: Record, rule: Rule) -> Model:
 
 
 def _judgment(record: Record, columns: int) -> Judgment:
-    quirks = []
+    minor_groups = []
     for fields in record.value("quirks", list):
         part = Record(fields, record.archive)
         places = tuple(part.value("columns", list))
         if not places or not all(type(at) is int and 0 <= at < columns for at in places):
-            raise ValueError("a quirk names a column that does not exist")
-        quirks.append(Quirk(part.value("share", float), part.value("separation", float), places))
+            raise ValueError("a minor group names a column that does not exist")
+        minor_groups.append(
+            MinorGroup(part.value("share", float), part.value("separation", float), places)
+        )
     doubts = {doubt: doubt for doubt in get_args(SiteDoubt)}
     strength, detectable = record.array("figures", np.float64, 2).tolist()
     doubt = doubts[record.value("site_doubt", str)]
-    judgment = Judgment(record.value("k", int), strength, detectable, doubt, tuple(quirks))
+    judgment = Judgment(record.value("k", int), strength, detectable, doubt, tuple(minor_groups))
     if not record.has_since(3, "is_open"):
         return judgment
     rivals, is_open = record.value("rivals", int), record.value("is_open", bool)

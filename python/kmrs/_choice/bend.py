@@ -16,13 +16,13 @@ from kmrs._data.problem import Problem
 from kmrs._metric.space import Space
 
 LOOKAHEAD = 3
-"""The slope up to a k is compared with the steepest of so many after it."""
+"""The slope up to a k is compared with the steepest of this many after it."""
 
 # A bend below the first is none, and one above the second needs no comparison with noise.
 _LEAST_BEND = 1.3
 _SURE_BEND = 5.0
 
-# The bend must be so many times that of simulated rows without clusters.
+# The bend must be this many times that of simulated rows without clusters.
 _MARGIN = 1.2
 _DRAWS = 2
 _SIMULATED_ROWS = 1000
@@ -68,7 +68,7 @@ def _cautious_bends(ks: Sequence[int], objectives: Doubles) -> Doubles:
 
 
 def recommend(curve: Curve, wanted: Sequence[int], seconds: float | None) -> Verdict:
-    """Return one of the `wanted` k, or 1. Simulations end when so many seconds have gone."""
+    """Return one of the `wanted` k, or 1. Simulations end when this many seconds have gone."""
     ks, problem = sorted(curve.solutions), curve.problem
     objectives = np.array([curve.solutions[k].objective for k in ks])
     _, sample = problem.dense_sample(_SIMULATED_ROWS, curve.seed)

@@ -21,11 +21,11 @@ from kmrs._engine.result import Result
 from kmrs._engine.run import check_row_count, run_leg
 from kmrs._engine.task import DEFAULT_SEARCH, Task
 
-# The indices and the recommendation get this share of a budget, up to so many seconds.
+# The indices and the recommendation get this share of a budget, up to this many seconds.
 _JUDGING_SHARE = 0.3
 _MOST_JUDGING_SECONDS = 1.0
 
-# Outside the ks, each k that is tried is so many times the one before. Above them, that goes on
+# Outside the ks, each k that is tried is this many times the one before. Above them, that goes on
 # only if no clusters have stood out, and only up to the second number.
 _LADDER_RATIO = 1.4
 _HIGHEST_PROBE = 64

@@ -24,7 +24,7 @@ class Curve:
     _unlabeled: tuple[_core.Found, ...] = ()
 
     def extend(self, ks: list[int], seconds: float | None) -> None:
-        """Search the ascending `ks` until so many seconds of the budget have gone."""
+        """Search the ascending `ks` until this many seconds of the budget have gone."""
         task = Task(ks[-1], DEFAULT_SEARCH, self.started, None, seconds, self.seed)
         found, raised = search(self.problem.without_weightless_rows(), task, self.seed, None, ks)
         self._unlabeled = tuple(found)

@@ -84,8 +84,25 @@ def _cluster(command: argparse.ArgumentParser) -> None:
     )
     _searching(command, "by default it stops by itself")
     for flag, word in ("--min-size", "least"), ("--max-size", "most"):
-        command.add_argument(flag, type=int, metavar="N", help=f"the {word} rows of a cluster")
+        meaning = f"the {word} rows or weight of a cluster, or a value for each: N,N,..."
+        command.add_argument(flag, type=_sizes, metavar="N", help=meaning)
     command.add_argument("--scale", action="store_true", help="give each column unit variance")
+    command.add_argument(
+        "--missing",
+        choices=["ignore"],
+        help="label rows with gaps too, by the cells that they have",
+    )
+    command.add_argument(
+        "--categories",
+        type=lambda names: [name.strip() for name in names.split(",")],
+        metavar="A,B",
+        help="columns whose values are kinds, not amounts",
+    )
+    command.add_argument("--weights", metavar="NAME", help="a column with the weight of each row")
+    command.add_argument(
+        "--fixed", metavar="FILE", help="a table of centers that stay where they are"
+    )
+    command.add_argument("--medoids", action="store_true", help="choose rows as the centers")
     group = command.add_argument_group("large files and long runs")
     _chunking(group)
     group.add_argument("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
@@ -93,6 +110,14 @@ def _cluster(command: argparse.ArgumentParser) -> None:
     group.add_argument("--checkpoint", metavar="FILE", help="save progress here, and resume")
     _repeating(command)
     _writing(command, report=True, save=True)
+
+
+def _sizes(text: str) -> float | list[float]:
+    try:
+        sizes = [float(size) for size in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected numbers, not {text!r}") from None
+    return sizes if len(sizes) > 1 else sizes[0]
 
 
 def _batches(command: argparse.ArgumentParser) -> None:
@@ -165,7 +190,7 @@ def _searching(command: argparse.ArgumentParser, default: str) -> None:
         "--metric",
         default="euclidean",
         metavar="NAME",
-        help="euclidean, manhattan, cosine, p-median, or a saved metric",
+        help="euclidean, manhattan, cosine, p-median, haversine, or a saved metric",
     )
     command.add_argument("--seconds", type=float, metavar="S", help=f"a search's budget; {default}")
     command.add_argument(

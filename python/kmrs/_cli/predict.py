@@ -7,7 +7,7 @@ import numpy as np
 
 from kmrs._base.wording import counted
 from kmrs._batches.result import Batches
-from kmrs._cli import batches, cluster, inputs, output, sparse
+from kmrs._cli import batches, cluster, features, inputs, output, sparse
 from kmrs._cli.large import LargeTable
 from kmrs._engine.result import Result
 from kmrs._load import load
@@ -24,6 +24,7 @@ def run(arguments: Namespace) -> int:
         raise ValueError(f"{arguments.model} holds no clusters; use a file that --save wrote")
     k, is_batches = len(model.centers), isinstance(model, Batches)
     units = model._units if isinstance(model, Batches) else None
+    is_encoded = isinstance(model, Result) and (model._categories or model._space.ignores_gaps)
     flagged: dict[str, list[int]] = {"outliers": [], "unsure": []}
 
     def label(table: Table) -> tuple[dict[str, Any], float]:
@@ -40,11 +41,16 @@ def run(arguments: Namespace) -> int:
             raise ValueError(f"{arguments.files[0]} is a sparse matrix, which batches cannot take")
         labels, objective = model._assign(matrix)
         notes, fields = sparse.conclude(arguments, matrix, labels, k, objective)
-    elif (large := LargeTable.open(arguments, model.columns, datalog=is_batches)) is not None:
+    elif not is_encoded and (
+        large := LargeTable.open(arguments, model.columns, datalog=is_batches)
+    ):
         notes, fields = large.label(arguments.output, k, label)
     else:
-        options = inputs.given_layout(arguments, datalog=is_batches)
-        table = inputs.read(arguments.files, options, needed=model.columns, units=units)
+        if isinstance(model, Result):
+            table = features.read_for(arguments, model)
+        else:
+            options = inputs.given_layout(arguments, datalog=True)
+            table = inputs.read(arguments.files, options, needed=model.columns, units=units)
         output.check_rows_fit(arguments, len(table.is_complete), len(table._names))
         columns, objective = label(table)
         output.write_rows(arguments.output, table, columns)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from kmrs import _core
 from kmrs._base import checks
 from kmrs._base.arrays import Doubles, Integers, StoredRows, as_doubles, as_rows
+from kmrs._data.gaps import GappyProblem
 from kmrs._data.problem import Problem
 from kmrs._data.sparse import SparseProblem, is_sparse
 from kmrs._metric.space import Space
@@ -74,17 +75,30 @@ class SparsePredictor:
     def transform(self, rows: Any, dtype: DTypeLike, threads: int) -> Any:
         return self._problem(rows, None, threads).distances(self.centers, dtype)
 
-    def _problem(self, rows: Any, weights: Doubles | None, threads: int) -> SparseProblem:
+    def _problem(
+        self, rows: Any, weights: Doubles | None, threads: int
+    ) -> SparseProblem | GappyProblem:
         problem = SparseProblem.from_arguments(rows, self.space.name, weights, threads)
         checks.columns_match_centers(rows.shape[1], self.centers.shape[1])
         return problem
 
 
+@dataclass(frozen=True, eq=False)
+class GappyPredictor(SparsePredictor):
+    """The same for rows with gaps."""
+
+    def _problem(self, rows: Any, weights: Doubles | None, threads: int) -> GappyProblem:
+        checks.columns_match_centers(rows.shape[1], self.centers.shape[1])
+        return GappyProblem(rows, weights, self.space, threads)
+
+
 def predictor_for(
-    rows: object, owner: object, space: Space, centers: ArrayLike, name: str
+    rows: Any, owner: object, space: Space, centers: ArrayLike, name: str
 ) -> Predictor | SparsePredictor:
     if is_sparse(rows):
         return SparsePredictor(space, as_rows(centers, name).astype(np.float64, copy=False))
+    if space.ignores_gaps and np.isnan(rows).any():
+        return GappyPredictor(space, as_rows(centers, name).astype(np.float64, copy=False))
     return Predictor.of(owner, space, centers, name)
 
 

@@ -1,7 +1,7 @@
 """What is to be clustered, and how the engine's centers become the user's."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,14 +27,19 @@ from kmrs._metric.space import Space, linear_space, resolve_space
 
 MetricLike = str | Metric | ArrayLike
 
-# So many far rows that a search had no time to see are each offered a center. A far row has
+P = TypeVar("P", bound="Problem")
+
+# This many far rows that a search had no time to see are each offered a center. A far row has
 # this share of the objective.
 _MOST_REPAIRS = 4
 _FAR_SHARE = 0.05
 
-# Under limits, the last assignment may overrun the budget by this share and so many seconds.
+# Under limits, the last assignment may overrun the budget by this share and this many seconds.
 _GRACE_SHARE = 0.03
 _GRACE_SECONDS = 0.02
+
+# A row that weighs this many times as much as all others holds a center in its place.
+_ANCHOR_WEIGHT = 1e6
 
 _UNHURRIED = Timing(0.0, None, None)
 
@@ -55,6 +60,7 @@ class Solution(NamedTuple):
     labels: Integers
     objective: float
     prices: Doubles | None = None
+    medoids: Integers | None = None
 
     @classmethod
     def of(cls, centers: Doubles, assignment: Assignment) -> "Solution":
@@ -71,15 +77,20 @@ class Problem:
     metric: str | Metric | Doubles = "euclidean"
     """The metric as the user gave it."""
     limits: Limits | None = None
+    fixed: Doubles | None = None
+    """The centers of the first clusters, which stay where they are."""
+
+    kind: ClassVar[str] = "means"
+    """What the engine takes the rows for."""
 
     @classmethod
     def from_arguments(
-        cls,
+        cls: type[P],
         X: ArrayLike,
         metric: MetricLike,
         sample_weight: ArrayLike | None,
         threads: int | None,
-    ) -> "Problem":
+    ) -> P:
         if isinstance(metric, Metric):
             X = restrict_columns(X, metric.columns, "the metric")
             return cls.from_arguments(X, "euclidean", sample_weight, threads).with_metric(metric)
@@ -87,10 +98,11 @@ class Problem:
         weights = as_weights(sample_weight, len(rows))
         metric = aligned_matrix(metric, column_names(X), "the metric matrix")
         space = resolve_space(metric, rows, weights)
+        rows = rows.astype(np.float64, copy=False) if space.name == "haversine" else rows
         given = metric if isinstance(metric, str) else np.array(metric, np.float64)
         return cls(rows, weights, space, thread_count(threads), column_names(X), given)
 
-    def with_metric(self, metric: Metric) -> "Problem":
+    def with_metric(self: P, metric: Metric) -> P:
         metric = metric._aligned(self.columns, self.rows.shape[1])
         factor, inverse = metric._whitening.factor, metric._whitening.inverse
         space = linear_space(self.rows, self.weights, factor, inverse)
@@ -118,10 +130,10 @@ class Problem:
         return Assignment(labels, objective, prices=np.array(prices))
 
     def limits_of_each(self, k: int) -> list[tuple[float, float]]:
-        return [] if self.limits is None else [self.limits] * k
+        return [] if self.limits is None else self.limits.of_each(k)
 
     def dense_sample(self, count: int, seed: int) -> tuple[Integers, "Problem"]:
-        """Return at most so many rows with a weight, and a dense problem with their distances."""
+        """Return at most this many rows with a weight, and a dense problem with their distances."""
         picks = self._draw(np.ones(len(self.rows), bool), count, seed)
         weights = None if self.weights is None else self.weights[picks]
         return picks, Problem(self.rows[picks], weights, self.space, self.threads)
@@ -152,6 +164,8 @@ class Problem:
         start = self.as_centers(init, "init")
         if len(start) != k:
             raise ValueError(f"init has {len(start)} centers, but k = {k}")
+        if self.fixed is not None:
+            start[: len(self.fixed)] = self.fixed
         return start, None
 
     def without_weightless_rows(self) -> "Problem":
@@ -164,20 +178,52 @@ class Problem:
         rows = self.rows if len(weights) == len(self.rows) else self.rows[self.weights > 0]
         return replace(self, rows=rows, weights=None if (weights == 1).all() else weights)
 
+    def with_fixed(self, table: ArrayLike, k: int) -> "Problem":
+        fixed = self.as_centers(table, "fixed")
+        if len(fixed) > k:
+            raise ValueError(f"fixed has {len(fixed)} centers, but k = {k} counts them too")
+        try:
+            Problem(fixed, None, self.space, 1).check()
+        except ValueError as error:
+            raise ValueError(str(error).replace("X", "fixed").partition(";")[0]) from None
+        return replace(self, fixed=fixed)
+
+    def anchored(self) -> "Problem":
+        """Return what the engine searches. Only under limits does it know of fixed centers."""
+        if self.fixed is None or self.limits:
+            return self
+        weights = np.ones(len(self.rows)) if self.weights is None else self.weights
+        anchors = np.full(len(self.fixed), _ANCHOR_WEIGHT * weights.sum())
+        rows = np.concatenate([self.rows, self.fixed], dtype=np.result_type(self.rows, np.float32))
+        return replace(self, rows=rows, weights=np.r_[weights, anchors], fixed=None)
+
     def order_like(self, images: Doubles, ancestors: Doubles | None) -> Integers:
-        """Return the order in which centers have the numbers of the user's that they replace."""
-        if ancestors is None:
-            return np.arange(len(images))
-        return np.argsort(_core.match_centers(images, self.space.embed(ancestors), self.threads))
+        """Return the order that has the fixed centers first, and the others like `ancestors`."""
+        order, count = np.arange(len(images)), 0 if self.fixed is None else len(self.fixed)
+        if self.limits and not self.limits.are_equal:
+            return order  # Each number has its own limits.
+        if self.fixed is not None:
+            firsts = _core.match_centers(self.space.embed(self.fixed), images, self.threads)
+            order = np.r_[firsts, np.delete(order, firsts)]
+        if ancestors is not None and count < len(images):
+            free = self.space.embed(ancestors[count:])
+            matches = _core.match_centers(images[order[count:]], free, self.threads)
+            order[count:] = order[count:][np.argsort(matches)]
+        return order
+
+    def restore(self, images: Doubles, near: Doubles | None = None) -> Doubles:
+        """Return the user's centers for ordered images, with the fixed ones exactly as given."""
+        centers = self.space.restore(images, near)
+        return centers if self.fixed is None else np.r_[self.fixed, centers[len(self.fixed) :]]
 
     def settle(
         self, found: _core.Found, ancestors: Doubles | None, timing: Timing = _UNHURRIED
     ) -> Solution:
         """Return centers in the user's coordinates, with their labels and true objective."""
         order = self.order_like(found.centers, ancestors)
-        images = found.centers if ancestors is None else found.centers[order]
+        images = found.centers if (np.diff(order) > 0).all() else found.centers[order]
         centers, prices = (
-            self.space.restore(images),
+            self.restore(images),
             found.prices and np.take(found.prices, order).tolist(),
         )
 
@@ -192,16 +238,24 @@ class Problem:
             means = _core.means(self.rows, self.weights, assign(centers).labels, len(centers))
             if found.distinct_rows:
                 # The way back through the inverse would round a center off its rows.
-                centers = np.where(np.isnan(means), means[0], means)
+                count = 0 if self.fixed is None else len(self.fixed)
+                centers[count:] = np.where(np.isnan(means), centers if count else means[0], means)[
+                    count:
+                ]
             else:
-                centers = self.space.restore(images, near=means)
+                centers = self.restore(images, near=means)
         is_draft = not found.history and ancestors is None and len(centers) > 1
         if self.limits and is_draft:
             centers = replace(self, limits=None).fill_empty_clusters(centers, _MOST_REPAIRS)[0]
         if found.distinct_rows or self.limits:
             return Solution.of(centers, assign(centers))
         solution = self.fill_empty_clusters(centers, repairs=_MOST_REPAIRS * is_draft)
-        if is_draft and timing.is_late and solution.objective > self._cost_of_one_center():
+        if (
+            is_draft
+            and timing.is_late
+            and self.fixed is None
+            and solution.objective > self._cost_of_one_center()
+        ):
             return self.fill_empty_clusters(self.recentered(*solution[:2]))
         return solution
 
@@ -211,7 +265,7 @@ class Problem:
 
     def _cost_of_one_center(self) -> float:
         """Return the cost at the mean. Centers from a small sample of wide rows can exceed it."""
-        if self.space.name not in ("euclidean", "matrix") or not isinstance(self.rows, np.ndarray):
+        if self.space.name not in ("euclidean", "matrix") or self.kind != "means":
             return np.inf
         mean = _core.means(self.rows, self.weights, np.zeros(len(self.rows), np.int64), 1)
         return self.assign(mean).objective
@@ -219,23 +273,28 @@ class Problem:
     def fill_empty_clusters(self, centers: Doubles, repairs: int = 0) -> Solution:
         """Label the rows, after moving each center that serves none to the costliest row.
 
-        So many `repairs` move the least used center, if that row is far out.
+        This many `repairs` move the least used center, if that row is far out.
         """
-        best = self.assign(centers)
+        best, fixed = self.assign(centers), 0 if self.fixed is None else len(self.fixed)
         for _ in range(len(centers) + repairs):
-            if best.costliest is None:
+            if best.costliest is None or fixed == len(centers):
                 break
             (row, cost), (center, load) = best.costliest, best.lightest
+            if center < fixed:
+                loads = np.bincount(best.labels, self.weights, len(centers))
+                center = fixed + int(loads[fixed:].argmin())
+                load = loads[center]
             weight = 1 if self.weights is None else self.weights[row]
             if load and not (repairs and weight * cost > _FAR_SHARE * best.objective):
                 break
             moved = centers.copy() if load else centers
-            if repairs and not load:  # A hurried search may leave many, and each try is a labeling.
+            # A hurried search may leave many, and each try is a labeling.
+            if repairs and not load and not fixed:
                 unused = np.flatnonzero(np.bincount(best.labels, self.weights, len(centers)) == 0)
                 picks = self._draw(np.ones(len(self.rows), bool), len(unused), row)
                 moved[unused] = [self.row(pick) for pick in picks]
             moved[center] = self.row(row)
-            moved = self.space.restore(moved) if self.space.name == "cosine" else moved
+            moved = self.restore(moved) if self.space.name == "cosine" else moved
             if (trial := self.assign(moved)).objective >= best.objective and load:
                 break
             centers, best, repairs = moved, trial, repairs - bool(load)

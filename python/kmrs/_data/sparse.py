@@ -85,6 +85,8 @@ class SparseProblem(Problem):
     rows: Any
     """`SparseRows`, which only the methods here can read."""
 
+    kind = "sparse"
+
     @classmethod
     def from_arguments(
         cls, X: ArrayLike, metric: MetricLike, sample_weight: ArrayLike | None, threads: int | None

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kmrs._base import archive, checks
-from kmrs._base.arrays import Doubles, as_stored_rows, is_dask
+from kmrs._base.arrays import Doubles, as_readings, as_stored_rows, is_dask
 from kmrs._base.atomic import PathLike
 from kmrs._base.columns import Names, select_columns
 from kmrs._base.threads import thread_count
+from kmrs._data.medoids import as_costs, cheapest
 from kmrs._data.predictor import Predictor, predictor_for
 from kmrs._data.sparse import is_sparse
 from kmrs._metric.metric import Metric
@@ -20,7 +21,7 @@ from kmrs._shards.kinds import shards_of
 from kmrs._shards.passes import Passes
 
 StopReason = Literal["seconds", "generations", "converged", "callback", "interrupt"]
-Engine = Literal["line", "dense", "wide", "wide+dense", "sparse", "limited"]
+Engine = Literal["line", "dense", "wide", "wide+dense", "sparse", "limited", "gaps", "medoids"]
 
 HISTORY_TYPE = np.dtype([("seconds", "f8"), ("generation", "i8"), ("objective", "f8")])
 
@@ -54,10 +55,12 @@ class Result:
         Why the search ended.
     is_optimal : bool
         Whether it is proven that no centers are better, as it is for a single column.
-    engine : {"line", "dense", "wide", "wide+dense", "sparse", "limited"} or None
-        How the rows were held and searched: one column exactly, in full precision, as bytes, first
-        as bytes and then in full, as sparse rows, or under limits.
-        None if it is not known, as after loading an older file.
+    engine : str or None
+        How the rows were held and searched: "line" for the exact solution of one column, "dense"
+        in full precision, "wide" as bytes, "wide+dense" first as bytes and then in full, "sparse",
+        "limited" under limits on the sizes, "gaps" or "medoids". None if an older file lacks it.
+    medoids : ndarray of shape (k,), or None
+        After `ga_kmedoids`, the numbers of the rows that are the centers, in ascending order.
     metric : str, Metric or ndarray
         The metric of the search.
     columns : tuple of str or None
@@ -85,7 +88,10 @@ class Result:
     _space: Space
     is_optimal: bool = False
     engine: Engine | None = None
+    medoids: NDArray[np.int64] | None = None
     _prices: Doubles | None = None
+    _categories: dict[str, list[str]] | None = None
+    """The levels of each column of text that the command has turned into columns of 0 and 1."""
 
     def predict(self, X: ArrayLike, *, balanced: bool = False) -> NDArray[np.int64]:
         """Return the index of each row's nearest center, in the metric of the search.
@@ -114,16 +120,17 @@ class Result:
             return predictor.cheapest(
                 as_stored_rows(X), self._prices, min(self.threads, thread_count())
             )
-        if (shards := shards_of(X)) is None:
+        if self._space.name == "precomputed" or (shards := shards_of(X)) is None:
             return self._assign(X)[0]
         passes = Passes(self._space, shards.threads_each or thread_count())
         labels: NDArray[np.int64] = shards.labels(partial(passes.predict, self.centers))
         return labels
 
     def _assign(self, X: ArrayLike) -> tuple[NDArray[np.int64], float]:
-        rows: Any = (
-            X if is_sparse(X) else as_stored_rows(select_columns(X, self.columns, "the result"))
-        )
+        if self._space.name == "precomputed":
+            return cheapest(as_costs(X, self.centers.shape[1])[:, self.medoids], None)
+        convert = as_readings if self._space.ignores_gaps else as_stored_rows
+        rows: Any = X if is_sparse(X) else convert(select_columns(X, self.columns, "the result"))
         predictor = predictor_for(rows, self, self._space, self.centers, "centers")
         return predictor.assign(rows, None, min(self.threads, thread_count()))
 
@@ -149,6 +156,9 @@ class Result:
             "is_optimal": self.is_optimal,
             "engine": self.engine,
             "prices": self._prices,
+            "medoids": self.medoids,
+            "categories": self._categories
+            and [[name, *levels] for name, levels in self._categories.items()],
             "columns": self.columns,
             "space": self._space.to_fields(),
             "metric": trained,
@@ -183,6 +193,14 @@ class Result:
             _space=space,
             is_optimal=record.fields.get("is_optimal") is True,
             engine=engine,
+            medoids=record.array("medoids", np.int64, len(centers))
+            if record.fields.get("medoids") or space.name == "precomputed"
+            else None,
+            _categories={
+                str(name): list(map(str, levels))
+                for name, *levels in record.fields.get("categories") or ()
+            }
+            or None,
             _prices=record.array("prices", np.float64, len(centers))
             if record.fields.get("prices")
             else None,

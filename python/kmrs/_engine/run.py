@@ -27,12 +27,14 @@ class Request:
 
     ks: list[int]
     is_curve: bool
+    kind: str
     method: Method
     start: Doubles | None
     elites: tuple[Doubles, ...]
     seed: int
     timing: Timing
     limits: list[tuple[float, float]]
+    fixed: Doubles | None
     callback: Callable[[float, int, float, Doubles], object] | None
 
 
@@ -52,12 +54,14 @@ def search(
     request = Request(
         ks=ks or [task.k],
         is_curve=ks is not None,
+        kind=problem.kind,
         method=task.method,
         start=task.start,
         elites=task.elites,
         seed=seed,
         timing=Timing.since(task.started, task.seconds),
         limits=problem.limits_of_each(task.k),
+        fixed=problem.fixed,
         callback=report if is_heard else None,
     )
     found, raised, seconds = _core.search(problem, request)
@@ -84,14 +88,16 @@ def run_leg(problem: Problem, task: Task) -> Result:
         solution = problem.settle(found, task.ancestors, Timing.since(task.started, task.seconds))
         ending = clock.now() - task.started, found.generations
         result = make_result(problem, solution, found.history, ending, seed, stopped_by)
-        return replace(result, is_optimal=found.is_optimal, engine=found.engine)
+        return replace(
+            result, is_optimal=found.is_optimal and problem.fixed is None, engine=found.engine
+        )
 
     found: list[_core.Found] = []
     size = _core.labeling_size(problem.rows.size, task.k) * (100 if problem.limits else 1)
     is_slow = size > _QUICK_LABELING * problem.threads
     with on_interrupt(lambda: conclude(found[0], "interrupt") if found else None, is_slow=is_slow):
         with reporting(task) as tell:
-            found, raised = search(counted, task, seed, tell)
+            found, raised = search(counted.anchored(), task, seed, tell)
         if raised is not None:
             raise raised
         return conclude(found[0], found[0].stopped_by)
@@ -109,6 +115,7 @@ def warn_of_repeats(problem: Problem, result: Result) -> Result:
     if (
         distinct < k
         and problem.limits is None
+        and problem.fixed is None
         and result.stopped_by in ("converged", "generations")
     ):
         # Users of scikit-learn filter its own class, which is a UserWarning too.
@@ -129,8 +136,8 @@ def make_result(
     seed: int,
     stopped_by: StopReason,
 ) -> Result:
-    """Return the result of a solution that was reached after so many seconds and generations."""
-    (centers, labels, objective, prices), (elapsed, generations) = solution, ending
+    """Return the result of a solution that was reached after this many seconds and generations."""
+    (centers, labels, objective, prices, medoids), (elapsed, generations) = solution, ending
     history = np.array([*records, (elapsed, generations, objective)], HISTORY_TYPE)
     # The search's running sums may be a rounding error below the true objective.
     history["objective"] = np.maximum(history["objective"], objective)
@@ -148,4 +155,5 @@ def make_result(
         columns=problem.columns,
         _space=problem.space,
         _prices=prices,
+        medoids=medoids,
     )

@@ -48,7 +48,7 @@ def shrink(covariance: Doubles, amount: float) -> Doubles:
 
 
 def likeliest_shrinkage(covariance: Doubles, freedom: int) -> float:
-    """Return the amount for `shrink`, for a covariance with so many degrees of freedom.
+    """Return the amount for `shrink`, for a covariance with this many degrees of freedom.
 
     A rule that minimizes squared errors, as Ledoit and Wolf's does, would drown the narrow
     directions of strongly correlated columns. The likelihood gives them their due.

@@ -17,7 +17,7 @@ _PALE = 0.25
 _BINS = 40
 _MOST_NAMED_BATCHES = 10
 
-# The offsets of up to so many sites are written out.
+# The offsets of up to this many sites are written out.
 _MOST_NUMBERED_SITES = 16
 
 

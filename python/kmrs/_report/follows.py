@@ -13,7 +13,7 @@ from kmrs._batches.result import Batches
 # Knowing the column must avoid this share of the mistakes of always guessing the largest batch.
 _LEAST_GAIN = 0.8
 
-# A time is cut into stretches of at least so many parts, and at most so many stretches.
+# A time is cut into stretches of at least this many parts, and at most this many stretches.
 _LEAST_STRETCH = 10
 _MOST_STRETCHES = 200
 

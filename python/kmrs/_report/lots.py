@@ -47,7 +47,7 @@ def histogram_section(findings: Findings, data: Table) -> Iterator[Html]:
     result = findings.result
     if not isinstance(result, Batches):
         return
-    columns = [column for quirk in result._judgment.quirks for column in quirk.columns]
+    columns = [column for group in result._judgment.minor_groups for column in group.columns]
     if result.k > 1:
         columns = np.argsort(-findings.explained, kind="stable").tolist()
     is_read = np.count_nonzero(~np.isnan(findings.readings), axis=0) > 0

@@ -22,7 +22,7 @@ _LAST_SHARE = 0.2
 # So that checkpoints come often, it takes at most a minute, or a twentieth of a long budget.
 _LONGEST_ROUND_SECONDS = 60
 
-# A budget of generations is spread over so many rounds.
+# A budget of generations is spread over this many rounds.
 _ROUNDS = 3
 
 # Without a budget, one round searches and one crosses the results.

@@ -101,7 +101,8 @@ class ResumableSearch:
             state.offer(objective, centers)
 
         def watch(now: Progress, centers: Doubles) -> bool:
-            centers, is_draft = self.problem.space.restore(centers), now.objective == np.inf
+            centers = self.problem.restore(centers[self.problem.order_like(centers, None)])
+            is_draft = now.objective == np.inf
             if not is_draft:
                 keep(now.generation, now.objective, centers)
             if self.checkpoint.is_due:
@@ -153,4 +154,5 @@ def _identify(problem: Problem, task: Task, digest: int | None) -> str:
         method.searches_locally,
         method.draws_random_rows,
         *(problem.limits or ()),
+        *([] if problem.fixed is None else ["fixed", problem.fixed]),
     )

@@ -12,6 +12,7 @@ from kmrs._base.columns import NamedRows, restrict_columns
 from kmrs._base.interrupts import DeferredKeyboardInterrupt, until_interrupted
 from kmrs._base.progress import show_progress
 from kmrs._data.problem import MetricLike, Problem
+from kmrs._data.support import features_of
 from kmrs._engine.result import Result
 from kmrs._engine.task import Task
 from kmrs._metric.metric import Metric
@@ -26,7 +27,7 @@ from kmrs._workers.workers import is_dask_client
 # A summary that would take more than this share of the budget is made from a sample.
 _SUMMARY_SHARE = 0.2
 
-# So many times the summary's time is kept for the last passes, which is enough for about twenty.
+# This many times the summary's time is kept for the last passes, which is enough for about twenty.
 _RESERVE = 8
 
 # However late the summary is, the search gets this share of the time, or all would be wasted.
@@ -43,7 +44,7 @@ def open_shards(
     if isinstance(metric, Metric):
         X = restrict_columns(X, metric.columns, "the metric")
     client = executor if is_dask_client(executor) else None
-    needs_medians = isinstance(metric, str) and metric in ("manhattan", "p-median")
+    needs_medians = "medians" in features_of(metric)
     return shards_of(X, sample_weight, client, needs_medians=needs_medians)
 
 

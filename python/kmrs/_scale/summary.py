@@ -12,27 +12,27 @@ from kmrs._data.problem import Problem
 from kmrs._metric.space import Space
 from kmrs._shards.shards import Shards
 
-# The merged summary has so many points for each center, as far as so many values allow.
+# The merged summary has this many points for each center, as far as this many values allow.
 _POINTS_PER_CENTER = 300
 _LEAST_POINTS_PER_CENTER = 30
 _LEAST_POINTS = 5000
 _MOST_VALUES = 1 << 20
 
-# Cells blur wide rows, so those are sampled: from so many columns on always, and from so many if
-# time is too short for all rows anyway. Such a sample is larger than a summary of cells.
+# Cells blur wide rows, so those are sampled: from this many columns on always, and from this many
+# if time is too short for all rows anyway. Such a sample is larger than a summary of cells.
 _ALWAYS_WIDE = 48
 _WIDE = 16
 _ROWS_PER_CENTER = 1000
 _LEAST_ROWS = 100_000
 _MOST_SAMPLED_VALUES = 1 << 25
 
-# The pieces together give at least so many times the points of the merged summary.
+# The pieces together give at least this many times the points of the merged summary.
 _SURPLUS = 4
 
-# The speed of summarizing is measured on so many random values.
+# The speed of summarizing is measured on this many random values.
 _TRIAL_VALUES = 1 << 17
 
-# Making a point takes about as long as taking in so many rows, and so does merging it later.
+# Making a point takes about as long as taking in this many rows, and so does merging it later.
 _ROWS_PER_POINT = 10
 
 

@@ -1,7 +1,6 @@
 """Where a call goes: straight to the engine, or by way of shards, islands or a checkpoint."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from kmrs._base.arrays import is_dask
 from kmrs._base.atomic import PathLike
-from kmrs._data.limits import Limits
+from kmrs._data.gaps import problem_with_gaps
 from kmrs._data.problem import MetricLike, Problem
 from kmrs._data.sparse import is_sparse, problem_of
-from kmrs._data.support import check_supported
+from kmrs._data.support import Feature, check_supported, features_of
 from kmrs._engine.guard import guarding
 from kmrs._engine.result import Result
 from kmrs._engine.run import run, warn_of_repeats
@@ -31,21 +30,26 @@ def open_problem(
     executor: Any = None,
     islands: int | None = None,
     checkpoint: PathLike | None = None,
-    limits_of: Callable[[Problem], Limits] | None = None,
+    *,
+    features: Sequence[Feature] = (),
+    constrain: Callable[[Problem], Problem] = lambda problem: problem,
 ) -> tuple[Problem, Callable[[Task], Result]]:
-    """Return the problem, or a stand-in if its rows are in shards, and what runs a task on it."""
-    if limits_of and (is_sparse(X) or is_dask(X) or isinstance(X, Shards)):
-        check_supported("limits", "sparse" if is_sparse(X) else "pieces")
-    may_be_sharded = limits_of is None and (is_dask(X) or isinstance(X, np.memmap | Shards))
+    """Return the problem, or a stand-in if its rows are in shards, and what runs a task on it.
+
+    `constrain` adds the limits and the fixed centers that are among the `features`.
+    """
+    is_in_pieces = is_dask(X) or isinstance(X, Shards)
+    kinds: list[Feature] = ["sparse"] if is_sparse(X) else ["pieces"] if is_in_pieces else []
+    check_supported(*kinds, *features, *features_of(metric))
+    may_be_sharded = is_in_pieces or (isinstance(X, np.memmap) and set(features) <= {"paper"})
     if may_be_sharded and (shards := open_shards(X, metric, sample_weight, executor)) is not None:
         problem = stand_in(shards, metric, threads)
         execution = Execution(executor, islands, checkpoint, threads)
         return problem, lambda task: warn_of_repeats(
             problem, search_shards(shards, problem, task, execution)
         )
-    problem = problem_of(X, metric, sample_weight, threads)
-    if limits_of:
-        problem = replace(problem, limits=limits_of(problem))
+    make = problem_with_gaps if "gaps" in features else problem_of
+    problem = constrain(make(X, metric, sample_weight, threads))
     if executor is None and islands is None and checkpoint is None:
         return problem, partial(run, problem)
     execution = Execution(executor, islands, checkpoint, threads)

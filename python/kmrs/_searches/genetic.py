@@ -1,5 +1,6 @@
 """The genetic search."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
@@ -7,8 +8,9 @@ from numpy.typing import ArrayLike
 from kmrs._base import checks, clock
 from kmrs._base.atomic import PathLike
 from kmrs._base.interrupts import interruptible
-from kmrs._data.limits import Limits, resolve_limits
+from kmrs._data.limits import Sizes, resolve_limits
 from kmrs._data.problem import MetricLike, Problem
+from kmrs._data.support import Feature
 from kmrs._engine.result import Result
 from kmrs._engine.task import Callback, Method, Task
 from kmrs._searches.entry import open_problem
@@ -27,8 +29,10 @@ def ga_kmeans(
     generations: int | None = None,
     metric: MetricLike = "euclidean",
     sample_weight: ArrayLike | None = None,
-    min_size: float | None = None,
-    max_size: float | None = None,
+    missing: Literal["raise", "ignore"] = "raise",
+    min_size: Sizes = None,
+    max_size: Sizes = None,
+    fixed: ArrayLike | None = None,
     init: str | ArrayLike | None = None,
     seed: int | None = None,
     threads: int | None = None,
@@ -40,8 +44,9 @@ def ga_kmeans(
 ) -> Result:
     """Cluster the rows of X with a genetic algorithm.
 
-    With neither `seconds` nor `generations`, the search stops when it no longer gains. With both,
-    it stops at whichever comes first.
+    With neither `seconds` nor `generations`, the search stops when it no longer gains, or the
+    default one when it has used up an allowance of work. With both, it stops at whichever comes
+    first.
 
     Parameters
     ----------
@@ -64,21 +69,27 @@ def ga_kmeans(
         Whether children are improved by swaps of centers and moves of single rows. By default
         they are for "auto" only.
     population : int, optional
-        The size that the population starts with, at least 2. It grows with the square root of the
-        generation, except in the simple GA and among wide or sparse rows.
+        The size that the population starts with, at least 2. It grows once the square root of the
+        generation is larger, except in the simple GA and where children are annealed.
     seconds : float, optional
         The wall-clock budget. A quick start and one labeling always complete, however small it is.
     generations : int, optional
         The number of children to breed.
-    metric : {"euclidean", "manhattan", "cosine", "p-median"}, Metric or square array-like
-        A row's cost: the squared distance, the L1 distance, 1 - cos, the plain distance, the
-        squared Mahalanobis distance of a `Metric`, or ``(x - c) @ M @ (x - c)`` for a positive
-        semi-definite matrix M, such as the inverse of a covariance.
+    metric : str, Metric or square array-like
+        A row's cost. It is the squared distance for "euclidean", the L1 distance for "manhattan",
+        1 - cos for "cosine", and the plain distance for "p-median". For "haversine" the columns are
+        latitude and longitude in degrees, and the cost is in kilometers along the Earth. A `Metric`
+        gives its squared Mahalanobis distance, and a positive semi-definite matrix M, such as the
+        inverse of a covariance, gives ``(x - c) @ M @ (x - c)``.
     sample_weight : array-like of shape (rows,), optional
         A weight acts as repetition, and a weight of zero as deletion.
-    min_size, max_size : float, optional
+    missing : {"raise", "ignore"}
+        Whether NaN is refused, or each row counts by the cells that it has, in `predict` too.
+    min_size, max_size : float or sequence of k floats, optional
         Limits on the rows of each cluster, or on its weight if there are weights. The labels obey
         them, and so may differ from what `predict` gives.
+    fixed : array-like of shape (at most k, columns), optional
+        Centers that stay where they are while the others are sought. They are the first clusters.
     init : {"k-means++", "random"} or array-like of shape (k, columns), optional
         How starts are drawn, or the centers of the first one. The default is "k-means++" for
         "auto", and random rows for the paper's crossovers. Given centers keep their numbers.
@@ -133,11 +144,22 @@ def ga_kmeans(
         raise ValueError(f'mutation="uniform" needs crossover="simple", not {crossover!r}')
     islands = checks.optional_integer("islands", islands, 1)
     checkpoint = checks.optional_path("checkpoint", checkpoint)
+    checks.choice("missing", missing, ("raise", "ignore"))
     has_limits = min_size is not None or max_size is not None
+    has: dict[Feature, bool] = {
+        "limits": has_limits,
+        "fixed": fixed is not None,
+        "gaps": missing == "ignore",
+        "paper": crossover != "auto",
+    }
 
-    def limits_of(problem: Problem) -> Limits:
-        return resolve_limits(min_size, max_size, k, len(problem.rows), problem.weights)
+    def constrain(problem: Problem) -> Problem:
+        if has_limits:
+            limits = resolve_limits(min_size, max_size, k, len(problem.rows), problem.weights)
+            problem = replace(problem, limits=limits)
+        return problem if fixed is None else problem.with_fixed(fixed, k)
 
+    features = [feature for feature in has if has[feature]]
     problem, solve = open_problem(
         X,
         metric,
@@ -146,7 +168,8 @@ def ga_kmeans(
         executor,
         islands,
         checkpoint,
-        limits_of if has_limits else None,
+        features=features,
+        constrain=constrain,
     )
     start, seeding = problem.resolve_init(init, k)
     method = Method(

@@ -185,7 +185,7 @@ class _Search:
     def _reassign(self, result: Result, metric: Metric) -> Result:
         problem = self.problem.with_metric(metric)
         centers = problem.recentered(result.centers, result.labels)
-        centers, labels, objective, _ = problem.fill_empty_clusters(centers)
+        centers, labels, objective, *_ = problem.fill_empty_clusters(centers)
         return replace(
             result,
             centers=centers,

@@ -110,7 +110,7 @@ def _open(index: int, X: ArrayLike, k: int, metric: MetricLike) -> Problem:
 
 
 def _share_out(sizes: list[int], count: int) -> list[list[int]]:
-    """Return so many lists of indices, whose sizes add up to about the same."""
+    """Return this many lists of indices, whose sizes add up to about the same."""
     queues: list[list[int]] = [[] for _ in range(count)]
     loads = np.zeros(count)
     for index in np.argsort(sizes, kind="stable")[::-1].tolist():

@@ -24,8 +24,8 @@ def shards_of(
         return None
     if needs_medians:
         raise ValueError(
-            "manhattan and p-median need all rows in memory, since medians cannot be merged "
-            "from partitions as means can"
+            "manhattan, p-median and haversine need all rows in memory, since medians cannot be "
+            "merged from partitions as means can"
         )
     if isinstance(X, Shards):
         return X

@@ -22,7 +22,7 @@ Merge = Callable[[list[T]], T]
 
 BLOCK_BYTES = 1 << 25
 
-# So many partial results are merged at once.
+# This many partial results are merged at once.
 FAN_IN = 4
 
 

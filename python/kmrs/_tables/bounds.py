@@ -26,7 +26,7 @@ def check_size(size: int, most: int = MOST_BYTES, verb: str = "holds") -> None:
 
 
 def most_cells(filled: int) -> int:
-    """Return how many cells a table may span, if so many of them hold something."""
+    """Return how many cells a table may span, if this many of them hold something."""
     return max(_HARMLESS_CELLS, _MOST_SPARSITY * filled)
 
 

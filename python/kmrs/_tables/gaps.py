@@ -1,7 +1,7 @@
 """Cells that hold no reading, rows that lack one, and the notes on both."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -59,8 +59,8 @@ def complete_rows(log: Log, measured: list[int], may_be_empty: bool) -> tuple[Fl
         return f"row {number} has {shown} in {log.names[at]!r}"
 
     is_complete = ~np.isin(sheet.row_numbers, list(sheet.misshapen))
-    for at in measured:
-        is_complete &= np.isfinite(log.values[at])
+    has_enough = np.logical_or if log.layout.keeps_gaps else np.logical_and
+    is_complete &= reduce(has_enough, (np.isfinite(log.values[at]) for at in measured))
     rows = np.flatnonzero(~is_complete)
     faults = list(map(fault, rows[:_LISTED_ROWS]))
     if len(rows) == len(log) and not may_be_empty:

@@ -43,6 +43,8 @@ class Layout:
     position: NamesOrOff = None
     passed: NamesOrOff = None
     pass_bins: tuple[str, ...] | None = None
+    keeps_gaps: bool = False
+    """Whether a row of a plain table is kept as long as it has any value."""
     batch_column: str | None = None
     """The commands' column of known batches, within each of which parts may be numbered anew."""
     keys: tuple[str, ...] | None = None

@@ -66,10 +66,11 @@ pub struct SpaceArgument<'py> {
 impl SpaceArgument<'_> {
     pub fn resolve(&self) -> PyResult<Space> {
         Ok(match (self.name.as_str(), &self.origin, &self.factor, &self.inverse) {
-            ("euclidean", ..) => Space::Euclidean,
+            ("euclidean" | "precomputed", ..) => Space::Euclidean,
             ("manhattan", ..) => Space::Manhattan,
             ("p-median", ..) => Space::PMedian,
             ("cosine", ..) => Space::Cosine,
+            ("haversine", ..) => Space::Haversine,
             (_, Some(origin), Some(factor), Some(inverse)) => Space::Linear(LinearMap::new(
                 origin.as_slice()?,
                 &matrix(factor)?,

@@ -3,6 +3,7 @@
 mod arguments;
 mod arrays;
 mod datalog;
+mod gappy;
 mod passes;
 mod predictor;
 mod search;
@@ -27,6 +28,8 @@ mod _core {
     use super::available_threads;
     #[pymodule_export]
     use super::datalog::read_datalog;
+    #[pymodule_export]
+    use super::gappy::{assign_gappy, transform_gappy};
     #[pymodule_export]
     use super::passes::{
         assign, assign_within, check, digest, labeling_size, match_centers, means, reallocate,

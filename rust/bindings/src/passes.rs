@@ -62,7 +62,7 @@ pub fn tally<'py>(
     (labels.into_pyarray(py), objective, costliest, masses.into_pyarray(py), sums).into_pyobject(py)
 }
 
-/// About how many multiplications it takes to label rows that hold so many values.
+/// About how many multiplications it takes to label rows that hold this many values.
 #[pyfunction]
 pub fn labeling_size(values: usize, k: usize) -> usize {
     values.saturating_mul(k.saturating_add(32))

@@ -3,7 +3,7 @@
 use kmrs_core::search::{
     Engine, Input, Method, Outcome, Settings, StopReason, Table, run, run_curve,
 };
-use kmrs_core::{Limits, Seeding, Space, Value};
+use kmrs_core::{Limits, Matrix, Seeding, Space, Value};
 use numpy::PyArray2;
 use pyo3::exceptions::PyBaseException;
 use pyo3::prelude::*;
@@ -16,12 +16,14 @@ use crate::supervisor::supervise;
 pub struct Request<'py> {
     ks: Vec<usize>,
     is_curve: bool,
+    kind: String,
     method: MethodArgument,
     start: Option<Array2<'py, f64>>,
     elites: Vec<Array2<'py, f64>>,
     seed: u64,
     timing: Timing,
     limits: Vec<(f64, f64)>,
+    fixed: Option<Array2<'py, f64>>,
     callback: Option<Py<PyAny>>,
 }
 
@@ -48,7 +50,13 @@ pub fn search(py: Python<'_>, problem: AnyProblem<'_>, request: Request<'_>) -> 
         AnyProblem::Dense(problem) => {
             let (space, weights) = (problem.space.resolve()?, slice(problem.weights.as_ref())?);
             on_rows!(problem.rows, rows => {
-                request.run(py, &Input { table: Table::Dense(rows), weights }, &space, problem.threads)
+                let table = match request.kind.as_str() {
+                    "gaps" => Table::Gappy(rows),
+                    "medoids" => Table::Medoids(rows),
+                    "costs" => Table::Costs(rows),
+                    _ => Table::Dense(rows),
+                };
+                request.run(py, &Input { table, weights }, &space, problem.threads)
             })
         }
         AnyProblem::Sparse(problem) => {
@@ -74,6 +82,7 @@ impl Request<'_> {
         let Self { ref ks, is_curve, seed, .. } = *self;
         let control = &self.timing.control();
         let start = self.start.as_ref().map(matrix).transpose()?;
+        let fixed = self.fixed.as_ref().map(matrix).transpose()?;
         let elites = self.elites.iter().map(matrix).collect::<PyResult<Vec<_>>>()?;
         let limits = self.limits.iter().map(|&(least, most)| Limits { least, most }).collect();
         let method = self.method.resolve()?;
@@ -87,13 +96,15 @@ impl Request<'_> {
                 // Centers are often taken from the rows, whose fault is then the one to name.
                 let check_rows = || match &input.table {
                     Table::Dense(rows) => space.check("X", rows, input.weights),
-                    Table::Sparse(_) => Ok(()),
+                    _ => Ok(()),
                 };
-                let prepare = |name, centers| {
-                    space
+                let prepare = |name, centers: &Matrix<f64>| match input.table {
+                    Table::Medoids(_) | Table::Costs(_) => Ok(centers.select(0..centers.len())),
+                    _ => space
                         .prepare_centers(name, centers)
-                        .or_else(|error| check_rows().and(Err(error)))
+                        .or_else(|error| check_rows().and(Err(error))),
                 };
+                let fixed = fixed.as_ref().map(|fixed| prepare("fixed", fixed)).transpose()?;
                 let start = start.as_ref().map(|start| prepare(start_name, start)).transpose()?;
                 let elites =
                     elites.iter().map(|elite| prepare("init", elite)).collect::<Result<_, _>>()?;
@@ -105,6 +116,7 @@ impl Request<'_> {
                     elites,
                     seed,
                     limits,
+                    fixed,
                     space,
                 };
                 match is_curve {
@@ -142,6 +154,8 @@ impl Found {
                 Engine::WideThenDense => "wide+dense",
                 Engine::Sparse => "sparse",
                 Engine::Limited => "limited",
+                Engine::Gaps => "gaps",
+                Engine::Medoids => "medoids",
             },
             history: history
                 .iter()

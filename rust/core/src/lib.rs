@@ -21,13 +21,13 @@ pub mod search;
 mod testing;
 
 pub use assign::{
-    Assignment, Labeler, Limits, Predictor, Pulls, Reallocation, SparsePredictor, match_centers,
-    means,
+    Assignment, GappyPredictor, Labeler, Limits, Predictor, Pulls, Reallocation, SparsePredictor,
+    match_centers, means,
 };
 pub use base::memory::ensure as ensure_memory;
 pub use base::parallel::with_pool;
 pub use base::{Centers, Clock, Control, Error, Matrix, Real, Result, Value};
-pub use data::{Data, LinearMap, Metric, Space, SparseData, SparseRows, digest};
+pub use data::{Data, GappyData, LinearMap, Metric, Space, SparseData, SparseRows, digest};
 pub use operators::crossover::Crossover;
 pub use operators::greedy::Removal;
 pub use operators::seeding::Seeding;

@@ -5,11 +5,11 @@ use rustc_hash::FxHashMap;
 use crate::columns::{Columns, Label, Row, Socket};
 use crate::datalog::{Accounts, Datalog, Error, MOST_CELLS, Part, Result};
 
-/// Beyond the harmless number of cells, one in so many must have a result.
+/// Beyond the harmless number of cells, one in this many must have a result.
 const HARMLESS_CELLS: usize = 40_000_000;
 const MOST_SPARSITY: usize = 200;
 
-/// A part's own fields take as much memory as so many readings.
+/// A part's own fields take as much memory as this many readings.
 const CELLS_PER_PART: usize = 30;
 
 /// What a parametric or multiple-result record says each time.

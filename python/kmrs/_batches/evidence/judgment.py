@@ -14,11 +14,11 @@ EVIDENCE_TYPE = np.dtype(
     [("k", "i8"), ("gain", "f8"), ("distinct", "?"), ("smallest", "i8"), ("separation", "f8")]
 )
 
-_MOST_QUIRKS = 3
+_MOST_MINOR_GROUPS = 3
 
 
 @dataclass(frozen=True)
-class Quirk:
+class MinorGroup:
     """A distinct group within a batch that was not taken for a batch."""
 
     share: float
@@ -34,11 +34,15 @@ class Judgment:
     """The case for the weakest pair of them, or for the best split of a single one."""
     detectable: float = np.nan
     site_doubt: SiteDoubt = "none"
-    quirks: tuple[Quirk, ...] = ()
+    minor_groups: tuple[MinorGroup, ...] = ()
     rivals: int = 0
     """The number of batches in the rival reading, if there is one."""
     is_open: bool | None = None
     """Whether a single batch is in doubt. Format versions 1 and 2 leave that to the figures."""
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        earlier_names = {"quirks": "minor_groups"}
+        vars(self).update({earlier_names.get(name, name): at for name, at in state.items()})
 
     @property
     def verdict(self) -> str:
@@ -68,11 +72,11 @@ def evidence_table(search: Search, batches: Labeling, rejected: Split | None) ->
     return table
 
 
-def quirks(undone: list[Split]) -> tuple[Quirk, ...]:
+def minor_groups(undone: list[Split]) -> tuple[MinorGroup, ...]:
     """Return the clearest of the distinct groups that were merged, each column in at most one."""
-    found: list[Quirk] = []
+    found: list[MinorGroup] = []
     clear = (at for at in undone if at.evidence >= 1 or at.reaches(Grade.DOUBTFUL))
     for split in sorted(clear, key=lambda at: (not at.reaches(Grade.DOUBTFUL), -at.gain)):
-        if all(set(quirk.columns).isdisjoint(split.tests) for quirk in found):
-            found.append(Quirk(split.share, split.separation, tuple(split.tests)))
-    return tuple(found[:_MOST_QUIRKS])
+        if all(set(group.columns).isdisjoint(split.tests) for group in found):
+            found.append(MinorGroup(split.share, split.separation, tuple(split.tests)))
+    return tuple(found[:_MOST_MINOR_GROUPS])

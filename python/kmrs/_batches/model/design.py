@@ -10,7 +10,7 @@ from kmrs._batches.model.parts import Parts
 # The offset of a site with fewer parts would only repeat their readings.
 _LEAST_SITE_SIZE = 3
 
-# Each term of the surface needs so many parts, and so many distinct positions.
+# Each term of the surface needs this many parts, and this many distinct positions.
 _PARTS_PER_TERM = 10
 _POSITIONS_PER_TERM = 3
 

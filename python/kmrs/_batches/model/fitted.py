@@ -9,7 +9,7 @@ from kmrs._base.arrays import Doubles, Flags, Integers
 from kmrs._batches.model.design import Design
 from kmrs._batches.model.mixture import Assignment, Rule
 from kmrs._batches.model.parts import Parts
-from kmrs._batches.model.readings import KNEE, fill, tame, whiten
+from kmrs._batches.model.readings import KNEE, compress_tails, fill, whiten
 from kmrs._batches.model.regression import Regression
 from kmrs._batches.model.tails import LIGHTEST, fit_tails
 from kmrs._data.problem import Problem
@@ -36,7 +36,7 @@ class Model:
     effects: Doubles
     """A row for each regressor of the design."""
     scales: Doubles
-    """The standard deviations by which wild readings are tamed, or infinity."""
+    """The standard deviations by which wild readings are compressed, or infinity."""
     is_read: Flags
     """Which batch has which column. Elsewhere its center is only a stand-in."""
 
@@ -141,7 +141,7 @@ class Model:
         if is_far.any():
             residuals[:, is_far.all(axis=0)] = np.nan
             # An earlier knee would bend correlated columns apart, and so draw far centers near.
-            residuals = tame(residuals, _WILD / KNEE * self.scales)
+            residuals = compress_tails(residuals, _WILD / KNEE * self.scales)
         images = whiten(residuals, self.rule.factor)
         squares: Doubles = np.einsum("ijk,ijk->ij", images, images)
         return squares

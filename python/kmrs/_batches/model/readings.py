@@ -6,7 +6,7 @@ import numpy as np
 
 from kmrs._base.arrays import Doubles, Flags, Integers
 
-# Beyond so many standard deviations, a residual counts by its logarithm.
+# Beyond this many standard deviations, a residual counts by its logarithm.
 KNEE = 3.0
 
 
@@ -38,13 +38,13 @@ def quantiles(values: Doubles, share: float) -> Doubles:
     return middle
 
 
-def tame(residuals: Doubles, scales: Doubles) -> Doubles:
+def compress_tails(residuals: Doubles, scales: Doubles) -> Doubles:
     """Shorten the residuals of wild readings. Clipping would pile them up into a false group."""
-    tamed = residuals.copy()
+    compressed = residuals.copy()
     cells = np.nonzero(np.abs(residuals) > KNEE * scales)
     far, scale = residuals[cells], scales[cells[-1]]
-    tamed[cells] = np.copysign(scale * (KNEE + np.log1p(np.abs(far) / scale - KNEE)), far)
-    return tamed
+    compressed[cells] = np.copysign(scale * (KNEE + np.log1p(np.abs(far) / scale - KNEE)), far)
+    return compressed
 
 
 def rein_in(scores: Doubles) -> Doubles:

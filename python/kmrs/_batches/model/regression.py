@@ -8,13 +8,13 @@ import numpy as np
 from kmrs._base.arrays import Doubles, Integers
 from kmrs._batches.model.design import Design
 from kmrs._batches.model.parts import Parts
-from kmrs._batches.model.readings import KNEE, fill, quantiles, rein_in, tame
+from kmrs._batches.model.readings import KNEE, compress_tails, fill, quantiles, rein_in
 from kmrs._metric.covariance import shrunk_whitening
 
 _ITERATIONS = 8
 _IMPUTATIONS = 3
 
-# So many parts give the scale of a column well enough.
+# This many parts give the scale of a column well enough.
 _SCALE_SAMPLE = 2000
 
 
@@ -64,24 +64,24 @@ class Regression:
 
     @cached_property
     def scatter(self) -> Doubles:
-        """The residuals, with wild ones tamed and missing ones drawn to suit the part's others.
+        """The residuals, with wild ones compressed and missing ones drawn to suit the others.
 
         A best guess instead of a draw would give incomplete parts a scatter of their own.
         """
-        tamed = tame(self.residuals, self.scales) / self.scales
-        is_missing = np.isnan(tamed)
+        compressed = compress_tails(self.residuals, self.scales) / self.scales
+        is_missing = np.isnan(compressed)
         if not is_missing.any():
-            return rein_in(tamed) * self.scales
+            return rein_in(compressed) * self.scales
         random = np.random.default_rng(0)
-        spreads = np.sqrt(np.nansum(tamed**2, axis=0) / (~is_missing).sum(axis=0).clip(1))
-        scores = np.where(is_missing, spreads * random.normal(size=tamed.shape), tamed)
+        spreads = np.sqrt(np.nansum(compressed**2, axis=0) / (~is_missing).sum(axis=0).clip(1))
+        scores = np.where(is_missing, spreads * random.normal(size=compressed.shape), compressed)
         rows = np.flatnonzero(is_missing.any(axis=1))
         # The fewer parts there are for the columns, the less their correlations can tell.
         rounds = min(_IMPUTATIONS, int(np.sqrt(4 * len(scores) / scores.shape[1])))
         for _ in range(rounds if spreads.any() else 0):
             whitening = shrunk_whitening(scores, self.freedom)
             noise = random.normal(size=(len(rows), whitening.rank)) @ whitening.inverse
-            scores[rows] = noise + fill(tamed[rows] - noise, whitening.factor)
+            scores[rows] = noise + fill(compressed[rows] - noise, whitening.factor)
         return rein_in(scores) * self.scales
 
 

@@ -71,7 +71,7 @@ class Dataset:
         return next(self.sheets(self.groups, None), None) or self._sheet([])
 
     def sheets(self, groups: list[RowGroup], least_rows: int | None) -> Iterator[Sheet]:
-        """Yield the groups' rows, about so many at a time, and each time numbered from 1."""
+        """Yield the groups' rows, about this many at a time, and each time numbered from 1."""
         tables, rows, room = [], 0, self.most_bytes
         for member, batch in self._batches(groups, least_rows or _ROWS_AT_ONCE):
             room -= sum(map(_repeated_bytes, batch.columns))

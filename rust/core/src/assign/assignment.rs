@@ -6,7 +6,7 @@ use crate::base::{Centers, Matrix, Real, Value};
 use crate::data::{Metric, Moments};
 use crate::kernels::exact;
 
-/// Rows of a narrow type are widened so many at a time.
+/// Rows of a narrow type are widened this many at a time.
 const BLOCK: usize = 256;
 
 /// Each row's nearest center, and what that costs.

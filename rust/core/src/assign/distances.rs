@@ -40,7 +40,7 @@ impl Distances {
         dispatch!(level, simd => {
             let cells = table.iter_mut().zip(self.costs(simd, metric, rows, centers));
             match metric {
-                Metric::Manhattan | Metric::Geometric => cells.for_each(|(to, from)| *to = O::narrow(from)),
+                Metric::Manhattan | Metric::Geometric | Metric::Arc => cells.for_each(|(to, from)| *to = O::narrow(from)),
                 Metric::Spherical => cells.for_each(|(to, from)| *to = O::narrow(0.5 * from)),
                 Metric::Euclidean => cells.for_each(|(to, from)| *to = O::narrow(from.sqrt())),
             }
@@ -60,8 +60,8 @@ impl Distances {
             Norm::L2 => self.squares(simd, rows, centers),
             Norm::L1 => direct_costs(metric, rows, centers),
         };
-        if metric == Metric::Geometric {
-            table.iter_mut().for_each(|square| *square = square.sqrt());
+        if metric.is_geometric() {
+            table.iter_mut().for_each(|square| *square = metric.cost_at(square.sqrt()));
         }
         table
     }

@@ -23,7 +23,7 @@ const LEAST_VALUES: usize = 2048;
 /// For fewer rows, quantizing the centers takes longer than it saves.
 const LEAST_ROWS: usize = 100;
 
-/// Covers the rounding of the lengths and errors in a bound, up to so many columns.
+/// Covers the rounding of the lengths and errors in a bound, up to this many columns.
 const MARGIN: f32 = 1.02;
 const MOST_COLUMNS: usize = 50_000;
 
@@ -31,7 +31,7 @@ const MOST_COLUMNS: usize = 50_000;
 const UNDERFLOW: f32 = 1e-28;
 const OVERFLOW: f32 = 1e36;
 
-/// So many bytes of centers stay in the second cache while so many rows pass them.
+/// This many bytes of centers stay in the second cache while this many rows pass them.
 const BYTES_PER_CHUNK: usize = 1 << 18;
 pub(super) const ROWS_PER_PASS: usize = 10 * ROWS_PER_BATCH;
 
@@ -94,7 +94,7 @@ pub(super) fn encode<'c, S: Simd, T: Real>(
 }
 
 impl ByteFilter<'_> {
-    /// Returns `None` if it would not make labeling so many rows quicker.
+    /// Returns `None` if it would not make labeling this many rows quicker.
     pub fn choose(
         centers: &Centers,
         metric: Metric,

@@ -48,7 +48,7 @@ impl<'c> Labeler<'c> {
         Self { centers, metric, level: Level::new(), scaling, packed, everyone, shortcut: None }
     }
 
-    /// Prepares for so many rows, if that will save time.
+    /// Prepares for this many rows, if that will save time.
     pub fn for_rows(self, count: usize) -> Self {
         let Self { ref centers, metric, ref scaling, level, .. } = self;
         let shortcut = match ByteFilter::choose(centers, metric, scaling, level, count) {

@@ -5,10 +5,10 @@ use crate::base::{Centers, Control, Result};
 use crate::data::Metric;
 use crate::kernels::exact::sum_of;
 
-/// The exact matching takes cubic time, so it is kept to so many centers.
+/// The exact matching takes cubic time, so it is kept to this many centers.
 const MOST_EXACT: usize = 400;
 
-/// Rounds of claims end when one settles less than one in so many of the open centers.
+/// Rounds of claims end when one settles less than one in this many of the open centers.
 const LEAST_YIELD: usize = 16;
 
 /// A different one of the `ancestors` for each center, with a low sum of squared distances.

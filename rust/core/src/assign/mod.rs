@@ -3,6 +3,7 @@
 mod assignment;
 mod distances;
 mod filter;
+mod gappy;
 mod guesser;
 mod jump_prices;
 mod jumps;
@@ -16,6 +17,7 @@ mod sparse;
 
 pub use assignment::{Assignment, Pulls, means};
 pub(crate) use filter::encode_all;
+pub use gappy::GappyPredictor;
 pub(crate) use jumps::best_jump;
 pub use labeler::Labeler;
 pub use limited::Limits;

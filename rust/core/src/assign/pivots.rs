@@ -34,7 +34,7 @@ pub(crate) struct Orbit {
 }
 
 impl Pivots {
-    /// Returns `None` if they would not make labeling so many rows quicker.
+    /// Returns `None` if they would not make labeling this many rows quicker.
     pub fn choose(
         centers: &Centers,
         metric: Metric,

@@ -10,10 +10,10 @@ use super::{Assignment, Labeler, Pulls};
 use crate::base::{Centers, Control, Matrix, Real, Result, Value, memory, parallel};
 use crate::data::Space;
 
-/// A piece of work has so many rows for each sum that it keeps, which makes merging them cheap.
+/// A piece of work has this many rows for each sum that it keeps, which makes merging them cheap.
 const ROWS_PER_SUM: usize = 16;
 
-/// A piece of a table of distances has about so many cells, but at least so many rows.
+/// A piece of a table of distances has about this many cells, but at least this many rows.
 const CELLS_PER_BLOCK: usize = 1 << 14;
 const LEAST_ROWS_PER_BLOCK: usize = 48;
 
@@ -26,7 +26,7 @@ pub struct Predictor {
 }
 
 impl Predictor {
-    /// Checks the centers, and prepares them as far as it pays for so many rows.
+    /// Checks the centers, and prepares them as far as it pays for this many rows.
     pub fn new(space: Space, centers: &Matrix<f64>, rows: usize) -> Result<Self> {
         memory::ensure(4 * size_of_val(centers.values()))?;
         let images = space.prepare_centers("centers", centers)?;

@@ -1,9 +1,11 @@
 //! What can be wrong with a call, in words that a user can act on.
 
+const GAPS_ADVICE: &str = "; to keep rows with gaps, search with missing=\"ignore\"";
+
 /// The reason why a call gave no result.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum Error {
-    #[error("{name} contains {} at row {row}, column {column}", if value.is_nan() { "NaN" } else { "infinity" })]
+    #[error("{name} contains {} at row {row}, column {column}{}", if value.is_nan() { "NaN" } else { "infinity" }, if value.is_nan() && *name == "X" { GAPS_ADVICE } else { "" })]
     NotFinite { name: &'static str, value: f64, row: usize, column: usize },
 
     #[error(
@@ -19,6 +21,15 @@ pub enum Error {
 
     #[error("row {row} of {name} is all zeros, so its cosine distance is undefined")]
     ZeroRow { name: &'static str, row: usize },
+
+    #[error(
+        "row {row} of {name} is no place: the latitude comes first and is within 90 degrees of \
+         zero, and the longitude is within 360"
+    )]
+    NoPlace { name: &'static str, row: usize },
+
+    #[error("row {0} of X has no value")]
+    EmptyRow(usize),
 
     #[error("X has {0} rows, and the limit is 4294967295")]
     TooManyRows(usize),
@@ -56,6 +67,7 @@ impl Error {
     pub(crate) fn below(mut self, rows: usize) -> Self {
         if let Self::NotFinite { row, .. }
         | Self::Overflow { row, .. }
+        | Self::NoPlace { row, .. }
         | Self::ZeroRow { row, .. } = &mut self
         {
             *row += rows;

@@ -5,7 +5,7 @@ use super::{Error, Result};
 /// A smaller need is not worth a system call.
 const LEAST_BYTES: usize = 16 << 20;
 
-/// Makes sure that the system would hand out so much more memory now.
+/// Makes sure that the system would hand out this much more memory now.
 pub fn ensure(bytes: usize) -> Result<()> {
     let mut trial = Vec::<u8>::new();
     if bytes >= LEAST_BYTES {

@@ -132,7 +132,7 @@ pub(crate) fn lanes(control: &Control) -> usize {
     if control.remaining().is_some() { threads() } else { 2 }
 }
 
-/// The window for so many lanes. Spare tasks keep a thread busy while a slower task still runs.
+/// The window for this many lanes. Spare tasks keep a thread busy while a slower task still runs.
 pub(crate) fn window(lanes: usize) -> usize {
     if lanes == 1 { 1 } else { 2 * lanes }
 }

@@ -36,7 +36,7 @@ pub fn shortlisting(rows: usize, columns: usize, k: usize) -> u64 {
     (rows * (300 + (met + 8) * (columns + 32) / 80)) as u64
 }
 
-/// The number of groups into which so many centers are put, if that makes shortlisting much quicker.
+/// The number of groups into which this many centers are put, if that makes shortlisting much quicker.
 pub fn groups(columns: usize, k: usize) -> Option<usize> {
     (k >= 1024 && k * (columns + 32) >= 300_000).then(|| k.isqrt() * 4 / 3)
 }
@@ -51,12 +51,12 @@ pub fn annealing_round(rows: usize, columns: usize, k: usize) -> u64 {
     shortlisting(rows, columns, k) + 2 * sweeping(rows, columns)
 }
 
-/// Quantizing the centers of some clusters, after so many rows have joined or left them.
+/// Quantizing the centers of some clusters, after this many rows have joined or left them.
 pub fn requantizing(clusters: usize, changes: usize, columns: usize) -> u64 {
     (clusters * (200 + 2 * columns) + changes * (60 + columns / 2)) as u64
 }
 
-/// So many distances in double precision.
+/// This many distances in double precision.
 #[inline(always)]
 pub fn exact_distances(count: usize, columns: usize) -> u64 {
     (count * (columns + 4)) as u64
@@ -77,7 +77,7 @@ pub struct ClusterVisit {
 }
 
 impl ClusterVisit {
-    /// Looking for rows to move, among so many members.
+    /// Looking for rows to move, among this many members.
     #[inline(always)]
     pub fn scanning(self, members: usize) -> u64 {
         let Self { columns, center_tiles, rivals, row_tiles } = self;
@@ -95,7 +95,7 @@ impl ClusterVisit {
     }
 }
 
-/// A forecast of [`ClusterVisit::falling_back`] for clusters with so many rows in all.
+/// A forecast of [`ClusterVisit::falling_back`] for clusters with this many rows in all.
 pub fn pricing_removals(rows: usize, columns: usize) -> u64 {
     (rows * (columns + 16)) as u64
 }
@@ -106,7 +106,7 @@ pub fn transferring(rows: usize, columns: usize) -> u64 {
     (rows * (80 + 4 * columns)) as u64
 }
 
-/// Placing the centers of some clusters, which reads a row so many times.
+/// Placing the centers of some clusters, which reads a row this many times.
 #[inline(always)]
 pub fn recentering(clusters: usize, reads: usize, columns: usize) -> u64 {
     ((clusters * 12 + reads) * (columns + 8)) as u64
@@ -118,7 +118,7 @@ pub fn saving(members: usize, columns: usize) -> u64 {
     (150 + members / 2 + 6 * columns) as u64
 }
 
-/// Measuring sparse rows with so many entries in all against `k` clusters.
+/// Measuring sparse rows with this many entries in all against `k` clusters.
 pub fn sparse_labeling(rows: usize, entries: usize, k: usize) -> u64 {
     (entries * (8 + k / 2) + rows * (60 + 2 * k)) as u64
 }
@@ -128,7 +128,7 @@ pub fn listing(rows: usize, columns: usize, k: usize) -> u64 {
     (rows * (300 + k * (columns + 32) / 5)) as u64
 }
 
-/// Handling so many arcs of a flow network.
+/// Handling this many arcs of a flow network.
 pub fn routing(arcs: usize) -> u64 {
     12 * arcs as u64
 }

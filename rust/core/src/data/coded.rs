@@ -11,7 +11,7 @@ use super::Images;
 use crate::base::{Control, Random, Result, parallel};
 use crate::kernels::{Code, Codes, Scaling};
 
-/// The origin and the unit are taken from so many rows.
+/// The origin and the unit are taken from this many rows.
 const SAMPLE: usize = 128;
 
 /// An outlier's coordinates are cut off here, 15 digits beyond the sample's, so that its

@@ -8,7 +8,7 @@ use std::collections::HashSet;
 
 use crate::base::Real;
 
-/// A filler is so many times as large as the small values of the table.
+/// A filler is this many times as large as the small values of the table.
 const RATIO: f64 = (1 << 24) as f64;
 const SAMPLE: usize = 256;
 
@@ -63,7 +63,7 @@ impl Fillers {
         // A power of two, whose small multiples are exact in single precision too.
         let spacing = (8.0 * largest * leverage).log2().ceil().exp2();
         let are_apart = values.windows(2).all(|pair| pair[1] - pair[0] > spacing);
-        (values.len() > 1 && are_apart).then(|| Self {
+        (values.len() > 1 && are_apart).then_some(Self {
             values,
             zero,
             spacing,

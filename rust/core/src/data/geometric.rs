@@ -1,6 +1,6 @@
 //! The geometric median: the point with the least weighted sum of plain distances.
 
-use super::{Data, Metric};
+use super::{Data, Metric, globe};
 use crate::base::Real;
 use crate::kernels::exact::add_difference;
 
@@ -8,8 +8,9 @@ use crate::kernels::exact::add_difference;
 /// error is then about the square of that.
 const TOLERANCE: f64 = 1e-6;
 const MOST_STEPS: usize = 200;
+const MOST_HALVINGS: usize = 10;
 
-/// After so many steps, each is carried on for as long as that gains.
+/// After this many steps, each is carried on for as long as that gains.
 const PLAIN_STEPS: usize = 16;
 
 #[derive(Default, Clone)]
@@ -31,6 +32,8 @@ pub(crate) fn descend<T: Real>(
     Scratch { distances, pull, next }: &mut Scratch,
 ) -> f64 {
     let total: f64 = members.iter().map(|&row| data.weight(row)).sum();
+    let is_on_globe = data.metric == Metric::Arc;
+    keep_on_globe(data, center);
     let (mut error, mut nearest) = measure(data, members, center, distances);
     for step in 0..MOST_STEPS {
         let (anchor, least) = (data.row(members[nearest]), distances[nearest]);
@@ -41,20 +44,38 @@ pub(crate) fn descend<T: Real>(
             if distance == least && (distance == 0.0 || data.row(row) == anchor) {
                 held += data.weight(row);
             } else {
-                let spring = data.weight(row) / distance;
+                // Only the part of a chord that lies along the surface pulls.
+                let along = || {
+                    globe::RADIUS
+                        * (distance / globe::RADIUS).sin().max(1e-6 * distance / globe::RADIUS)
+                };
+                let spring = data.weight(row) / if is_on_globe { along() } else { distance };
                 add_difference(pull, data.row(row), center, spring);
                 stiffness += spring;
             }
         }
         // From here on, `pull` is what the other rows would exert on a center at the anchor.
         add_difference(pull, anchor, center, -stiffness);
-        let force = pull.iter().map(|part| part * part).sum::<f64>().sqrt();
-        let length = if force > held { (1.0 - held / force) / stiffness } else { 0.0 };
         next.clear();
-        next.extend(anchor.iter().zip(&*pull).map(|(&from, part)| from.into() + length * part));
+        if is_on_globe {
+            next.extend(globe::balance(anchor, pull, stiffness, held));
+        } else {
+            let force = pull.iter().map(|part| part * part).sum::<f64>().sqrt();
+            let length = if force > held { (1.0 - held / force) / stiffness } else { 0.0 };
+            next.extend(anchor.iter().zip(&*pull).map(|(&from, part)| from.into() + length * part));
+        }
 
         let imbalance = stiffness * Metric::Geometric.cost(next, center);
-        let (next_error, next_nearest) = measure(data, members, next, distances);
+        let (mut next_error, mut next_nearest) = measure(data, members, next, distances);
+        // Rows beyond a quarter of the way round the globe can make a step too long.
+        for _ in 0..if is_on_globe && imbalance > TOLERANCE * total { MOST_HALVINGS } else { 0 } {
+            if next_error < error {
+                break;
+            }
+            next.iter_mut().zip(&*center).for_each(|(to, from)| *to += from);
+            globe::project(next);
+            (next_error, next_nearest) = measure(data, members, next, distances);
+        }
         if next_error >= error {
             break;
         }
@@ -74,6 +95,12 @@ pub(crate) fn descend<T: Real>(
     error
 }
 
+fn keep_on_globe<T: Real>(data: &Data<T>, point: &mut [f64]) {
+    if data.metric == Metric::Arc {
+        globe::project(point);
+    }
+}
+
 /// Doubles the `stride` while the error falls. Steps out of a tight clump of rows are tiny.
 fn stride_on<T: Real>(
     data: &Data<T>,
@@ -84,8 +111,9 @@ fn stride_on<T: Real>(
     distances: &mut Vec<f64>,
 ) {
     loop {
-        let farther: Vec<f64> =
+        let mut farther: Vec<f64> =
             center.iter().zip(&*stride).map(|(from, part)| from + part).collect();
+        keep_on_globe(data, &mut farther);
         let (farther_error, _) = measure(data, members, &farther, distances);
         if farther_error >= error {
             return;
@@ -107,7 +135,7 @@ fn measure<T: Real>(
     distances.resize(members.len(), 0.0);
     let (mut error, mut nearest, mut least) = (0.0, 0, f64::INFINITY);
     for (position, (&row, distance)) in members.iter().zip(distances).enumerate() {
-        *distance = Metric::Geometric.cost(data.row(row), center);
+        *distance = data.cost(row, center);
         error += data.weight(row) * *distance;
         if *distance < least {
             (nearest, least) = (position, *distance);

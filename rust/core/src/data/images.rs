@@ -35,7 +35,7 @@ impl<'a> Images<'a> {
         }
     }
 
-    /// The work of gathering so many rows and going over them once.
+    /// The work of gathering this many rows and going over them once.
     pub fn reading_work(&self, count: usize) -> u64 {
         count as u64 * self.work_each
     }

@@ -1,5 +1,6 @@
 //! A metric is a cost together with the rule that places a cluster's center.
 
+use super::globe;
 use crate::base::Real;
 use crate::kernels::{Norm, exact};
 
@@ -14,6 +15,8 @@ pub enum Metric {
     Manhattan,
     /// Plain Euclidean distance, with geometric medians as centers.
     Geometric,
+    /// The way along the [globe](super::globe), with geometric medians on it as centers.
+    Arc,
 }
 
 impl Metric {
@@ -21,7 +24,7 @@ impl Metric {
     #[inline(always)]
     pub fn norm(self) -> Norm {
         match self {
-            Self::Euclidean | Self::Spherical | Self::Geometric => Norm::L2,
+            Self::Euclidean | Self::Spherical | Self::Geometric | Self::Arc => Norm::L2,
             Self::Manhattan => Norm::L1,
         }
     }
@@ -32,6 +35,12 @@ impl Metric {
         matches!(self, Self::Euclidean | Self::Spherical)
     }
 
+    /// Whether centers are geometric medians.
+    #[inline(always)]
+    pub(crate) fn is_geometric(self) -> bool {
+        matches!(self, Self::Geometric | Self::Arc)
+    }
+
     /// The cost of serving `row` from `center`. This value is the judge of every near-tie.
     #[inline(always)]
     pub fn cost<T: Real>(self, row: &[T], center: &[f64]) -> f64 {
@@ -39,19 +48,48 @@ impl Metric {
             Norm::L2 => exact::sum_of(row, center, |value, center| (value - center).powi(2)),
             Norm::L1 => exact::sum_of(row, center, |value, center| (value - center).abs()),
         };
-        if self == Self::Geometric { power.sqrt() } else { power }
+        if self.is_geometric() { self.cost_at(power.sqrt()) } else { power }
+    }
+
+    /// The cost of serving one row from another, up to the order of its sum.
+    #[inline(always)]
+    pub(crate) fn cost_between<T: Real>(self, row: &[T], other: &[T]) -> f64 {
+        let term = |a: T, b: T| {
+            if self == Self::Manhattan {
+                (a.into() - b.into()).abs()
+            } else {
+                (a.into() - b.into()).powi(2)
+            }
+        };
+        let ((fours, rest), (other_fours, other_rest)) =
+            (row.as_chunks::<4>(), other.as_chunks::<4>());
+        let mut sums = [0.0; 4];
+        for (four, other) in fours.iter().zip(other_fours) {
+            (0..4).for_each(|at| sums[at] += term(four[at], other[at]));
+        }
+        let power = sums.iter().sum::<f64>()
+            + rest.iter().zip(other_rest).map(|(&a, &b)| term(a, b)).sum::<f64>();
+        if self.is_geometric() { self.cost_at(power.sqrt()) } else { power }
     }
 
     /// The distance at which a row has this cost. Distances obey the triangle inequality.
     #[inline(always)]
     pub fn distance(self, cost: f64) -> f64 {
-        if self.is_squared() { cost.sqrt() } else { cost }
+        match self {
+            Self::Euclidean | Self::Spherical => cost.sqrt(),
+            Self::Arc => globe::chord(cost),
+            _ => cost,
+        }
     }
 
     /// The cost of a row at this distance.
     #[inline(always)]
     pub fn cost_at(self, distance: f64) -> f64 {
-        if self.is_squared() { distance * distance } else { distance }
+        match self {
+            Self::Euclidean | Self::Spherical => distance * distance,
+            Self::Arc => globe::arc(distance),
+            _ => distance,
+        }
     }
 
     /// What turns a sum of costs into the user's objective: 1 - cos is half a squared distance.

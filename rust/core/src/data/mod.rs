@@ -3,7 +3,9 @@
 mod coded;
 mod digest;
 mod fillers;
+mod gappy;
 pub(crate) mod geometric;
+pub(crate) mod globe;
 mod images;
 mod linear_map;
 mod locality;
@@ -18,6 +20,7 @@ use std::collections::HashSet;
 pub(crate) use self::coded::{CodedRows, bounded};
 pub use self::digest::digest;
 pub(crate) use self::fillers::Fillers;
+pub use self::gappy::GappyData;
 pub(crate) use self::images::Images;
 pub use self::linear_map::LinearMap;
 pub use self::metric::Metric;

@@ -1,9 +1,11 @@
 //! The way from the user's rows and metric to the engine's, and back.
 
+use std::borrow::Cow;
+
 use fearless_simd::{Level, dispatch};
 
 use super::locality::localize;
-use super::{Data, LinearMap, Metric, normalize};
+use super::{Data, LinearMap, Metric, globe, normalize};
 use crate::base::{Centers, Control, Error, Matrix, Real, Result, Value, parallel};
 
 const VALUES_PER_CHECK: usize = 1 << 15;
@@ -19,6 +21,8 @@ pub enum Space {
     Cosine,
     /// The squared distance between images.
     Linear(LinearMap),
+    /// Kilometers along the Earth, between latitudes and longitudes in degrees.
+    Haversine,
 }
 
 impl Space {
@@ -28,6 +32,7 @@ impl Space {
             Self::Manhattan => Metric::Manhattan,
             Self::PMedian => Metric::Geometric,
             Self::Cosine => Metric::Spherical,
+            Self::Haversine => Metric::Arc,
         }
     }
 
@@ -44,20 +49,44 @@ impl Space {
         weights: Option<&'a [f64]>,
         control: &Control,
     ) -> Result<Data<'a, T>> {
-        let rows = if self.is_identity() {
-            rows
-        } else {
-            let columns = self.columns(&rows);
-            let mut values = vec![T::narrow(0.0); rows.len() * columns];
-            parallel::map_blocks_in_time(&mut values, 256 * columns, control, |range, values| {
-                let block = self.embed(&rows.slice(range.start / columns..range.end / columns));
-                values.iter_mut().zip(block.values()).for_each(|(to, &from)| *to = T::narrow(from));
-            })?;
-            let rows = Matrix::new(values, columns);
-            Self::Euclidean.check("X, in the coordinates of the metric,", &rows, weights)?;
-            rows
-        };
-        let (rows, weights) = localize(rows, weights);
+        let (rows, weights) = localize(self.images(rows, weights, control)?, weights);
+        self.data(rows, weights)
+    }
+
+    /// [`Self::prepare`] for a search that needs the numbers of the rows.
+    pub(crate) fn prepare_in_order<'a, T: Real>(
+        &self,
+        rows: Matrix<'a, T>,
+        weights: Option<&'a [f64]>,
+        control: &Control,
+    ) -> Result<Data<'a, T>> {
+        self.data(self.images(rows, weights, control)?, weights.map(Cow::Borrowed))
+    }
+
+    fn images<'a, T: Real>(
+        &self,
+        rows: Matrix<'a, T>,
+        weights: Option<&[f64]>,
+        control: &Control,
+    ) -> Result<Matrix<'a, T>> {
+        if self.is_identity() {
+            return Ok(rows);
+        }
+        let columns = self.columns(&rows);
+        let mut values = vec![T::narrow(0.0); rows.len() * columns];
+        parallel::map_blocks_in_time(&mut values, 256 * columns, control, |range, values| {
+            let block = self.embed(&rows.slice(range.start / columns..range.end / columns));
+            values.iter_mut().zip(block.values()).for_each(|(to, &from)| *to = T::narrow(from));
+        })?;
+        let rows = Matrix::new(values, columns);
+        Self::Euclidean.check("X, in the coordinates of the metric,", &rows, weights).map(|()| rows)
+    }
+
+    fn data<'a, T: Real>(
+        &self,
+        rows: Matrix<'a, T>,
+        weights: Option<Cow<'a, [f64]>>,
+    ) -> Result<Data<'a, T>> {
         let data = Data::new(rows, weights, self.metric());
         if data.scaling.underflows() {
             Err(Error::Underflow(data.scaling.extent()))
@@ -123,6 +152,12 @@ impl Space {
         {
             return Err(Error::ZeroRow { name, row });
         }
+        let is_off = |row: &[T]| row[0].into().abs() > 90.0 || row[1].into().abs() > 360.0;
+        if matches!(self, Self::Haversine)
+            && let Some(row) = rows.iter().position(is_off)
+        {
+            return Err(Error::NoPlace { name, row });
+        }
         Ok(())
     }
 
@@ -141,6 +176,7 @@ impl Space {
     pub(crate) fn columns<T: Value>(&self, rows: &Matrix<T>) -> usize {
         match self {
             Self::Linear(map) => map.rank(),
+            Self::Haversine => 3,
             _ => rows.columns(),
         }
     }
@@ -149,6 +185,9 @@ impl Space {
     pub(crate) fn lift(&self, images: &Centers) -> Centers {
         match self {
             Self::Linear(map) => map.lift(images),
+            Self::Haversine => {
+                Centers::new(images.iter().flat_map(globe::degrees).collect::<Vec<_>>(), 2)
+            }
             _ => images.clone(),
         }
     }
@@ -156,6 +195,9 @@ impl Space {
     pub(crate) fn embed<T: Real>(&self, rows: &Matrix<T>) -> Centers {
         if let Self::Linear(map) = self {
             return map.embed(rows);
+        } else if matches!(self, Self::Haversine) {
+            let points = rows.iter().flat_map(|row| globe::point(row[0].into(), row[1].into()));
+            return Centers::new(points.collect::<Vec<_>>(), 3);
         }
         dispatch!(Level::new(), _ => {
             let mut values: Vec<f64> = rows.values().iter().map(|&value| value.into()).collect();

@@ -96,7 +96,7 @@ pub struct Codes {
 }
 
 impl Codes {
-    /// So many points at the origin.
+    /// This many points at the origin.
     pub fn new(columns: usize, len: usize) -> Self {
         let blocks_each = columns.div_ceil(BLOCK);
         let blocks = vec![[0; BLOCK]; len * blocks_each];

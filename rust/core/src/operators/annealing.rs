@@ -14,13 +14,13 @@ use crate::partition::{Annealing, Rows};
 const COMPLETE_FROM: f64 = 0.2;
 const FIXED_FROM: f64 = 0.8;
 
-/// A stage has at most so many times the rows of the one before.
+/// A stage has at most this many times the rows of the one before.
 const MOST_GROWTH: usize = 3;
 
-/// At first a center is relocated even if it is missed so many times more than it gains.
+/// At first a center is relocated even if it is missed this many times more than it gains.
 const BOLDNESS: f64 = 1.5;
 
-/// A stage's sweeps take so many times the work of its refresh, within limits to their number.
+/// A stage's sweeps take this many times the work of its refresh, within limits to their number.
 const SWEEPING_SHARE: f64 = 1.3;
 const LEAST_SWEEPS: usize = 2;
 const MOST_SWEEPS: usize = 12;
@@ -39,14 +39,14 @@ impl Schedule {
         Self { work: (self.work as f64 * share) as u64, time }
     }
 
-    /// The share that is over after so much work and time.
+    /// The share that is over after this much work and time.
     pub fn progress(self, work: u64, time: Duration) -> f64 {
         let by_time =
             self.time.map_or(0.0, |whole| time.as_secs_f64() / whole.as_secs_f64().max(1e-9));
         by_time.max(work as f64 / self.work.max(1) as f64)
     }
 
-    /// What is left after so much work and time, but at least a third of the work.
+    /// What is left after this much work and time, but at least a third of the work.
     pub fn less(self, work: u64, time: Duration) -> Self {
         let time = self.time.map(|whole| whole.saturating_sub(time));
         Self { work: self.work.saturating_sub(work).max(self.work / 3), time }
@@ -131,7 +131,7 @@ impl Rate {
         self.rows += rows;
     }
 
-    /// The share that so many rows will take.
+    /// The share that this many rows will take.
     fn of(&self, rows: usize) -> f64 {
         self.share * rows as f64 / self.rows.max(1) as f64
     }

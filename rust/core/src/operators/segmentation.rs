@@ -78,7 +78,7 @@ impl Line {
         Self { values, prefixes, origin, scale, unit, is_squared }
     }
 
-    /// The best k centers, unless rounding leaves a doubt. There must be so many distinct values.
+    /// The best k centers, unless rounding leaves a doubt. There must be this many distinct values.
     pub fn optimum(&self, k: usize, control: &Control) -> Result<Option<Solution>> {
         let len = self.values.len();
         let (mut fewer, mut more) = (self.priced(vec![0, len]), self.priced((0..=len).collect()));

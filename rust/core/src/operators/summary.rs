@@ -9,7 +9,7 @@ use crate::assign::Labeler;
 use crate::base::{
     Centers, Control, Matrix, Random, Real, Result, index_at_share, memory, parallel,
 };
-use crate::data::{Data, Moments};
+use crate::data::{Data, Metric, Moments, globe};
 
 /// The most parts that a cell is cut into at once. Measuring a row against that many centers
 /// costs little more than loading it.
@@ -117,6 +117,9 @@ impl Cell {
             moments.add_all(data, &rows);
             moments.settle(data, &rows, &mut mean)
         });
+        if data.metric == Metric::Arc && error > 0.0 {
+            globe::project(&mut mean);
+        }
         if !data.metric.is_squared() {
             error = rows.iter().map(|&row| data.weight(row) * data.cost(row, &mean)).sum();
         }

@@ -11,13 +11,13 @@ use crate::base::{Centers, Control, Error, Meter, Real, Result, parallel, work};
 use crate::data::{Data, Metric};
 use crate::kernels::Lanes;
 
-/// Shortlists are renewed after at most so many steps.
+/// Shortlists are renewed after at most this many steps.
 const STEPS_PER_LISTING: usize = 8;
 
 /// A step that gains less than this share of the objective has changed nothing that matters.
 const LEAST_GAIN: f64 = 1e-7;
 
-/// Without a budget, a search may take so many times the work of one without limits.
+/// Without a budget, a search may take this many times the work of one without limits.
 const ALLOWANCES: u64 = 12;
 
 /// Dense rows, with limits for each of k clusters. Fewer or more clusters get wider ones.
@@ -25,6 +25,8 @@ const ALLOWANCES: u64 = 12;
 pub(crate) struct Limited<'d, T: Real> {
     pub data: &'d Data<'d, T>,
     pub limits: &'d [Limits],
+    /// This many of the first centers stay where they are.
+    pub fixed: usize,
 }
 
 impl<'d, T: Real> Limited<'d, T> {
@@ -175,7 +177,11 @@ impl<T: Real> LimitedPartition<'_, T> {
         }
         let reads = if data.metric.is_squared() { 1 } else { 10 } * data.len();
         let work = work::recentering(centers.len(), reads, data.columns());
-        let (clusters, scratch) = (self.clusters.iter_mut(), &mut Default::default());
+        let (fixed, free) = self.clusters.split_at_mut(self.rows.fixed);
+        for Cluster { members, center, error, .. } in fixed {
+            *error = members.iter().map(|&row| data.weight(row) * data.cost(row, center)).sum();
+        }
+        let (clusters, scratch) = (free.iter_mut(), &mut Default::default());
         parallel::for_each_with(
             clusters,
             work > work::WORTH_THREADS,

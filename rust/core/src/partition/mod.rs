@@ -5,7 +5,9 @@
 
 mod clustering;
 mod dense;
+mod gappy;
 mod limited;
+pub(crate) mod medoids;
 mod rows;
 pub(crate) mod shortlists;
 mod solution;

@@ -16,7 +16,7 @@ use crate::operators::annealing::{Schedule, anneal};
 use crate::operators::greedy::remove_cheapest;
 use crate::partition::{Annealing, Clustering, Rows, Solution};
 
-/// Under a deadline, each child gets so many times the work of the one before.
+/// Under a deadline, each child gets this many times the work of the one before.
 const GROWTH: u64 = 4;
 
 /// The first seeding may take this share of the time. What it has not drawn by then is random.
@@ -32,9 +32,9 @@ pub(super) struct Recipe {
     pub rounds: RangeInclusive<u64>,
     /// The share of a child's schedule that goes to the fresh optimum of its mutation.
     pub mutation_share: f64,
-    /// A donor gives one in so many of its centers. Removing more again would take up the schedule.
+    /// A donor gives one in this many of its centers. Removing more again would take up the schedule.
     pub centers_per_gift: usize,
-    /// Agglomeration removes one in so many of the spare centers at a time.
+    /// Agglomeration removes one in this many of the spare centers at a time.
     pub spares_per_removal: usize,
 }
 
@@ -101,7 +101,7 @@ pub(super) struct AnnealingBreeder<'b, R> {
 }
 
 impl<'b, R: Annealed> AnnealingBreeder<'b, R> {
-    /// The breeder, and a clustering of so many rows that is made whatever the deadline.
+    /// The breeder, and a clustering of this many rows that is made whatever the deadline.
     pub fn begin(rows: R, sample: usize, search: &mut Search<'b>) -> Result<(Self, R::Clustering)> {
         let Search { settings, control, random, monitor } = search;
         let (sample, began) = (rows.first(sample), control.elapsed());
@@ -131,7 +131,7 @@ impl<'b, R: Annealed> AnnealingBreeder<'b, R> {
         if grows { most.min(first * GROWTH.pow(generation.min(8) as u32)) } else { first }
     }
 
-    /// The schedule of a member with so many rounds. If what is left would not do for the `next`
+    /// The schedule of a member with this many rounds. If what is left would not do for the `next`
     /// too, this one takes it all and is the last.
     fn schedule(
         &self,

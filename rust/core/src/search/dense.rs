@@ -60,7 +60,7 @@ pub(super) fn run<T: Real>(
     search.monitor.finish(if is_sample { reason.and(Ok(StopReason::Seconds)) } else { reason })
 }
 
-/// [`Search::improve_raw_start`] on at most so many rows.
+/// [`Search::improve_raw_start`] on at most this many rows.
 pub(super) fn improve_on_a_sample<T: Real>(data: &Data<T>, most_rows: usize, search: &mut Search) {
     if search.monitor.unscored_centers().is_some() {
         match data.sample(

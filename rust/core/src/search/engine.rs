@@ -26,6 +26,8 @@ pub enum Engine {
     WideThenDense,
     Sparse,
     Limited,
+    Gaps,
+    Medoids,
 }
 
 impl Engine {
@@ -36,7 +38,12 @@ impl Engine {
         settings: &Settings,
         control: &Control,
     ) -> Self {
-        let Table::Dense(rows) = &input.table else { return Self::Sparse };
+        let rows = match &input.table {
+            Table::Dense(rows) => rows,
+            Table::Sparse(_) => return Self::Sparse,
+            Table::Gappy(_) => return Self::Gaps,
+            Table::Medoids(_) | Table::Costs(_) => return Self::Medoids,
+        };
         let Settings { k, space, .. } = *settings;
         let (len, columns) = (rows.len(), space.columns(rows));
         let has_time =
@@ -46,8 +53,9 @@ impl Engine {
             && (len * columns).saturating_mul(k) >= LEAST_PRODUCTS
             && space.metric().is_squared();
         // Prices on shortlists count rows, and cannot tell one cluster's limits from another's.
-        let has_plain_limits =
-            input.weights.is_none() && settings.limits.windows(2).all(|pair| pair[0] == pair[1]);
+        let has_plain_limits = settings.fixed.is_none()
+            && input.weights.is_none()
+            && settings.limits.windows(2).all(|pair| pair[0] == pair[1]);
         let is_wide = is_wide && (settings.limits.is_empty() || has_plain_limits);
         match settings.default_search() {
             Some(genetic)
@@ -65,12 +73,13 @@ impl Engine {
         }
     }
 
-    /// Makes sure of the memory for a search of so many rows, each of which is copied into so many
-    /// bytes, and for all its centers, which have so many values.
+    /// Makes sure of the memory for a search of this many rows, each of which is copied into this many
+    /// bytes, and for all its centers, which have this many values.
     pub(super) fn ensure_memory(self, rows: usize, copied: usize, values: usize) -> Result<()> {
         let (clusterings, each_row, each_value) = match self {
             Self::Line => (1, 100, 8),
             Self::Dense | Self::WideThenDense => (parallel::threads(), 32, 100),
+            Self::Gaps | Self::Medoids => (2 * parallel::threads(), 32, 16),
             Self::Wide => (1, 100, 80),
             Self::Sparse => (1, 64, 80),
             Self::Limited => (2 * parallel::threads(), LIMITED_BYTES_PER_ROW, 64),

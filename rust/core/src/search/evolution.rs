@@ -68,7 +68,7 @@ pub(super) enum Selection {
     /// That of its better parent, if it is better still and new. Children that are much like that
     /// parent would otherwise soon fill the population.
     Crowding,
-    /// That of the worst, once there are so many members. The best is always the first parent.
+    /// That of the worst, once there are this many members. The best is always the first parent.
     Best(usize),
 }
 
@@ -85,7 +85,7 @@ pub(super) struct Plan {
     /// Members of an earlier population, best first, who take the places of founders.
     pub immigrants: Vec<Arc<Centers>>,
     pub stall: Option<StallCriterion>,
-    /// So many children in a row that the population has turned down are a drought.
+    /// This many children in a row that the population has turned down are a drought.
     pub patience: usize,
     /// What a summary hides of the objective. It is added before the monitor sees one.
     pub residual: f64,

@@ -10,6 +10,12 @@ const SAMPLE: usize = 64;
 pub enum Table<'a, T: Value> {
     Dense(Matrix<'a, T>),
     Sparse(SparseRows<'a>),
+    /// Dense rows with NaN in their gaps.
+    Gappy(Matrix<'a, T>),
+    /// Dense rows, of which some are to be the centers. Centers are then the numbers of rows.
+    Medoids(Matrix<'a, T>),
+    /// The same for the costs between all rows, which must be checked.
+    Costs(Matrix<'a, T>),
 }
 
 /// Rows that have not been checked, with positive weights.
@@ -54,6 +60,8 @@ impl<'a, T: Value> Input<'a, T> {
                 let cells = (0..data.len()).map(|row| data.row(row));
                 Ok(Fillers::find(cells, threshold, leverage(data.len(), data.width()), k))
             }
+            Table::Medoids(rows) => space.check("X", rows, self.weights).map(|()| None),
+            Table::Gappy(_) | Table::Costs(_) => Ok(None),
         }
     }
 
@@ -67,6 +75,7 @@ impl<'a, T: Value> Input<'a, T> {
                 let values = rows.values.iter().map(|&value| fillers.stand_in(value)).collect();
                 Table::Sparse(SparseRows { values, ..*rows })
             }
+            _ => unreachable!("only these have fillers"),
         };
         Input { table, weights: self.weights }
     }

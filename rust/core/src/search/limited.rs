@@ -30,7 +30,7 @@ const SWAPS: usize = 4;
 const ROUGH: f64 = 3e-4;
 const FINE: f64 = 1e-7;
 
-/// A start is first fitted to samples with at least so many rows for each center.
+/// A start is first fitted to samples with at least this many rows for each center.
 const LEAST_SAMPLE_PER_CENTER: usize = 30;
 
 type Sample = (Data<'static, f64>, Vec<Limits>);
@@ -40,12 +40,14 @@ pub(super) fn run<T: Real>(data: &Data<T>, search: &mut Search) -> Result<StopRe
     let Method::Genetic(genetic) = settings.method else { unreachable!("only GAs take limits") };
     // An empty cluster would never get a row again, and is never better than one with a row.
     let lightest = (0..data.len() as u32).map(|row| data.weight(row)).fold(f64::INFINITY, f64::min);
-    let limits: Vec<_> = settings
-        .limits
-        .iter()
-        .map(|own| Limits { least: own.least.max(lightest), ..*own })
-        .collect();
-    let (rows, mut start) = (Limited { data, limits: &limits }, Arc::new(search.begin(data)?));
+    let fixed = settings.fixed.as_ref().map_or(0, Centers::len);
+    let mut limits = settings.limits.clone();
+    limits[fixed..]
+        .iter_mut()
+        .filter(|own| own.most >= lightest)
+        .for_each(|own| own.least = own.least.max(lightest));
+    let (rows, mut start) =
+        (Limited { data, limits: &limits, fixed }, Arc::new(search.begin(data)?));
     let coarser =
         |(sample, limits): &Sample| Limits::sample(limits, sample, LEAST_SAMPLE_PER_CENTER);
     let finest = Limits::sample(&limits, data, LEAST_SAMPLE_PER_CENTER);
@@ -53,7 +55,9 @@ pub(super) fn run<T: Real>(data: &Data<T>, search: &mut Search) -> Result<StopRe
     if settings.given().next().is_none() {
         improve_on_a_sample(data, data.len(), search);
         start = search.monitor.unscored_centers().map_or(start, |better| better.clone().into());
-        start = descend_on_samples(&samples, start, &search.control.share(0.5)).0;
+        start = arrange(rows, settings, start, &search.control.without_deadline())?;
+        search.monitor.offer(&Solution::unscored(Centers::clone(&start)));
+        start = descend_on_samples(&samples, fixed, start, &search.control.share(0.5)).0;
         search.monitor.offer(&Solution::unscored(Centers::clone(&start)));
     }
 
@@ -64,7 +68,7 @@ pub(super) fn run<T: Real>(data: &Data<T>, search: &mut Search) -> Result<StopRe
     search.monitor.offer(&first);
     // The caller's last assignment takes about as long as this first one.
     search.control = search.control.reserving(search.control.elapsed() - began);
-    if settings.k == 1 || first.objective == 0.0 {
+    if settings.k == 1 && fixed == 0 || fixed == settings.k || first.objective == 0.0 {
         return Ok(StopReason::Converged);
     } else if genetic.breeding != Breeding::Regional {
         return paper::genetic::run(rows, Arc::unwrap_or_clone(first.centers), genetic, search);
@@ -92,17 +96,45 @@ pub(super) fn run<T: Real>(data: &Data<T>, search: &mut Search) -> Result<StopRe
     .reason)
 }
 
+/// Puts the fixed centers in the place of those nearest to them. The others are numbered so that
+/// those with the most rows get the highest limits.
+fn arrange<T: Real>(
+    rows: Limited<T>,
+    settings: &Settings,
+    centers: Arc<Centers>,
+    control: &Control,
+) -> Result<Arc<Centers>> {
+    let mut arranged = settings.fixed.clone().unwrap_or_else(|| centers.select([]));
+    let replaced =
+        if arranged.is_empty() { Vec::new() } else { match_centers(&arranged, &centers, control)? };
+    let mut free: Vec<usize> = (0..centers.len()).filter(|at| !replaced.contains(at)).collect();
+    let limits = &rows.limits[rows.fixed..];
+    if limits.iter().any(|own| *own != limits[0]) {
+        let (partition, mut places) =
+            (rows.data.open(&centers, control)?, (0..free.len()).collect::<Vec<_>>());
+        let mut by_weight = free.clone();
+        by_weight.sort_by(|&a, &b| partition.weight(a).total_cmp(&partition.weight(b)));
+        places.sort_by(|&a, &b| {
+            (limits[a].least + limits[a].most).total_cmp(&(limits[b].least + limits[b].most))
+        });
+        places.into_iter().zip(by_weight).for_each(|(place, center)| free[place] = center);
+    }
+    free.into_iter().for_each(|at| arranged.push(centers.row(at)));
+    Ok(arranged.into())
+}
+
 /// Brings centers near their places on ever larger samples, which are listed from the largest down.
 ///
 /// Centers that are far from fitting the limits make for a slow assignment. Returns the work too.
 fn descend_on_samples(
     samples: &[Sample],
+    fixed: usize,
     mut centers: Arc<Centers>,
     control: &Control,
 ) -> (Arc<Centers>, u64) {
     let mut work = 0;
     for (data, limits) in samples.iter().rev() {
-        if let Ok(mut partition) = (Limited { data, limits }).open(&centers, control) {
+        if let Ok(mut partition) = (Limited { data, limits, fixed }).open(&centers, control) {
             relax(&mut partition, ROUGH);
             (centers, work) = (partition.solution().centers, work + partition.work());
         }
@@ -139,7 +171,8 @@ impl<T: Real> LimitedBreeder<'_, T> {
             breathe(&mut free, random);
             (free.solution().centers, free.work())
         };
-        let (start, more) = descend_on_samples(&self.samples, start, control);
+        let start = arrange(self.rows, self.settings, start, control)?;
+        let (start, more) = descend_on_samples(&self.samples, self.rows.fixed, start, control);
         Ok(self.descend(&start, tolerance)?.after(work + more))
     }
 
@@ -149,7 +182,7 @@ impl<T: Real> LimitedBreeder<'_, T> {
         let pivot = own.row(random.random_range(0..k));
         let count = random.random_range(2..=(k / 2).max(2));
         let nearest = |centers: &Centers| {
-            let mut order: Vec<usize> = (0..k).collect();
+            let mut order: Vec<usize> = (self.rows.fixed..k).collect();
             // Costs are never negative, so their bits sort as they do.
             order.sort_by_cached_key(|&at| {
                 self.rows.metric().cost(pivot, centers.row(at)).to_bits()
@@ -166,15 +199,21 @@ impl<T: Real> LimitedBreeder<'_, T> {
         }
     }
 
-    /// Moves a center that is little needed into a cluster that is costly or overfull.
+    /// Moves a center that is little needed into a cluster that is costly or overfull. If their limits
+    /// differ, the two may trade places instead.
     fn swap(&self, partition: &mut LimitedPartition<T>, random: &mut Random) {
         let errors = partition.errors();
         let need = |&at: &usize| errors[at] + partition.price(at) * partition.weight(at);
         let mut drawn: [usize; 6] =
             std::array::from_fn(|_| random.random_range(0..self.settings.k));
         drawn.sort_by(|a, b| need(a).total_cmp(&need(b)));
-        let [victim, .., host] = drawn;
-        if let Some(&row) = partition.members(host).choose(random) {
+        let (is_free, host) = (|slot: &usize| *slot >= self.rows.fixed, drawn[drawn.len() - 1]);
+        let victim = drawn.into_iter().find(is_free).unwrap_or(self.settings.k - 1);
+        if is_free(&host) && self.rows.limits[victim] != self.rows.limits[host] && random.random() {
+            let [ours, theirs] = [victim, host].map(|slot| partition.center(slot).into_owned());
+            partition.replace(victim, &theirs, partition.price(victim));
+            partition.replace(host, &ours, partition.price(host));
+        } else if let Some(&row) = partition.members(host).choose(random) {
             partition.replace(victim, self.rows.select(&[row]).row(0), partition.price(host));
         }
     }

@@ -9,6 +9,7 @@ mod evolution;
 mod history;
 mod input;
 mod limited;
+mod medoids;
 mod monitor;
 mod multistart;
 mod paper;
@@ -17,6 +18,8 @@ mod settings;
 mod sparse;
 mod stall;
 mod wide;
+
+use std::time::Duration;
 
 pub use curve::run_curve;
 pub use engine::Engine;
@@ -31,7 +34,8 @@ pub use settings::{
 use self::input::observed;
 use self::monitor::Monitor;
 use self::wide::Ending;
-use crate::base::{Centers, Control, Random, Result, Value};
+use crate::base::{Centers, Control, Matrix, Random, Result, Value, parallel, work};
+use crate::data::GappyData;
 use crate::partition::{Clustering, Rows, Solution};
 
 /// Searches the user's rows on the threads of the current pool, and leaves the caller the time to
@@ -64,17 +68,50 @@ fn run_checked<T: Value>(
     control: &Control,
     observer: Option<&Observer>,
 ) -> Result<Outcome> {
-    let rows = match &input.table {
-        Table::Dense(rows) => rows,
-        Table::Sparse(rows) => {
-            return sparse::run(rows, input.weights, settings, control, observer);
+    let engine = Engine::choose(input, settings, control);
+    let (mut search, weights) = (Search::new(engine, settings, control, observer), input.weights);
+    let reason = match &input.table {
+        Table::Dense(rows) => return run_dense(rows, weights, search),
+        Table::Sparse(rows) => return sparse::run(rows, weights, settings, control, observer),
+        Table::Gappy(rows) => {
+            let data = &GappyData::new(rows, weights, settings.space)?;
+            engine.ensure_memory(rows.len(), 0, settings.k * rows.columns())?;
+            // The caller's labeling copies the rows again, and then measures each against all centers.
+            let labeling = work::exact_distances(
+                rows.len() * (settings.k / parallel::threads() + 20),
+                rows.columns(),
+            );
+            search.control = control.reserving(Duration::from_nanos(labeling / 2));
+            let reason = search.run_method(data, |search, genetic| {
+                auto::run(data, search.begin(data)?, genetic, search)
+            });
+            search.improve_raw_start(data);
+            reason
+        }
+        Table::Medoids(rows) => {
+            engine.ensure_memory(rows.len(), 16 * rows.columns(), settings.k * rows.columns())?;
+            let rows = rows.slice(0..rows.len()).into_real();
+            medoids::among_rows(
+                &settings.space.prepare_in_order(rows, weights, &control.without_deadline())?,
+                &mut search,
+            )
+        }
+        Table::Costs(matrix) => {
+            medoids::in_matrix(matrix.slice(0..matrix.len()).into_real(), weights, &mut search)
         }
     };
-    let mut search =
-        Search::new(Engine::choose(input, settings, control), settings, control, observer);
+    search.monitor.finish(reason)
+}
+
+fn run_dense<T: Value>(
+    rows: &Matrix<T>,
+    weights: Option<&[f64]>,
+    mut search: Search,
+) -> Result<Outcome> {
+    let (settings, control) = (search.settings, search.control.clone());
     let mut settings = settings.clone();
     if search.monitor.engine == Engine::Wide {
-        search.monitor.engine = match wide::run(rows, input.weights, &mut search)? {
+        search.monitor.engine = match wide::run(rows, weights, &mut search)? {
             Ending::Stopped(reason) => return search.monitor.finish(Ok(reason)),
             Ending::Declined => Engine::Dense,
             Ending::HandedOver(mut winners) => {
@@ -96,8 +133,8 @@ fn run_checked<T: Value>(
         copied * rows.columns(),
         settings.k * rows.columns(),
     )?;
-    let search = Search { settings: &settings, control: control.clone(), ..search };
-    dense::run(rows.slice(0..rows.len()).into_real(), input.weights, search)
+    let search = Search { settings: &settings, control, ..search };
+    dense::run(rows.slice(0..rows.len()).into_real(), weights, search)
 }
 
 /// A search that is underway.

@@ -128,6 +128,10 @@ impl<'m> Monitor<'m> {
         self.history = History::default();
     }
 
+    pub fn best(&self) -> Option<&Solution> {
+        self.best.as_ref()
+    }
+
     pub fn generations(&self) -> u64 {
         self.generations
     }

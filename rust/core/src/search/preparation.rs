@@ -7,10 +7,10 @@ use crate::assign::{Labeler, Predictor};
 use crate::base::{Control, Matrix, Real, Result, Value, parallel};
 use crate::data::Data;
 
-/// Times are forecast from so many rows.
+/// Times are forecast from this many rows.
 const TRIAL_ROWS: usize = 512;
 
-/// However short the time, a sample has so many rows for each center.
+/// However short the time, a sample has this many rows for each center.
 const LEAST_ROWS_PER_CENTER: usize = 8;
 
 pub(super) struct Prepared<'a, T: Real> {
@@ -57,7 +57,7 @@ pub(super) fn prepare<'a, T: Real>(
     Ok(Prepared { data: space.prepare(rows, weights, control)?, is_sample: false })
 }
 
-/// How long the caller will need to label so many rows like these. It is zero without a deadline.
+/// How long the caller will need to label this many rows like these. It is zero without a deadline.
 pub(super) fn labeling_time<T: Real>(
     data: &Data<T>,
     count: usize,

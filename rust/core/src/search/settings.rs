@@ -19,6 +19,8 @@ pub struct Settings<'s> {
     pub seed: u64,
     /// On the size of each cluster, or empty. They need dense rows and a genetic search.
     pub limits: Vec<Limits>,
+    /// Under limits, the centers of the first clusters, which stay where they are.
+    pub fixed: Option<Centers>,
     /// Where the data came from.
     pub space: &'s Space,
 }
@@ -110,6 +112,12 @@ impl Settings<'_> {
     pub(super) fn translated(&self, translate: impl Fn(&Centers) -> Centers) -> Self {
         let (start, elites) =
             (self.start.as_ref().map(&translate), self.elites.iter().map(&translate).collect());
-        Self { start, elites, limits: self.limits.clone(), ..*self }
+        Self {
+            start,
+            elites,
+            limits: self.limits.clone(),
+            fixed: self.fixed.as_ref().map(&translate),
+            ..*self
+        }
     }
 }

@@ -18,7 +18,7 @@ use crate::data::{CodedRows, Images};
 use crate::partition::shortlists::{Coded, ShortlistPartition};
 use crate::partition::{Annealing, Clustering, Rows, Solution};
 
-/// A fresh optimum begins with so many rows for each center.
+/// A fresh optimum begins with this many rows for each center.
 const SAMPLE_PER_CENTER: usize = 8;
 const LEAST_SAMPLE: usize = 1000;
 
@@ -26,12 +26,12 @@ const LEAST_SAMPLE: usize = 1000;
 const MOST_BLUR: f64 = 0.02;
 
 /// The wider the usual margin, the more the dense engine skips and the less noise gains. That engine
-/// is the better one up to so many products in a labeling, times the margin's square.
+/// is the better one up to this many products in a labeling, times the margin's square.
 const DENSE_PRODUCTS: f64 = 1e8;
 const WIDEST_MARGIN: f64 = 2.0;
 
-/// Under limits, prices settle in so many sweeps. The last assignment takes so many labelings, and
-/// so much more for each row.
+/// Under limits, prices settle in this many sweeps. The last assignment takes this many labelings, and
+/// this much more for each row.
 const PRICING_SWEEPS: usize = 12;
 const LIMITED_LABELINGS: u32 = 2;
 const LIMITED_TIME_PER_ROW: Duration = Duration::from_nanos(1500);
@@ -125,7 +125,7 @@ pub(super) fn run<T: Value>(
     })
 }
 
-/// The rows, and the size of their first sample. Reserves the time to label them so many times.
+/// The rows, and the size of their first sample. Reserves the time to label them this many times.
 pub(super) fn encode<'a, 's: 'a, T: Value>(
     rows: &'a Matrix<T>,
     weights: Option<&'a [f64]>,

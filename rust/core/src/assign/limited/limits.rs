@@ -3,7 +3,7 @@
 use crate::base::Real;
 use crate::data::Data;
 
-/// A sample has one in so many rows.
+/// A sample has one in this many rows.
 const SAMPLING_STEP: usize = 4;
 
 /// The share of a sum of weights that may be rounding.
@@ -44,7 +44,7 @@ impl Limits {
         vec![Self { least: least * share.min(1.0), most: most * share.max(1.0) }; count]
     }
 
-    /// A sample without weights and its limits, if it has so many rows for each cluster.
+    /// A sample without weights and its limits, if it has this many rows for each cluster.
     pub(crate) fn sample<T: Real>(
         all: &[Self],
         data: &Data<T>,

@@ -23,7 +23,7 @@ use crate::data::{Data, Space};
 
 const SHORTLIST: usize = 5;
 
-/// The first prices come from a sample of the rows, if that has so many for each cluster.
+/// The first prices come from a sample of the rows, if that has this many for each cluster.
 const LEAST_SAMPLE_PER_CENTER: usize = 16;
 
 /// How often limits are drawn in, if giving split rows to one cluster has broken them.

@@ -122,7 +122,7 @@ impl Cluster {
             Metric::Euclidean => {}
             Metric::Spherical => self.move_to_sphere(center),
             Metric::Manhattan => self.move_to_median(data, center, medians),
-            Metric::Geometric => {
+            Metric::Geometric | Metric::Arc => {
                 // The old center is the better start, unless it is only a guess.
                 if !is_new {
                     center.copy_from_slice(&self.center);

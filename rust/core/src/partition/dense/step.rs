@@ -202,7 +202,7 @@ impl<T: Real> Partition<'_, T> {
     pub(super) fn recenter(&mut self) {
         let (data, level) = (self.data, self.level);
         self.moved.sort();
-        if data.metric == Metric::Geometric {
+        if data.metric.is_geometric() {
             // Unlike a mean, this center may creep on although its members are the same.
             self.moved.as_slice().to_vec().into_iter().for_each(|slot| self.touch(slot));
         }
@@ -214,7 +214,7 @@ impl<T: Real> Partition<'_, T> {
         let selected = match data.metric {
             Metric::Euclidean | Metric::Spherical => 0,
             Metric::Manhattan => 2 * rows,
-            Metric::Geometric => 20 * rows,
+            Metric::Geometric | Metric::Arc => 20 * rows,
         };
         let work =
             work::recentering(self.moved.as_slice().len(), arrivals + selected, data.columns());

@@ -62,7 +62,7 @@ fn assert_consistent<T: Real>(partition: &Partition<T>) {
         match data.metric {
             Metric::Manhattan => assert_eq!(center, best),
             Metric::Spherical => _ = normalize(&mut best),
-            Metric::Euclidean | Metric::Geometric => {}
+            Metric::Euclidean | Metric::Geometric | Metric::Arc => {}
         }
         assert!(error <= error_at(&best) + slack);
     }

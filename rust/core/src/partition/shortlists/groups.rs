@@ -14,7 +14,7 @@ use crate::kernels::{Code, Codebook, Codes, Codeword, FEW, ROWS_PER_BATCH, Score
 /// The iterations of k-means that form the groups.
 const ITERATIONS: usize = 2;
 
-/// A block has enough rows to bring each group about so many batches.
+/// A block has enough rows to bring each group about this many batches.
 const BATCHES_PER_GROUP: usize = 6;
 
 /// Above any real score. The places of an empty list get different multiples of it.

@@ -30,7 +30,7 @@ use crate::base::{Centers, Meter, Random, Result, parallel, work};
 use crate::data::CodedRows;
 use crate::kernels::FEW;
 
-/// Shortlists are renewed after so many rounds of removals.
+/// Shortlists are renewed after this many rounds of removals.
 const REMOVALS_PER_REFRESH: usize = 4;
 
 /// The usual margin counts up to this share of a row's cost.

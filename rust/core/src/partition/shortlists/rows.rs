@@ -11,10 +11,10 @@ use crate::data::{CodedRows, Metric};
 use crate::kernels::Codeword;
 use crate::partition::{Annealing, Removals, Rows};
 
-/// k-means++ draws its centers in so many batches, so that each is one blocked product.
+/// k-means++ draws its centers in this many batches, so that each is one blocked product.
 const SEEDING_BATCHES: usize = 6;
 
-/// Without a budget, a search has the work of so many [rounds](work::annealing_round). Those beyond
+/// Without a budget, a search has the work of this many [rounds](work::annealing_round). Those beyond
 /// the least gain about a tenth of a percent, and are made only if they take little time.
 const LEAST_ROUNDS: u64 = 32;
 const MOST_ROUNDS: u64 = 70;

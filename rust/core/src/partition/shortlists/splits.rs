@@ -12,7 +12,7 @@ use crate::partition::Clustering;
 /// The chance that a cluster with the usual error is tried for a split.
 const TRIED_SHARE: f64 = 0.4;
 
-/// A split is sought among so many members, in so many steps of 2-means.
+/// A split is sought among this many members, in this many steps of 2-means.
 const MOST_MEMBERS: usize = 96;
 const STEPS: usize = 3;
 

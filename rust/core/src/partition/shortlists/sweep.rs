@@ -11,7 +11,7 @@ use crate::base::{Random, Result, parallel, work};
 use crate::data::{CodedRows, Metric};
 use crate::kernels::{FEW, dots};
 
-/// The centers follow their rows so many times in a sweep. In between, rows are independent.
+/// The centers follow their rows this many times in a sweep. In between, rows are independent.
 const BATCHES: usize = 4;
 
 const ROWS_PER_TASK: usize = 256;

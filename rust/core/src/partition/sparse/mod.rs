@@ -12,7 +12,7 @@ use super::{Annealing, Clustering, Removals, Rows, Solution};
 use crate::base::{Centers, Control, Meter, Random, Result, work};
 use crate::data::{Metric, SparseCenter, SparseData, normalize};
 
-/// Without a budget, a search takes at most the work of so many sweeps, or a harmless amount.
+/// Without a budget, a search takes at most the work of this many sweeps, or a harmless amount.
 const DEFAULT_SWEEPS: u64 = 200;
 const HARMLESS_WORK: u64 = 200_000_000;
 

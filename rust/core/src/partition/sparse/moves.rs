@@ -9,7 +9,7 @@ use super::SparsePartition;
 use crate::base::{Random, Result, parallel, work};
 use crate::partition::{Annealing, Clustering};
 
-/// In a sweep, the rows choose in so many batches. Within one they choose side by side.
+/// In a sweep, the rows choose in this many batches. Within one they choose side by side.
 const BATCHES: usize = 24;
 const ROWS_PER_PIECE: usize = 128;
 

@@ -131,7 +131,7 @@ impl<'d> Sums<'d> {
         self.data.row(row).map(|(term, value)| value * self.table[term * self.slots() + slot]).sum()
     }
 
-    /// What a unit of a row adds to a slot's error, if the center follows so much `weight` of it.
+    /// What a unit of a row adds to a slot's error, if the center follows this much `weight` of it.
     pub fn cost(&self, row: usize, slot: usize, weight: f64) -> f64 {
         let product = self.product(row, slot) * self.scales[slot];
         let pull = weight * self.mobilities[slot];

@@ -12,7 +12,7 @@ use crate::operators::summary::Summary;
 use crate::partition::Solution;
 use crate::partition::shortlists::Coded;
 
-/// Dense walks are made on a summary of so many points for each center of the largest k.
+/// Dense walks are made on a summary of this many points for each center of the largest k.
 const POINTS_PER_CENTER: usize = 40;
 const LEAST_POINTS: usize = 1000;
 
@@ -84,6 +84,9 @@ fn run_checked<T: Value>(
     let search = |engine, control: &Control| Search::new(engine, settings, control, None);
     let rows = match &input.table {
         Table::Dense(rows) => rows,
+        Table::Gappy(_) | Table::Medoids(_) | Table::Costs(_) => {
+            unreachable!("a curve needs whole rows")
+        }
         Table::Sparse(rows) => {
             let (data, control) = &sparse::prepare(rows, input.weights, settings, ks, control)?;
             let outcomes = with_costless(

@@ -92,7 +92,7 @@ impl<'c, R: Rows> Curve<'c, R> {
         Self { rows, ks, best: parallel::map(known, rescore), control, advance }
     }
 
-    /// Runs at most so many rounds, in each of which walks go up and down side by side.
+    /// Runs at most this many rounds, in each of which walks go up and down side by side.
     pub fn run(mut self, most: usize, random: &mut Random) -> Result<Found> {
         let (mut is_thorough, mut work) = (false, 0);
         // A few values of k gain little from each other, and must not cost more than their searches.

@@ -6,7 +6,7 @@ use crate::base::{Centers, Result};
 use crate::partition::{Rows, Solution};
 use crate::search::evolution::{Breeder, Individual, Plan, Selection, Turn, evolve};
 use crate::search::stall::StallCriterion;
-use crate::search::{Breeding, Descent, Genetic, Search, StopReason};
+use crate::search::{Breeding, Descent, Engine, Genetic, Search, StopReason};
 
 /// The initial population of the greedy GAs.
 const FOUNDERS: usize = 5;
@@ -20,10 +20,17 @@ pub fn run(
     let is_simple = genetic.breeding == Breeding::Simple;
     let founders =
         genetic.population.unwrap_or(if is_simple { simple::POPULATION } else { FOUNDERS });
+    // The paper's own searches go on for as long as they gain.
+    let most_work = if search.monitor.engine == Engine::Medoids {
+        rows.allowance(search.settings.k)
+    } else {
+        u64::MAX
+    };
     let plan = Plan {
         grows: !is_simple,
         start: Some(start.into()),
-        stall: (!search.has_budget()).then_some(StallCriterion::PAPER),
+        stall: (!search.has_budget())
+            .then_some(StallCriterion { most_work, ..StallCriterion::PAPER }),
         ..Plan::new(founders, Selection::WorseOfTwo, search)
     };
     let operators = PaperOperators::new(rows, Descent::KMeans, search);
