@@ -12,7 +12,12 @@ from kmrs._engine.result import Result
 from kmrs._engine.run import run
 from kmrs._engine.task import Callback, Method, Task
 
-_SEARCH = Method("full", mutation="cross", searches_locally=True)
+_SEARCH = Method("one", mutation="cross", searches_locally=True)
+
+# A small population soon loses its variety, and founding a large one takes time. So it is as large
+# as can be founded in a small share of the budget, which is about this many rows for each second.
+_FOUNDED_ROWS_PER_SECOND = 8000
+_LEAST_FOUNDERS, _MOST_FOUNDERS = 5, 40
 
 
 @interruptible()
@@ -74,4 +79,8 @@ def ga_kmedoids(
     )
     start = None if init is None else problem.start_at(init, k)
     method = replace(_SEARCH, count=checks.optional_integer("generations", generations, 0))
-    return run(problem, Task(k, method, started, start, seconds, seed, progress, callback))
+    task = Task(k, method, started, start, seconds, seed, progress, callback)
+    affordable = _FOUNDED_ROWS_PER_SECOND * (task.seconds or 0) / max(1, len(problem.rows))
+    founders = int(min(max(affordable, _LEAST_FOUNDERS), _MOST_FOUNDERS))
+    task.method = replace(method, population=founders)
+    return run(problem, task)

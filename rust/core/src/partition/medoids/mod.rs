@@ -61,6 +61,7 @@ impl<'c> Rows for &'c Candidates<'c> {
             gains: vec![0.0; self.len()],
             queue: VecDeque::new(),
             is_queued: vec![false; self.len()],
+            has_served: vec![false; self.len()],
         };
         partition.rank(&vec![true; self.len()]);
         Ok(partition)
@@ -87,6 +88,8 @@ pub(crate) struct MedoidPartition<'c> {
     /// The candidates near which something has changed since then.
     queue: VecDeque<u32>,
     is_queued: Vec<bool>,
+    /// The rows that a swap has brought in or taken out.
+    has_served: Vec<bool>,
 }
 
 /// Takes note of a row's cost at a slot, and says whether that is among its best two.
@@ -181,7 +184,14 @@ impl MedoidPartition<'_> {
         let (slot, change) = changes.iter().enumerate().fold((0, f64::INFINITY), cheaper);
         // Alone, a medoid's loss is only a large constant.
         let least = if self.nearest[0][1] == NOWHERE { 1e-12 } else { LEAST_GAIN };
-        if change - gain < -least * (self.losses[slot] + gain) {
+        // Equal costs make plateaus, which swaps without a gain cross. Each row gets one such turn.
+        let slack = least * (self.losses[slot] + gain);
+        let is_new =
+            || !self.has_served[candidate as usize] && !self.medoids.contains(&Some(candidate));
+        if change - gain < -slack || change - gain < slack && is_new() {
+            for row in self.medoids[slot].into_iter().chain([candidate]) {
+                self.has_served[row as usize] = true;
+            }
             let due = self.vacate(&[slot]);
             self.plant(slot, candidate);
             self.rank(&due);
