@@ -47,11 +47,11 @@ def runs(fit, X, k, cost="sqeuclidean", **options):
 
 def search(arguments):
     """Percent above the best value known or found. T is the time of breathing k-means."""
-    print_row("data", "k", "T", "scikit-learn x10", "bkmeans", "T/5", "default", "10 T, worst")
+    print_row("data", "k", "T", "scikit-learn x10", "bkmeans", "T/20", "default", "10 T, worst")
     for case in instances(arguments):
         unit, peer = runs(breathing, case.X, case.k)
         _, restarted = runs(scikit_learn, case.X, case.k, n_init=10)
-        _, quick = runs(genetic, case.X, case.k, seconds=unit / 5)
+        _, quick = runs(genetic, case.X, case.k, seconds=unit / 20)
         seconds, default = runs(genetic, case.X, case.k)
         _, slow = runs(genetic, case.X, case.k, seconds=10 * unit)
         values = [median(restarted), median(peer), median(quick), median(default), max(slow)]

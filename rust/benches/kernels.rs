@@ -47,6 +47,32 @@ fn peak(criterion: &mut Criterion) {
     });
 }
 
+/// The same for bytes, where the processor has AVX-512 VNNI.
+fn byte_peak(_criterion: &mut Criterion) {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx512vnni") {
+        use std::arch::x86_64::{_mm512_dpbusd_epi32, _mm512_set1_epi8};
+        const STEPS: usize = 10_000;
+        const SUMS: usize = 16;
+
+        #[target_feature(enable = "avx512vnni")]
+        fn multiply() {
+            let factor = black_box(_mm512_set1_epi8(1));
+            let mut sums = black_box([factor; SUMS]);
+            for _ in 0..STEPS {
+                for sum in &mut sums {
+                    *sum = _mm512_dpbusd_epi32(*sum, factor, factor);
+                }
+            }
+            black_box(sums);
+        }
+        let mut group = _criterion.benchmark_group("peak");
+        group.throughput(Throughput::Elements((STEPS * SUMS * 64) as u64));
+        // SAFETY: The processor has the instructions, as was just detected.
+        group.bench_function("bytes", |bencher| bencher.iter(|| unsafe { multiply() }));
+    }
+}
+
 /// The blocked products that filter wide rows.
 fn products(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("products");
@@ -118,5 +144,5 @@ fn labeling(criterion: &mut Criterion) {
     }
 }
 
-criterion_group!(kernels, peak, products, bytes, labeling);
+criterion_group!(kernels, peak, byte_peak, products, bytes, labeling);
 criterion_main!(kernels);
