@@ -141,6 +141,7 @@ def test_constant_collinear_and_overflowed_readings_do_no_harm():
         assert_array_equal(np.delete(found.labels, 5), np.delete(shipment.labels, 5))
 
 
+@pytest.mark.slow
 def test_the_parameters_that_differ_are_named_and_doubt_is_shown():
     shipment = simulate([600], columns=12, seed=4)
     names = [f"p{index}" for index in range(12)]

@@ -30,6 +30,7 @@ def habit():
     return kmrs.train_metric(with_gap(720, 2, seed=9), np.arange(720) // 120)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parts", [40, 200, 4000])
 def test_a_gap_in_one_test_cannot_be_told_and_has_an_alternative(parts, tmp_path):
     found = kmrs.find_batches(with_gap(parts, 5))
@@ -42,6 +43,7 @@ def test_a_gap_in_one_test_cannot_be_told_and_has_an_alternative(parts, tmp_path
     assert (loaded.verdict, loaded.alternative.tolist()) == ("cannot tell", [*found.alternative])
 
 
+@pytest.mark.slow
 def test_training_settles_a_gap_test_by_test(habit):
     known, new = (kmrs.find_batches(with_gap(200, column), train=habit) for column in (2, 5))
     assert (known.verdict, known.alternative, len(known.remarks)) == ("one batch", None, 1)
@@ -83,6 +85,7 @@ def test_a_few_odd_parts_are_a_remark():
     assert (found.verdict, found.remarks[0][:14]) == ("one batch", "5% of a batch ")
 
 
+@pytest.mark.slow
 def test_a_small_group_that_is_nearly_broad_is_no_comfort():
     train = kmrs.simulate_shipment([300] * 10, seed=10**6)
     shipment = kmrs.simulate_shipment([600, 30], seed=1)

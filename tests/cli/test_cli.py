@@ -200,6 +200,7 @@ def test_a_mistake_gets_one_line_and_destroys_nothing(line, message, capsys):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a terminal and signals")
 def test_a_terminal_gets_a_live_bar_and_ctrl_c_keeps_the_result():
     reader, writer = os.openpty()

@@ -54,6 +54,7 @@ def run(made, tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_the_decision_comes_first_and_a_hold_has_its_own_status(run):
     assert run("inspect product.kmrs new/b.csv").startswith("Accept after pulling 1 part: it is")
     lines = run("inspect new product.kmrs", 3).splitlines()
@@ -62,6 +63,7 @@ def test_the_decision_comes_first_and_a_hold_has_its_own_status(run):
     assert re.match(r"  'tpd' lies 1\d\.\d ns \(.* deviations\) above", lines[2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["csv", "parquet", "xlsx"])
 def test_the_pull_list_leads_to_the_part(run, ending):
     def read():

@@ -102,6 +102,7 @@ def test_an_interrupted_comparison_resumes_without_repeating_a_run(table, tmp_pa
             kmrs.compare(data, k, seed=seed, checkpoint=tmp_path / "runs", **OPTIONS)
 
 
+@pytest.mark.slow
 def test_each_model_has_its_distance_in_each_group():
     new, old = (kmrs.simulate_shipment([60] * 3, columns=4, seed=seed) for seed in (0, 1))
     table = kmrs.compare(

@@ -36,6 +36,7 @@ def test_only_the_equality_of_labels_matters(labels):
     assert kmrs.adjusted_rand_index(labels, [0, 0, 1, 1, 2]) == 1
 
 
+@pytest.mark.slow
 def test_ten_million_rows_are_counted_exactly():
     rows = np.arange(10_000_000, dtype=np.int32)
     pairs, in_each, in_both = (Fraction(10**7 * (10**7 // groups - 1), 2) for groups in (1, 2, 4))

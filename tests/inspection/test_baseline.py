@@ -17,6 +17,7 @@ def log(X, unit="V", high=""):
     return "\n".join(",".join(map(str, [a, *b])) for a, b in zip(labels, rows, strict=True))
 
 
+@pytest.mark.slow
 def test_lots_added_later_count_as_if_they_had_come_at_once():
     whole = kmrs.train_baseline(*lots(range(10)))
     first = kmrs.train_baseline(*lots(range(4)))

@@ -129,6 +129,7 @@ def test_a_mixed_lot_is_held_and_each_batch_screened_and_tallied_by_itself(basel
     assert_allclose(found.by_batch[1].cpk, found.by_wafer["B"].cpk)
 
 
+@pytest.mark.slow
 def test_sites_are_neither_a_shift_nor_a_hiding_place():
     X, names = lots(range(10))
     sites = np.arange(len(X)) % 4

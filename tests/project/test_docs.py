@@ -31,6 +31,7 @@ def test_python_blocks_print_what_the_page_shows(page, tmp_path, monkeypatch, ca
         assert not shown or printed == shown
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted({*kmrs.__all__, "GAKMeans", "GAKMedoids"} - {"plots"}))
 def test_each_public_name_has_an_example_that_is_true(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

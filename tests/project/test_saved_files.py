@@ -62,6 +62,7 @@ def test_a_result_comes_back_whole(metric, tmp_path):
     assert_array_equal(loaded.predict(FRAME.iloc[:, ::-1]), result.labels)
 
 
+@pytest.mark.slow
 def test_what_was_trained_comes_back_whole(tmp_path):
     metric = kmrs.train_metric(FRAME, k=2, seed=0)
     for made in (

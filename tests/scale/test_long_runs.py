@@ -47,6 +47,7 @@ def test_every_kind_of_executor_gives_the_same_result(client, crossover):
             )
 
 
+@pytest.mark.slow
 def test_islands_cross_their_results_between_rounds(metric):
     rows, seen = blobs(2000, groups=60, spread=2), []
     result = kmrs.ga_kmeans(
@@ -57,6 +58,7 @@ def test_islands_cross_their_results_between_rounds(metric):
     assert seen[1].objective < seen[0].objective
 
 
+@pytest.mark.slow
 def test_islands_keep_to_any_budget(client):
     for seconds in 0, 0.3:
         result = kmrs.ga_kmeans(X, 40, executor=client, seconds=seconds)
@@ -122,6 +124,7 @@ def test_a_killed_dask_worker_costs_only_its_own_work(client, monkeypatch):
     client.wait_for_workers(2, timeout=60)
 
 
+@pytest.mark.slow
 @on_posix
 def test_a_worker_killed_in_a_pass_over_the_rows_changes_nothing(client, tmp_path):
     rows = blobs(20_000, 2, groups=30, spread=0.4)
@@ -140,6 +143,7 @@ def test_a_worker_killed_in_a_pass_over_the_rows_changes_nothing(client, tmp_pat
     client.wait_for_workers(2, timeout=60)
 
 
+@pytest.mark.slow
 @on_posix
 def test_a_broken_pool_leaves_the_rest_to_this_process():
     with ProcessPoolExecutor(2, SPAWN) as pool:
@@ -156,6 +160,7 @@ def test_a_broken_pool_leaves_the_rest_to_this_process():
     assert result.generations == 60
 
 
+@pytest.mark.slow
 def test_a_cluster_that_scales_by_demand_is_given_a_reason_to_start():
     with (
         LocalCluster(n_workers=0, **LOOPBACK) as cluster,

@@ -48,6 +48,7 @@ def table_of_the_manual():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("call", "kind", "engine"), table_of_the_manual())
 @pytest.mark.filterwarnings("ignore:the number of distinct rows")
 def test_the_manual_says_what_works_with_what(call, kind, engine):
@@ -104,6 +105,7 @@ def duplicates(X, random):
 TRIALS = [heavy_rows, weights_of_all_sizes, fill_values, one_far_row, tiny, huge, duplicates]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trial", TRIALS)
 @pytest.mark.parametrize("engine", ENGINES)
 def test_no_engine_ends_above_plain_k_means_or_a_single_center(engine, trial):
@@ -177,6 +179,7 @@ def test_ctrl_c_stops_each_engine_at_once_with_a_result(engine, work_clock):
     assert len(set(caught.value.result.labels)) == K
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", SEARCHING)
 def test_a_killed_search_goes_on_where_it_was(engine, work_clock, tmp_path, monkeypatch):
     class Killed(BaseException):
@@ -198,6 +201,7 @@ def test_a_killed_search_goes_on_where_it_was(engine, work_clock, tmp_path, monk
     assert found.objective < kmrs.ga_kmeans(**tight(engine), seconds=0.01).objective
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the memory")
 @pytest.mark.parametrize(
     "call",

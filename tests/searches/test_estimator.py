@@ -72,6 +72,7 @@ def test_pipelines_grid_searches_and_pickles():
     assert_array_equal(pickle.loads(pickle.dumps(best)).predict(frame), grid.predict(frame))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("library", [pd, pl])
 def test_frames_bring_their_names(library):
     frame = library.DataFrame({"a": X[:, 0], "b": X[:, 1].astype(int), "c": X[:, 2]})

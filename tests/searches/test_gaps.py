@@ -31,6 +31,7 @@ def test_rows_count_by_the_cells_that_they_have(metric, crossover, tmp_path):
     assert result.labels.tolist() == table.argmin(axis=1).tolist() == result.predict(X).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Mean of empty slice")
 @pytest.mark.parametrize("seed", range(6))
 def test_it_equals_brute_force(seed):

@@ -76,6 +76,7 @@ def test_a_given_start_is_never_made_worse(crossover, rows):
     assert again.objective <= good.objective * (1 + 1e-12)
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     X=arrays(

@@ -171,6 +171,7 @@ def test_exact_limits_allow_for_the_rounding_of_weights(weight):
         assert np.bincount(found.labels).tolist() == [3] * 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", [{"max_size": 330}, {"min_size": 312, "max_size": 313}])
 def test_wide_rows_keep_their_limits_and_do_as_well_as_in_full_precision(limits):
     random = np.random.default_rng(0)

@@ -40,6 +40,7 @@ def test_j_means_matches_the_reference(metric, seed):
     assert (result.objective, result.stopped_by) == (pytest.approx(expected), "converged")
 
 
+@pytest.mark.slow
 def test_removal_by_lloyd_matches_the_reference_and_differs_from_reassignment():
     differences = 0
     for seed in range(4):

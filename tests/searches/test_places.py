@@ -38,6 +38,7 @@ def test_no_step_gains_from_the_center_of_places_all_over_the_world(seed):
     assert kilometers(places, around).sum(axis=0).min() > result.objective * (1 - 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_places_all_over_the_world_equal_brute_force(seed):
     places = scattered(6, seed)

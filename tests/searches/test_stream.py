@@ -17,6 +17,7 @@ def fed(model, rows, size=1000):
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [np.arange(len(X)), X[:, 0].argsort()], ids=["mixed", "sorted"])
 @pytest.mark.parametrize("metric", ["euclidean", "manhattan", "cosine"])
 def test_the_order_of_the_rows_hardly_matters(order, metric):

@@ -40,6 +40,7 @@ def test_the_first_member_alone_beats_ten_starts_of_lloyd(X):
     assert result.objective < 0.997 * KMeans(K, n_init=10, random_state=0).fit(X).inertia_
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [{}, {"generations": 2}])
 def test_a_seed_gives_one_result_on_any_number_of_threads(X, budget):
     first, *others = (kmrs.ga_kmeans(X, K, seed=1, threads=count, **budget) for count in (1, 2, 5))

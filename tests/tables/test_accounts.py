@@ -32,6 +32,7 @@ def logs(draw):
     return [row for _, row in rows], [kind for kind, _ in rows]
 
 
+@pytest.mark.slow
 @settings(max_examples=30, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.lists(logs(), min_size=1, max_size=3), st.booleans())
 def test_the_accounts_of_generated_logs_are_their_rows(read, files, datalog):
@@ -158,6 +159,7 @@ def whole_lot(count=60):
     return R.start() + b"".join(R.part(at, X[at]) for at in range(count)) + R.end(count)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("new", [b"", b"\0" * 200, b"\xff", b"\1\2\3"], ids=repr)
 @pytest.mark.parametrize("length", [1, 200])
 def test_stdf_is_read_on_after_damage_and_no_part_gets_another_ones_results(read, new, length):

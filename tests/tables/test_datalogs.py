@@ -177,6 +177,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LAYOUTS)
 @pytest.mark.parametrize(
     "write", [text, lambda rows: text(rows, "\t"), workbook], ids=["csv", "tabs", "xlsx"]

@@ -51,6 +51,7 @@ def assert_same(table, other):
         assert_array_equal(getattr(table, name), getattr(other, name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.name)
 def test_the_printed_layout_gives_the_same_table(layout_of, path):
     layout = layout_of(path)

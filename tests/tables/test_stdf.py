@@ -259,6 +259,7 @@ def test_atdf_gives_readings_in_whole_units(read, text):
     assert len(read(text[:-15].encode())) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_text", [False, True])
 def test_damaged_records_never_cause_a_panic(is_text):
     multiple = R.results(1, [1, 2, 3], "Leak", pins=(4, 5, 6), limits=(0, 1))
