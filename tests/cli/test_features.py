@@ -34,6 +34,7 @@ def test_a_saved_model_encodes_new_rows_as_the_old(run):
         "cluster people.csv -k 2 --missing ignore --scale --categories plan,town --save m -o a.csv"
     )
     assert found["columns"] == ["age", "income", "plan=basic", "plan=gold", "town=A", "town=B"]
+    assert not any(note.startswith("Not clustered") for note in found["notes"])
     old = pd.read_csv("a.csv")
     assert kmrs.rand_index(old["cluster"], old["plan"]) == 1
     new = old[old["plan"] == "gold"].drop(columns="cluster").iloc[:, ::-1]

@@ -58,6 +58,12 @@ def levels_of(table: Table, names: Sequence[str]) -> Levels:
 
 def encoded(table: Table, levels: Levels, *, keeps_gaps: bool) -> Table:
     """Return the table with a column of 0 and 1 for each level of each category."""
+    if levels:  # The reader has listed the categories among the excluded columns.
+        heading = "Not clustered (excluded)"
+        others = [at for at, why in table.carried.items() if why == "excluded" and at not in levels]
+        kept = [note for note in table.notes if not note.startswith(heading)]
+        kept += [f"{heading}: {listing(others)}."] if others else []
+        table = replace(table, notes=tuple(kept))
     for name, known in levels.items():
         labels = table._labels(name)
         flags = (labels[:, None] == np.array(known, object)).astype(table.X.dtype)
