@@ -41,6 +41,7 @@ def test_the_accounts_of_generated_logs_are_their_rows(read, files, datalog):
     assert table.accounts == {"rows": kinds, "parts": {"used": kinds["readings"]}}
 
 
+@pytest.mark.filterwarnings("ignore:invalid value encountered in cast")  # From old pandas.
 def test_parts_that_are_not_used_have_their_reasons(read):
     log = pd.concat([frame(), frame()[::30]])
     assert read(log).accounts["parts"] == {"used": COUNT, "tested again": 4}

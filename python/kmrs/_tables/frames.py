@@ -20,7 +20,7 @@ def of_parts(sheet: Sheet, rows: Flags, carried: Container[str], facts: Arrays, 
         if name in carried:
             numbers = plain_numbers(sheet, at) if column.cells.type == pa.string() else column.cells
             is_whole = numbers.null_count == column.cells.null_count
-            columns[name] = (numbers if is_whole else column.cells).filter(rows)
+            columns[name] = (numbers if is_whole else column.cells).filter(pa.array(rows))
     taken = {name.casefold() for name in (*columns, *X)}
     added = {name: values for name, values in facts.items() if name not in taken} | dict(X)
     return pa.table(columns | {name: pa.array(at, from_pandas=True) for name, at in added.items()})
