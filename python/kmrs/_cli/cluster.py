@@ -79,7 +79,7 @@ def _run_whole(
 ) -> int:
     units = metric._units if isinstance(metric, Metric) else None
     names, keeps_gaps, weights = arguments.categories or [], arguments.missing is not None, None
-    table = features.read(arguments, needed, units, aside=names, keeps_gaps=keeps_gaps)
+    table = features.read(arguments, needed, units, categories=names, keeps_gaps=keeps_gaps)
     output.check_rows_fit(arguments, len(table.is_complete), len(table._names))
     if arguments.weights:
         table, weights = features.take_weights(table, arguments.weights)

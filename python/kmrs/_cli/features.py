@@ -23,12 +23,13 @@ def read(
     needed: Names | None,
     units: Mapping[str, str] | None,
     *,
-    aside: Iterable[str],
+    categories: Iterable[str],
     keeps_gaps: bool,
 ) -> Table:
-    """Read the files, without taking the columns `aside` for measurements."""
+    """Read the files, without taking the `categories` for measurements."""
     layout = inputs.given_layout(arguments)
-    layout = replace(layout, exclude=(*layout.exclude, *aside), keeps_gaps=keeps_gaps)
+    layout = replace(layout, encoded=tuple(categories), keeps_gaps=keeps_gaps)
+    layout.exclude += layout.encoded
     if weights := getattr(arguments, "weights", None):
         layout.columns = layout.columns and (*layout.columns, weights)
         needed = needed and (*needed, weights)
@@ -40,7 +41,7 @@ def read_for(arguments: Namespace, model: Result) -> Table:
     """Read the files as the table that a saved model was made from."""
     levels, columns = model._categories or {}, model.columns
     measured = columns and columns[: len(columns) - sum(map(len, levels.values()))]
-    table = read(arguments, measured, None, aside=levels, keeps_gaps=model._space.ignores_gaps)
+    table = read(arguments, measured, None, categories=levels, keeps_gaps=model._space.ignores_gaps)
     return encoded(table, levels, keeps_gaps=model._space.ignores_gaps)
 
 
@@ -58,12 +59,6 @@ def levels_of(table: Table, names: Sequence[str]) -> Levels:
 
 def encoded(table: Table, levels: Levels, *, keeps_gaps: bool) -> Table:
     """Return the table with a column of 0 and 1 for each level of each category."""
-    if levels:  # The reader has listed the categories among the excluded columns.
-        heading = "Not clustered (excluded)"
-        others = [at for at, why in table.carried.items() if why == "excluded" and at not in levels]
-        kept = [note for note in table.notes if not note.startswith(heading)]
-        kept += [f"{heading}: {listing(others)}."] if others else []
-        table = replace(table, notes=tuple(kept))
     for name, known in levels.items():
         labels = table._labels(name)
         flags = (labels[:, None] == np.array(known, object)).astype(table.X.dtype)
@@ -75,7 +70,6 @@ def encoded(table: Table, levels: Levels, *, keeps_gaps: bool) -> Table:
             table,
             X=np.c_[table.X, flags],
             columns=(*table.columns, *(f"{name}={level}" for level in known)),
-            carried={other: reason for other, reason in table.carried.items() if other != name},
             notes=(*table.notes, *notes),
         )
     return table

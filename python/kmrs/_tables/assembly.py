@@ -124,7 +124,8 @@ def _carried(log: Log, reasons: dict[int, str]) -> dict[str, list[str]]:
     """Return the names of the columns that have each reason."""
     groups, names = defaultdict(list), log.sheet.names
     clustered = {column.vector for at, column in enumerate(log.sheet.columns) if at not in reasons}
-    for at, reason in sorted(reasons.items()):
+    encoded = log.find(log.layout.encoded)
+    for at, reason in sorted(item for item in reasons.items() if item[0] not in encoded):
         # Spreadsheets, and a delimiter at the end of a line, leave columns without name or cell.
         column = log.sheet.columns[at]
         is_empty = reason == "empty" or column.cells.null_count == len(log)

@@ -45,6 +45,8 @@ class Layout:
     pass_bins: tuple[str, ...] | None = None
     keeps_gaps: bool = False
     """Whether a row of a plain table is kept as long as it has any value."""
+    encoded: tuple[str, ...] = ()
+    """Those of the excluded columns that a command will encode, and so need no note."""
     batch_column: str | None = None
     """The commands' column of known batches, within each of which parts may be numbered anew."""
     keys: tuple[str, ...] | None = None
