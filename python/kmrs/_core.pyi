@@ -14,8 +14,7 @@ __all__ = [
     "Found",
     "Predictor",
     "assign",
-    "assign_gappy",
-    "assign_sparse",
+    "assign_exhaustively",
     "assign_within",
     "available_threads",
     "check",
@@ -25,11 +24,11 @@ __all__ = [
     "means",
     "read_datalog",
     "reallocate",
+    "reassign",
     "search",
     "summarize",
     "tally",
-    "transform_gappy",
-    "transform_sparse",
+    "transform_exhaustively",
 ]
 
 VERSION: str
@@ -78,17 +77,14 @@ def search(problem: Problem, request: Request) -> tuple[list[Found], BaseExcepti
 def assign(problem: Problem, centers: Doubles) -> _Labeled:
     """Return the fields of an `Assignment`."""
 
-def assign_sparse(problem: Problem, centers: Doubles) -> _Labeled:
+def assign_exhaustively(problem: Problem, centers: Doubles) -> _Labeled:
     """Like `assign`, for a problem with sparse rows."""
 
-def assign_gappy(problem: Problem, centers: Doubles) -> _Labeled:
-    """Like `assign`, for rows that count by the cells that are not NaN."""
-
-def transform_gappy(problem: Problem, centers: Doubles, table: Doubles) -> None:
-    """Write the distance of each such row to each center."""
-
-def transform_sparse(problem: Problem, centers: Doubles, table: Rows) -> None:
+def transform_exhaustively(problem: Problem, centers: Doubles, table: Rows) -> None:
     """Write each sparse row's distance to each center."""
+
+def reassign(problem: Problem, centers: Doubles, labels: Integers, moved: list[int]) -> _Labeled:
+    """Like `assign`, for rows that had these labels before a few centers moved."""
 
 def assign_within(
     problem: Problem,

@@ -6,10 +6,9 @@
 use std::hint::black_box;
 
 use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
-use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use fearless_simd::{Level, dispatch, prelude::*};
 use kmrs_core::kernels::{
-    Codebook, Codes, Codeword, GemmPanel, LANES, Norm, PackedPoints, ROWS_AT_ONCE, ROWS_PER_BATCH,
-    Scaling, Scores,
+    Codebook, Codes, Codeword, DoublePanels, ROWS_PER_BATCH, Rounding, Scores, Sketch,
 };
 use kmrs_core::{Centers, Control, Labeler, Matrix, Metric};
 use rand::rngs::Xoshiro256PlusPlus;
@@ -29,21 +28,28 @@ fn table(columns: usize) -> (Matrix<'static, f32>, Centers) {
 /// Independent multiply-adds on registers, with nothing to load.
 fn peak(criterion: &mut Criterion) {
     const STEPS: usize = 10_000;
-    let mut group = criterion.benchmark_group("peak");
-    group.throughput(Throughput::Elements((STEPS * ROWS_AT_ONCE * LANES) as u64));
+    const SUMS: usize = 12;
+
+    #[inline(always)]
+    fn multiply<S: Simd>(simd: S) {
+        let factor = S::f32s::splat(simd, black_box(0.5));
+        let mut sums = black_box([factor; SUMS]);
+        for _ in 0..STEPS {
+            for sum in &mut sums {
+                *sum = sum.mul_add(factor, factor);
+            }
+        }
+        black_box(sums);
+    }
+    fn lanes<S: Simd>(_: S) -> usize {
+        S::f32s::LEN
+    }
+    let (mut group, level) = (criterion.benchmark_group("peak"), Level::new());
+    group.throughput(Throughput::Elements(
+        (STEPS * SUMS * dispatch!(level, simd => lanes(simd))) as u64,
+    ));
     group.bench_function("multiply-add", |bencher| {
-        bencher.iter(|| {
-            dispatch!(Level::new(), simd => {
-                let factor = f32x16::splat(simd, black_box(0.5));
-                let mut sums = black_box([factor; ROWS_AT_ONCE]);
-                for _ in 0..STEPS {
-                    for sum in &mut sums {
-                        *sum = sum.mul_add(factor, factor);
-                    }
-                }
-                black_box(sums);
-            });
-        });
+        bencher.iter(|| dispatch!(level, simd => multiply(simd)))
     });
 }
 
@@ -73,23 +79,19 @@ fn byte_peak(_criterion: &mut Criterion) {
     }
 }
 
-/// The blocked products that filter wide rows.
+/// The blocked products in double precision, whose peak is half of that in single.
 fn products(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("products");
     for columns in [32, 128, 768] {
         let (rows, centers) = table(columns);
-        let table = PackedPoints::new(&Scaling::around(&rows), Norm::L2, centers.iter());
-        let slots: Vec<usize> = (0..LANES).collect();
-        let rows: Vec<&[f32]> = rows.iter().take(192).collect();
-        group.throughput(Throughput::Elements((rows.len() * LANES * columns) as u64));
+        let panels =
+            DoublePanels::new(columns, CENTERS, |column, center| centers.row(center)[column]);
+        let (rows, mut products) = (rows.select(0..192), vec![0.0; 192 * CENTERS]);
+        group.throughput(Throughput::Elements((products.len() * columns) as u64));
         group.bench_function(BenchmarkId::from_parameter(columns), |bencher| {
-            let panel = dispatch!(Level::new(), simd => GemmPanel::new(simd, &table, &slots));
             bencher.iter(|| {
-                dispatch!(Level::new(), simd => {
-                    for &batch in rows.as_chunks().0 {
-                        black_box(panel.partial_powers(simd, batch));
-                    }
-                });
+                let products = black_box(&mut products);
+                dispatch!(Level::new(), simd => panels.multiply(simd, Rounding::Fused, rows.values(), products));
             });
         });
     }
@@ -100,16 +102,13 @@ fn bytes(criterion: &mut Criterion) {
     const K: usize = 1024;
     let mut group = criterion.benchmark_group("bytes");
     for columns in [32, 128, 768] {
-        let (rows, mut codes) = (table(columns).0, Codes::new(columns, ROWS));
-        for (mut place, row) in codes.places().zip(rows.iter()) {
-            let centered: Vec<f32> = row.iter().map(|value| value - 0.5).collect();
-            dispatch!(Level::new(), simd => place.set(simd, &centered));
-        }
-        let codeword =
-            |at| Codeword { code: codes.get(at), offset: codes.get(at).scale.square, reach: 0.0 };
+        let rows = table(columns).0;
+        let centered = rows.iter().map(|row| row.iter().map(|value| value - 0.5));
+        let codes = dispatch!(Level::new(), simd => Codes::from_points(simd, columns, centered));
+        let codeword = |at| Codeword::plain(codes.get(at));
         let codebook = Codebook::new(columns, &(0..K).map(codeword).collect::<Vec<_>>());
         let (rows, mut scores): (Vec<_>, _) =
-            ((K..ROWS).map(|at| (codes.get(at), 0.0)).collect(), Scores::default());
+            ((K..ROWS).map(|at| Sketch::plain(codes.get(at))).collect(), Scores::default());
         group.throughput(Throughput::Elements((rows.len() * K * columns) as u64));
         for (name, picks) in [("scores", false), ("shortlists", true)] {
             group.bench_function(BenchmarkId::new(name, columns), |bencher| {

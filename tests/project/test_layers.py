@@ -28,10 +28,9 @@ RUST_LAYERS = {
         "supervisor",
         "datalog",
         "passes",
-        "gappy",
         "predictor",
+        "exhaustive",
         "search",
-        "sparse",
     ],
 }
 

@@ -202,3 +202,31 @@ def test_balanced_predictions_fill_the_clusters_evenly_also_after_loading(metric
 def test_balanced_predictions_need_limits():
     with pytest.raises(ValueError, match="min_size or max_size"):
         kmrs.kmeans([[0], [1]], 2).predict([[0]], balanced=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_wide_rows_keep_limits_on_their_weights(unit):
+    random = np.random.default_rng(0)
+    rows = 0.5 * random.normal(size=(50, 128))[random.integers(50, size=5000)]
+    rows += random.normal(size=rows.shape)
+    weights = unit * random.uniform(0.5, 3, len(rows))
+    most = 1.05 * weights.sum() / 16
+    wide = kmrs.ga_kmeans(rows, 16, max_size=most, sample_weight=weights, seed=0)
+    each = [most * (1 + 1e-9)] + [most] * 15
+    exact = kmrs.ga_kmeans(rows, 16, max_size=each, sample_weight=weights, seed=0)
+    assert (wide.engine, exact.engine) == ("wide", "limited")
+    assert np.bincount(wide.labels, weights).max() <= most
+    assert wide.objective < 1.001 * exact.objective
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_lower_limits_on_many_wide_clusters_cost_little(seed):
+    random = np.random.default_rng(0)
+    rows = 0.7 * random.normal(size=(400, 64))[random.zipf(1.2, 10_000) % 400]
+    rows += random.normal(size=rows.shape)
+    free = kmrs.ga_kmeans(rows, 200, seed=seed)
+    limited = kmrs.ga_kmeans(rows, 200, min_size=48, max_size=52, generations=2, seed=seed)
+    assert limited.engine == "wide"
+    assert limited.objective < 1.03 * free.objective

@@ -7,6 +7,7 @@ from functools import partial
 import kmrs
 import numpy as np
 import pytest
+from kmrs._data.problem import Problem
 from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
 
@@ -96,6 +97,36 @@ def test_a_search_without_time_returns_means_and_not_rows(X, search, metric):
     check(result, X, cost)
     assert result.stopped_by == "seconds"
     assert np.median(cdist(result.centers, X, cost).min(axis=1)) > 0.1
+
+
+def test_a_search_without_time_does_not_crowd_the_rows_into_few_clusters():
+    random = np.random.default_rng(0)
+    X = (random.normal(size=(12_000, 128)) * random.uniform(0.6, 1.4, (12_000, 1))).astype("f4")
+    result = kmrs.ga_kmeans(X, 500, seconds=1e-6, seed=0)
+    assert np.sort(np.bincount(result.labels))[-25:].sum() < len(X) / 3
+    assert result.objective < X.var(axis=0, dtype="f8").sum() * len(X)
+
+
+def test_a_search_without_time_leaves_the_centers_of_distinct_groups_where_they_are():
+    random = np.random.default_rng(0)
+    X = (30 * random.normal(size=(20, 64)))[random.integers(20, size=12_000)]
+    X += random.normal(size=X.shape)
+    result = kmrs.ga_kmeans(X, 500, seconds=1e-6, seed=0)
+    assert result.objective < 1.5 * X.size
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine", "manhattan", "matrix"])
+@pytest.mark.parametrize("count", [1, 3, 40])
+def test_labels_after_a_few_centers_moved_are_those_of_labeling_afresh(X, metric, count):
+    random, rows = np.random.default_rng(count), X[:2000].round()
+    metric = np.diag(np.arange(1.0, 73)) if metric == "matrix" else metric
+    problem = Problem.from_arguments(rows, metric, random.integers(3, size=2000), None)
+    centers = rows[:K].astype("f8")
+    labels, moved = problem.assign(centers).labels, np.sort(random.choice(K, count, False))
+    centers[moved] = rows[random.integers(2 * K, size=count)]  # Some become twins of others.
+    found, expected = problem._reassign(centers, labels, moved), problem.assign(centers)
+    assert np.array_equal(found.labels, expected.labels)
+    assert found[1:] == expected[1:]
 
 
 def test_groups_too_tight_for_bytes_are_still_resolved():

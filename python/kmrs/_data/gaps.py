@@ -18,12 +18,12 @@ class GappyProblem(Problem):
     kind = "gaps"
 
     def assign(self, centers: Doubles) -> Assignment:
-        return Assignment(*_core.assign_gappy(self, centers))
+        return Assignment(*_core.assign_exhaustively(self, centers))
 
     def distances(self, centers: Doubles, dtype: DTypeLike = np.float64) -> Any:
-        table = np.empty((len(self.rows), len(centers)))
-        _core.transform_gappy(self, centers, table)
-        return table.astype(dtype, copy=False)
+        table = np.empty((len(self.rows), len(centers)), dtype)
+        _core.transform_exhaustively(self, centers, table)
+        return table
 
     def check(self) -> None:
         self.assign(np.zeros((1, self.rows.shape[1])))

@@ -118,6 +118,12 @@ class Problem:
             return Assignment(*_core.assign(self, centers))
         return self._assign_within(centers, [], _UNHURRIED)
 
+    def _reassign(self, centers: Doubles, labels: Integers, moved: Integers) -> Assignment:
+        """Like `assign`, for rows that had these labels before a few centers moved."""
+        if self.kind != "means" or self.limits:
+            return self.assign(centers)
+        return Assignment(*_core.reassign(self, centers, labels, moved.tolist()))
+
     def _assign_within(self, centers: Doubles, prices: list[float], timing: Timing) -> Assignment:
         counted, limits = self.without_weightless_rows(), self.limits_of_each(len(centers))
         if timing.seconds is not None:
@@ -287,15 +293,17 @@ class Problem:
             weight = 1 if self.weights is None else self.weights[row]
             if load and not (repairs and weight * cost > _FAR_SHARE * best.objective):
                 break
-            moved = centers.copy() if load else centers
-            # A hurried search may leave many, and each try is a labeling.
+            moved, places = centers.copy(), np.array([center])
+            # A hurried search may leave many, and each try is a pass over the rows.
             if repairs and not load and not fixed:
-                unused = np.flatnonzero(np.bincount(best.labels, self.weights, len(centers)) == 0)
-                picks = self._draw(np.ones(len(self.rows), bool), len(unused), row)
-                moved[unused] = [self.row(pick) for pick in picks]
+                places = np.flatnonzero(np.bincount(best.labels, self.weights, len(centers)) == 0)
+                picks = self._draw(np.ones(len(self.rows), bool), len(places), row)
+                moved[places] = [self.row(pick) for pick in picks]
             moved[center] = self.row(row)
-            moved = self.restore(moved) if self.space.name == "cosine" else moved
-            if (trial := self.assign(moved)).objective >= best.objective and load:
+            if self.space.name == "cosine":
+                moved[places] = self.space.restore(moved[places])
+            trial = self._reassign(moved, best.labels, places)
+            if trial.objective >= best.objective and load:
                 break
             centers, best, repairs = moved, trial, repairs - bool(load)
         return Solution.of(centers, best)

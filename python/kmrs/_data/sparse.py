@@ -101,11 +101,14 @@ class SparseProblem(Problem):
         return super().as_centers(table.toarray() if is_sparse(table) else table, name)
 
     def assign(self, centers: Doubles) -> Assignment:
-        return Assignment(*_core.assign_sparse(self, centers))
+        return Assignment(*_core.assign_exhaustively(self, centers))
+
+    def _reassign(self, centers: Doubles, labels: Integers, moved: Integers) -> Assignment:
+        return self.assign(centers)
 
     def distances(self, centers: Doubles, dtype: DTypeLike = np.float64) -> Any:
         table = np.empty((len(self.rows), len(centers)), dtype)
-        _core.transform_sparse(self, centers, table)
+        _core.transform_exhaustively(self, centers, table)
         return table
 
     def dense_sample(self, count: int, seed: int) -> tuple[Integers, Problem]:

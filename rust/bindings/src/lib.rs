@@ -3,11 +3,10 @@
 mod arguments;
 mod arrays;
 mod datalog;
-mod gappy;
+mod exhaustive;
 mod passes;
 mod predictor;
 mod search;
-mod sparse;
 mod supervisor;
 
 use pyo3::prelude::*;
@@ -29,18 +28,16 @@ mod _core {
     #[pymodule_export]
     use super::datalog::read_datalog;
     #[pymodule_export]
-    use super::gappy::{assign_gappy, transform_gappy};
+    use super::exhaustive::{assign_exhaustively, transform_exhaustively};
     #[pymodule_export]
     use super::passes::{
         assign, assign_within, check, digest, labeling_size, match_centers, means, reallocate,
-        summarize, tally,
+        reassign, summarize, tally,
     };
     #[pymodule_export]
     use super::predictor::Predictor;
     #[pymodule_export]
     use super::search::{Found, search};
-    #[pymodule_export]
-    use super::sparse::{assign_sparse, transform_sparse};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

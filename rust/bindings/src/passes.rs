@@ -22,6 +22,24 @@ pub fn assign<'py>(problem: Problem<'py>, centers: Array2<'py, f64>) -> PyResult
 }
 
 #[pyfunction]
+pub fn reassign<'py>(
+    problem: Problem<'py>,
+    centers: Array2<'py, f64>,
+    labels: Array1<'py, i64>,
+    moved: Vec<usize>,
+) -> PyResult<Labeled<'py>> {
+    let (py, centers, earlier) =
+        (centers.py(), matrix(&centers)?, (labels.as_slice()?, &moved[..]));
+    let (space, weights) = (problem.space.resolve()?, slice(problem.weights.as_ref())?);
+    let assignment = on_rows!(problem.rows, rows => {
+        run_pass(py, labeling_size(rows.values().len(), centers.len()), problem.threads, |control| {
+            Predictor::new(space, &centers, rows.len())?.reassign(&rows, weights, earlier, control)
+        })
+    })?;
+    Ok(labeled(py, assignment))
+}
+
+#[pyfunction]
 pub fn assign_within<'py>(
     problem: Problem<'py>,
     centers: Array2<'py, f64>,

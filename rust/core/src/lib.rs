@@ -21,7 +21,7 @@ pub mod search;
 mod testing;
 
 pub use assign::{
-    Assignment, GappyPredictor, Labeler, Limits, Predictor, Pulls, Reallocation, SparsePredictor,
+    Assignment, ExhaustivePredictor, Labeler, Limits, Predictor, Pulls, Reallocation,
     match_centers, means,
 };
 pub use base::memory::ensure as ensure_memory;

@@ -4,15 +4,12 @@
 //! x'.c'. That bounds each squared distance from both sides, and a center whose lower bound is above
 //! another's upper bound or exact cost cannot be the nearest.
 
-use std::borrow::Cow;
-
 use fearless_simd::{Level, dispatch, prelude::*};
 
-use crate::base::{Centers, Control, Matrix, Real, Result, parallel};
+use crate::base::{Centers, Control, Matrix, Real, parallel};
 use crate::data::Metric;
 use crate::kernels::{
-    Code, CodeMut, Codebook, Codes, Codeword, Norm, ROWS_PER_BATCH, Scaling, Scores,
-    is_accelerated, product_error,
+    Code, Codebook, Codes, Codeword, Norm, ROWS_PER_BATCH, Scaling, Scores, Sketch, is_accelerated,
 };
 
 /// With fewer columns, centers or values in them, quantizing a row takes longer than it saves.
@@ -45,55 +42,23 @@ struct Contest {
 }
 
 #[derive(Clone)]
-pub(crate) struct ByteFilter<'c> {
-    chunks: Vec<Codebook>,
+pub(crate) struct ByteFilter {
+    pub codes: Codes,
+    pub chunks: Vec<Codebook>,
     chunk_size: usize,
     /// No center's error is more than this share of its reach, nor its length more than its reach.
     relative_error: f32,
     reaches: Vec<f32>,
     /// The [`product_error`].
     rounding: f32,
-    /// With more candidates than this, direct differences to all centers are quicker.
-    most_candidates: usize,
-    /// The codes of all rows, if they are kept from one labeling to the next.
-    pub known_codes: Option<&'c Codes>,
 }
 
-/// The codes of all rows, for [`ByteFilter::known_codes`].
-pub(crate) fn encode_all<T: Real>(
-    rows: &Matrix<T>,
-    scaling: &Scaling,
-    level: Level,
-    control: &Control,
-) -> Result<Codes> {
-    const BLOCK: usize = 256;
-    let mut codes = Codes::new(rows.columns(), rows.len());
-    let (width, blocks) = (codes.width(), (0..).step_by(BLOCK).zip(codes.chunks_mut(BLOCK)));
-    let outcomes = parallel::map(blocks.collect(), |(start, places)| {
-        control.check()?;
-        dispatch!(level, simd => encode(simd, scaling, rows, start.., places, width));
-        Ok(())
-    });
-    outcomes.into_iter().collect::<Result<()>>().map(|()| codes)
+/// The share of |x|^2 + |c|^2 by which |x|^2 - 2 x.c + |c|^2 can be off in single precision.
+fn product_error(columns: usize) -> f32 {
+    (columns + 16) as f32 * 1.5 * f32::EPSILON
 }
 
-#[inline(always)]
-pub(super) fn encode<'c, S: Simd, T: Real>(
-    simd: S,
-    scaling: &Scaling,
-    rows: &Matrix<T>,
-    picks: impl Iterator<Item = usize>,
-    places: impl Iterator<Item = CodeMut<'c>>,
-    width: usize,
-) {
-    let mut point = vec![0.0; width];
-    for (mut place, row) in places.zip(picks) {
-        point.iter_mut().zip(scaling.coordinates(rows.row(row))).for_each(|(to, from)| *to = from);
-        place.set(simd, &point);
-    }
-}
-
-impl ByteFilter<'_> {
+impl ByteFilter {
     /// Returns `None` if it would not make labeling this many rows quicker.
     pub fn choose(
         centers: &Centers,
@@ -108,42 +73,35 @@ impl ByteFilter<'_> {
             && centers.len() >= LEAST_CENTERS
             && centers.values().len() >= LEAST_VALUES
             && is_accelerated(level);
-        let codes =
-            suits.then(|| encode_all(centers, scaling, level, &Control::unlimited()))?.ok()?;
-        Some(Self::new(&codes, centers.columns())).filter(|filter| filter.is_sharp(&codes, level))
+        let chunk_size = (BYTES_PER_CHUNK / centers.columns()).clamp(1, 1024).next_multiple_of(64);
+        let filter = suits.then(|| Self::new(centers, scaling, chunk_size))?;
+        (filter.relative_error.is_finite() && filter.is_sharp(level)).then_some(filter)
     }
 
-    pub fn new(codes: &Codes, columns: usize) -> Self {
-        let (k, rounding) = (codes.len(), product_error(codes.width()));
-        let centers = || (0..k).map(|center| codes.get(center));
+    pub fn new(centers: &Centers, scaling: &Scaling, chunk_size: usize) -> Self {
+        let codes = Codes::of(centers, scaling, &Control::unlimited()).expect("nothing stops it");
+        let (all, rounding) =
+            (|| (0..codes.len()).map(|at| codes.get(at)), product_error(codes.width()));
         let length = |code: Code| code.scale.square.sqrt() + code.scale.error;
-        let errors: f32 = centers().map(|code| code.scale.error).sum();
-        let relative_error = errors / centers().map(length).sum::<f32>();
+        let errors: f32 = all().map(|code| code.scale.error).sum();
+        let relative_error = errors / all().map(length).sum::<f32>();
         let codeword = |code| Codeword {
             code,
             offset: code.scale.original_square * (1.0 - rounding),
             reach: length(code).max(code.scale.error / relative_error),
         };
-        let codewords: Vec<_> = centers().map(codeword).collect();
-        let chunk_size = (BYTES_PER_CHUNK / codes.width()).clamp(1, 1024).next_multiple_of(64);
-        Self {
-            chunks: parallel::map(codewords.chunks(chunk_size).collect(), |chunk| {
-                Codebook::new(columns, chunk)
-            }),
-            chunk_size,
-            relative_error,
-            reaches: codewords.iter().map(|word| word.reach).collect(),
-            rounding,
-            most_candidates: 4 + k / 8,
-            known_codes: None,
-        }
+        let codewords: Vec<_> = all().map(codeword).collect();
+        let codebook = |chunk| Codebook::new(centers.columns(), chunk);
+        let chunks = parallel::map(codewords.chunks(chunk_size).collect(), codebook);
+        let reaches = codewords.iter().map(|word| word.reach).collect();
+        Self { codes, chunks, chunk_size, relative_error, reaches, rounding }
     }
 
     /// Whether few centers are left for most rows, judged by the neighbors of some centers.
-    fn is_sharp(&self, centers: &Codes, level: Level) -> bool {
-        let count = centers.len().min(self.chunk_size);
+    fn is_sharp(&self, level: Level) -> bool {
+        let count = self.codes.len().min(self.chunk_size);
         let picks = (0..count).step_by(count.div_ceil(ROWS_PER_BATCH));
-        let batch: Vec<_> = picks.map(|pick| self.with_slack(centers.get(pick))).collect();
+        let batch: Vec<_> = picks.map(|pick| self.sketch(self.codes.get(pick))).collect();
         let (mut scores, mut sharp) = (Scores::default(), 0);
         dispatch!(level, simd => {
             self.chunks[0].score(simd, &batch, &mut scores);
@@ -156,17 +114,30 @@ impl ByteFilter<'_> {
         2 * sharp > batch.len()
     }
 
+    /// A row whose scores, with its [floor](Self::floor), are lower bounds of squared distances.
     #[inline(always)]
-    fn with_slack<'r>(&self, row: Code<'r>) -> (Code<'r>, f32) {
-        (row, 2.0 * MARGIN * (row.scale.error + self.relative_error * row.scale.square.sqrt()))
+    pub fn sketch<'r>(&self, code: Code<'r>) -> Sketch<'r> {
+        let error = code.scale.error + self.relative_error * code.scale.square.sqrt();
+        Sketch { code, slack: 2.0 * MARGIN * error }
+    }
+
+    #[inline(always)]
+    pub fn floor(&self, row: Sketch) -> f32 {
+        row.code.scale.original_square * (1.0 - self.rounding) - UNDERFLOW
+    }
+
+    /// The highest score that a center within `distance` of a row can have.
+    #[inline(always)]
+    pub fn limit(&self, row: Sketch, distance: f32) -> f32 {
+        distance * distance * (1.0 + product_error(0)) - self.floor(row)
     }
 
     /// By how much a center's upper bound for a row is above its lower one.
     #[inline(always)]
-    fn doubt(&self, (row, slack): (Code, f32), center: usize) -> f32 {
+    fn doubt(&self, Sketch { code, slack }: Sketch, center: usize) -> f32 {
         let reach = self.reaches[center];
         2.0 * slack * reach
-            + 3.0 * self.rounding * (row.scale.original_square + reach * reach)
+            + 3.0 * self.rounding * (code.scale.original_square + reach * reach)
             + UNDERFLOW
     }
 
@@ -182,54 +153,34 @@ impl ByteFilter<'_> {
         rows: &Matrix<T>,
         entries: &mut [u32],
     ) -> Vec<usize> {
-        let mut codes = self
-            .known_codes
-            .map_or_else(|| Cow::Owned(Codes::new(rows.columns(), 0)), Cow::Borrowed);
         let (mut scores, mut undecided) = (Scores::default(), Vec::new());
         let mut contests = vec![Contest::default(); entries.len().min(ROWS_PER_PASS)];
         // With a single chunk, a batch is done while its rows are still in the first cache.
         let size = if self.chunks.len() == 1 { ROWS_PER_BATCH } else { ROWS_PER_PASS };
         for (start, entries) in (0..).step_by(size).zip(entries.chunks_mut(size)) {
-            let picks = entries.iter().map(|&row| row as usize);
-            let block: Vec<_> = if let Cow::Owned(codes) = &mut codes {
-                let width = codes.width();
-                codes.resize(entries.len());
-                encode(simd, scaling, rows, picks, codes.places(), width);
-                (0..codes.len()).map(|index| self.with_slack(codes.get(index))).collect()
-            } else {
-                picks.map(|row| self.with_slack(codes.get(row))).collect()
-            };
+            let points = entries.iter().map(|&row| scaling.coordinates(rows.row(row as usize)));
+            let codes = Codes::from_points(simd, rows.columns(), points);
+            let block: Vec<_> = (0..codes.len()).map(|at| self.sketch(codes.get(at))).collect();
             self.find_candidates(simd, &block, &mut contests, &mut scores);
-            for (contest, &row) in contests.iter_mut().zip(&*entries) {
+            for (index, (entry, contest)) in entries.iter_mut().zip(&mut contests).enumerate() {
                 contest.candidates.retain(|&(score, _)| score <= contest.limit);
-                if contest.candidates.len() > 1 {
-                    rows.prefetch_whole(row);
+                let (row, rivals) = (rows.row(*entry as usize), &contest.candidates[..]);
+                // With too many, direct differences to all centers are quicker.
+                if rivals.is_empty() || rivals.len() > 4 + centers.len() / 8 {
+                    undecided.push(start + index);
+                    continue;
                 }
-            }
-            for (place, ((entry, (code, _)), contest)) in
-                (start..).zip(entries.iter_mut().zip(&block).zip(&contests))
-            {
-                match contest.candidates[..] {
-                    [(_, only)] => *entry = only,
-                    ref rivals if rivals.is_empty() || rivals.len() > self.most_candidates => {
-                        undecided.push(place)
-                    }
-                    ref rivals => {
-                        let (row, mut best) =
-                            (rows.row(*entry as usize), (f64::INFINITY, u32::MAX));
-                        let square = code.scale.original_square * (1.0 - self.rounding) - UNDERFLOW;
-                        // The exact cost of the first rules out most of the others.
-                        for &(score, center) in rivals {
-                            let distance = scaling.distance_into(metric.distance(best.0));
-                            if score + square <= distance * distance * (1.0 + product_error(0)) {
-                                let rival =
-                                    (metric.cost(row, centers.row(center as usize)), center);
-                                best = if rival < best { rival } else { best };
-                            }
-                        }
-                        *entry = best.1;
+                // The exact cost of the first rules out most of the others.
+                let (mut best, mut limit) = ((f64::INFINITY, rivals[0].1), f32::INFINITY);
+                for &(score, center) in rivals.iter().filter(|_| rivals.len() > 1) {
+                    if score <= limit {
+                        let rival = (metric.cost(row, centers.row(center as usize)), center);
+                        best = if rival < best { rival } else { best };
+                        let distance = scaling.distance_into(metric.distance(best.0));
+                        limit = self.limit(block[index], distance);
                     }
                 }
+                *entry = best.1;
             }
         }
         undecided
@@ -240,11 +191,11 @@ impl ByteFilter<'_> {
     fn find_candidates<S: Simd>(
         &self,
         simd: S,
-        rows: &[(Code, f32)],
+        rows: &[Sketch],
         contests: &mut [Contest],
         scores: &mut Scores,
     ) {
-        for (contest, (code, _)) in contests.iter_mut().zip(rows) {
+        for (contest, Sketch { code, .. }) in contests.iter_mut().zip(rows) {
             contest.limit =
                 if code.scale.original_square < OVERFLOW { f32::INFINITY } else { f32::NAN };
             contest.candidates.clear();

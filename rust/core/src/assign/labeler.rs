@@ -8,7 +8,7 @@ use super::filter::{ByteFilter, ROWS_PER_PASS};
 use super::pivots::{Orbit, Pivots};
 use crate::base::{Centers, Control, Matrix, Real, Result, parallel};
 use crate::data::Metric;
-use crate::kernels::{Codes, LANES, PackedPoints, Scaling, Tile, Tolerance, padded};
+use crate::kernels::{LANES, PackedPoints, Scaling, Tile, Tolerance, padded};
 
 /// Gives each row the center of least [`Metric::cost`], and the lowest index among equals.
 pub struct Labeler<'c> {
@@ -18,13 +18,13 @@ pub struct Labeler<'c> {
     scaling: Cow<'c, Scaling>,
     packed: PackedPoints,
     everyone: Vec<u32>,
-    shortcut: Option<Shortcut<'c>>,
+    shortcut: Option<Shortcut>,
 }
 
 /// A way to rule out most centers without measuring them.
-enum Shortcut<'c> {
+enum Shortcut {
     Pivots(Pivots),
-    Bytes(ByteFilter<'c>),
+    Bytes(ByteFilter),
 }
 
 impl<'c> Labeler<'c> {
@@ -60,14 +60,6 @@ impl<'c> Labeler<'c> {
 
     pub(crate) fn centers(&self) -> &Centers {
         &self.centers
-    }
-
-    /// Prepares for rows that have these codes under its scaling, if that will save time.
-    pub(crate) fn for_codes(self, codes: &'c Codes) -> Option<Self> {
-        let Self { ref centers, metric, ref scaling, level, .. } = self;
-        let mut filter = ByteFilter::choose(centers, metric, scaling, level, codes.len())?;
-        filter.known_codes = Some(codes);
-        Some(Self { shortcut: Some(Shortcut::Bytes(filter)), ..self })
     }
 
     /// Uses the given instruction set instead of the best one.
@@ -210,7 +202,6 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     use super::*;
-    use crate::assign::encode_all;
     use crate::base::Random;
     use crate::data::Data;
     use crate::kernels::{Norm, is_accelerated};
@@ -222,9 +213,7 @@ mod tests {
     }
 
     fn with_bytes(labeler: Labeler) -> Labeler {
-        let codes =
-            encode_all(&labeler.centers, &labeler.scaling, labeler.level, &Control::unlimited());
-        let filter = ByteFilter::new(&codes.unwrap(), labeler.centers.columns());
+        let filter = ByteFilter::new(&labeler.centers, &labeler.scaling, 1024);
         Labeler { shortcut: Some(Shortcut::Bytes(filter)), ..labeler }
     }
 

@@ -2,8 +2,8 @@
 
 mod assignment;
 mod distances;
+mod exhaustive;
 mod filter;
-mod gappy;
 mod guesser;
 mod jump_prices;
 mod jumps;
@@ -13,11 +13,10 @@ mod matching;
 mod pivots;
 mod predictor;
 mod reallocation;
-mod sparse;
 
 pub use assignment::{Assignment, Pulls, means};
-pub(crate) use filter::encode_all;
-pub use gappy::GappyPredictor;
+pub use exhaustive::ExhaustivePredictor;
+pub(crate) use filter::ByteFilter;
 pub(crate) use jumps::best_jump;
 pub use labeler::Labeler;
 pub use limited::Limits;
@@ -25,4 +24,3 @@ pub(crate) use limited::{BYTES_PER_ROW as LIMITED_BYTES_PER_ROW, LimitedAssignme
 pub use matching::match_centers;
 pub use predictor::Predictor;
 pub use reallocation::Reallocation;
-pub use sparse::SparsePredictor;

@@ -25,6 +25,15 @@ pub struct Predictor {
     distances: OnceLock<Distances>,
 }
 
+/// The labels that some rows had, and the centers that have moved since.
+#[derive(Clone, Copy)]
+struct Earlier<'e> {
+    labels: &'e [i64],
+    /// In ascending order.
+    moved: &'e [usize],
+    labeler: &'e Labeler<'e>,
+}
+
 impl Predictor {
     /// Checks the centers, and prepares them as far as it pays for this many rows.
     pub fn new(space: Space, centers: &Matrix<f64>, rows: usize) -> Result<Self> {
@@ -50,7 +59,22 @@ impl Predictor {
         weights: Option<&[f64]>,
         control: &Control,
     ) -> Result<Assignment> {
-        Ok(self.pass(rows, weights, false, control)?.0)
+        Ok(self.pass(rows, weights, false, None, control)?.0)
+    }
+
+    /// [`Self::assign`] for rows that had these `labels` before a few centers `moved`. The others
+    /// meet only the rows that have lost their own. Panics unless some have moved, in ascending order.
+    pub fn reassign<T: Value>(
+        &self,
+        rows: &Matrix<T>,
+        weights: Option<&[f64]>,
+        (labels, moved): (&[i64], &[usize]),
+        control: &Control,
+    ) -> Result<Assignment> {
+        assert!(moved.is_sorted() && labels.len() == rows.len());
+        let centers = self.labeler.centers().select(moved.iter().copied());
+        let labeler = &Labeler::new(&centers, self.space.metric()).for_rows(rows.len());
+        Ok(self.pass(rows, weights, false, Some(Earlier { labels, moved, labeler }), control)?.0)
     }
 
     /// [`Self::assign`], with what a Lloyd step needs from the same pass over the rows.
@@ -60,7 +84,7 @@ impl Predictor {
         weights: Option<&[f64]>,
         control: &Control,
     ) -> Result<(Assignment, Pulls)> {
-        self.pass(rows, weights, true, control)
+        self.pass(rows, weights, true, None, control)
     }
 
     /// Checks the rows, and fills `table` with a line of distances to the centers for each.
@@ -93,6 +117,7 @@ impl Predictor {
         rows: &Matrix<T>,
         weights: Option<&[f64]>,
         wants_pulls: bool,
+        earlier: Option<Earlier>,
         control: &Control,
     ) -> Result<(Assignment, Pulls)> {
         let limit = Space::largest_value(rows, weights)?;
@@ -112,11 +137,13 @@ impl Predictor {
                 let block = rows.slice(start..start + labels.len()).into_real();
                 self.space.check_values("X", &block, limit).map_err(|error| error.below(start))?;
                 let pulls = wants_pulls.then_some(&mut pulls);
-                let (nearest, block_costs) = self.label(&block, pulls, &|at| weight(start + at));
+                let earlier = earlier.map(|all| Earlier { labels: &all.labels[start..], ..all });
+                let (nearest, block_costs) =
+                    self.label(&block, earlier, pulls, &|at| weight(start + at));
                 labels.iter_mut().zip(&nearest).for_each(|(to, &from)| *to = from.into());
-                (start..)
-                    .zip(block_costs)
-                    .for_each(|(row, cost)| costs.add_row(row, weight(row), cost, true));
+                for (row, cost) in (start..).zip(block_costs) {
+                    costs.add_row(row, weight(row), cost, true);
+                }
             }
             Ok((costs, pulls))
         });
@@ -134,14 +161,14 @@ impl Predictor {
     fn label<T: Real>(
         &self,
         block: &Matrix<T>,
+        earlier: Option<Earlier>,
         pulls: Option<&mut Pulls>,
         weight: &dyn Fn(usize) -> f64,
     ) -> (Vec<u32>, Vec<f64>) {
         let images = (!self.space.is_identity()).then(|| self.space.embed(block));
-        let mut labels = vec![0; block.len()];
-        let costs = match &images {
-            Some(images) => self.labeler.label_with_costs(images, &mut labels),
-            None => self.labeler.label_with_costs(block, &mut labels),
+        let (labels, costs) = match &images {
+            Some(images) => self.nearest(images, earlier),
+            None => self.nearest(block, earlier),
         };
         let centers = self.originals.as_ref().unwrap_or(self.labeler.centers());
         match (pulls, &self.space, &images) {
@@ -150,6 +177,27 @@ impl Predictor {
                 pulls.add_rows(units, &labels, centers, weight)
             }
             (Some(pulls), ..) => pulls.add_rows(block, &labels, centers, weight),
+        }
+        (labels, costs)
+    }
+
+    fn nearest<T: Real>(&self, rows: &Matrix<T>, earlier: Option<Earlier>) -> (Vec<u32>, Vec<f64>) {
+        let (mut labels, centers) = (vec![0; rows.len()], self.labeler.centers());
+        let mut costs =
+            earlier.map_or(&self.labeler, |at| at.labeler).label_with_costs(rows, &mut labels);
+        let Some(Earlier { labels: old, moved, .. }) = earlier else { return (labels, costs) };
+        let mut old: Vec<u32> = old[..rows.len()].iter().map(|&label| label as u32).collect();
+        let has_moved = |&row: &u32| moved.binary_search(&(old[row as usize] as usize)).is_ok();
+        let orphans: Vec<u32> = (0..rows.len() as u32).filter(has_moved).collect();
+        let mut homes = orphans.clone();
+        self.labeler.replace_with_labels(rows, &mut homes);
+        orphans.into_iter().zip(homes).for_each(|(row, home)| old[row as usize] = home);
+        for (((label, cost), row), old) in
+            labels.iter_mut().zip(&mut costs).zip(rows.iter()).zip(old)
+        {
+            let own = (self.space.metric().cost(row, centers.row(old as usize)), old);
+            let rival = (*cost, moved[*label as usize] as u32);
+            (*cost, *label) = if rival < own { rival } else { own };
         }
         (labels, costs)
     }

@@ -59,13 +59,6 @@ impl<'a, T: Value> Matrix<'a, T> {
         }
     }
 
-    /// Asks for one more cache line of `rows` at each step. They may reach beyond the last row.
-    #[inline(always)]
-    pub(crate) fn prefetches(&self, rows: Range<usize>) -> impl Iterator<Item = ()> {
-        let values = rows.start * self.columns..rows.end * self.columns;
-        values.step_by(64 / size_of::<T>()).map(|index| self.prefetch_value(index))
-    }
-
     #[inline(always)]
     fn prefetch_value(&self, index: usize) {
         prefetch(self.values.as_ptr().wrapping_add(index));

@@ -9,7 +9,7 @@ use rand::seq::SliceRandom;
 
 use super::Images;
 use crate::base::{Control, Random, Result, parallel};
-use crate::kernels::{Code, Codes, Scaling};
+use crate::kernels::{Code, Codes, Scaling, Sketch};
 
 /// The origin and the unit are taken from this many rows.
 const SAMPLE: usize = 128;
@@ -32,6 +32,7 @@ pub(crate) struct CodedRows<'i> {
     blocks: Vec<OnceLock<Codes>>,
     /// In the order of the places, as multiples of the mean weight.
     pub weights: Option<Vec<f64>>,
+    pub mean_weight: f64,
     /// What turns a weighted cost among the codes into the user's.
     pub unit: f64,
 }
@@ -50,7 +51,7 @@ impl<'i> CodedRows<'i> {
         let scaling = Scaling::around_mean(&images.gather(&images.spread(SAMPLE)));
         let blocks = vec![OnceLock::new(); images.len.div_ceil(ROWS_PER_BLOCK)];
         let unit = mean_weight * scaling.distance_from(1.0).powi(2);
-        Self { images, scaling, order, blocks, weights, unit }
+        Self { images, scaling, order, blocks, weights, mean_weight, unit }
     }
 
     /// Quantizes the first `count` rows on all threads, as far as that has not been done.
@@ -66,15 +67,8 @@ impl<'i> CodedRows<'i> {
         self.blocks[index].get_or_init(|| {
             let picks = &self.order[index * ROWS_PER_BLOCK..];
             let rows = self.images.gather(&picks[..picks.len().min(ROWS_PER_BLOCK)]);
-            let mut codes = Codes::new(rows.columns(), rows.len());
-            let mut point = vec![0.0; codes.width()];
-            dispatch!(Level::new(), simd => {
-                for (mut place, row) in codes.places().zip(rows.iter()) {
-                    point.iter_mut().zip(self.coordinates(row)).for_each(|(to, from)| *to = from);
-                    place.set(simd, &point);
-                }
-            });
-            codes
+            let points = rows.iter().map(|row| self.coordinates(row));
+            dispatch!(Level::new(), simd => Codes::from_points(simd, rows.columns(), points))
         })
     }
 
@@ -89,8 +83,8 @@ impl<'i> CodedRows<'i> {
     }
 
     /// Some rows without slack, as a codebook scores them.
-    pub fn batch(&self, places: Range<usize>) -> Vec<(Code<'_>, f32)> {
-        places.map(|place| (self.code(place as u32), 0.0)).collect()
+    pub fn batch(&self, places: Range<usize>) -> Vec<Sketch<'_>> {
+        places.map(|place| Sketch::plain(self.code(place as u32))).collect()
     }
 
     #[inline(always)]

@@ -31,11 +31,9 @@ impl<'a> GappyData<'a> {
         // A coordinate is unknown if it depends on what is put into the gaps.
         let other = space.embed(&given.map(|value| if value.is_nan() { 1e100 } else { value }));
         let mut values = space.embed(&filled).into_values();
-        values
-            .iter_mut()
-            .zip(other.values())
-            .filter(|(a, b)| *a != *b)
-            .for_each(|(value, _)| *value = f64::NAN);
+        for (value, other) in values.iter_mut().zip(other.values()) {
+            *value = if value == other { *value } else { f64::NAN };
+        }
         let mut data = Self {
             rows: Centers::new(values, other.columns()),
             weights,

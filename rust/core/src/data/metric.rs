@@ -43,32 +43,11 @@ impl Metric {
 
     /// The cost of serving `row` from `center`. This value is the judge of every near-tie.
     #[inline(always)]
-    pub fn cost<T: Real>(self, row: &[T], center: &[f64]) -> f64 {
+    pub fn cost(self, row: &[impl Real], center: &[impl Real]) -> f64 {
         let power = match self.norm() {
             Norm::L2 => exact::sum_of(row, center, |value, center| (value - center).powi(2)),
             Norm::L1 => exact::sum_of(row, center, |value, center| (value - center).abs()),
         };
-        if self.is_geometric() { self.cost_at(power.sqrt()) } else { power }
-    }
-
-    /// The cost of serving one row from another, up to the order of its sum.
-    #[inline(always)]
-    pub(crate) fn cost_between<T: Real>(self, row: &[T], other: &[T]) -> f64 {
-        let term = |a: T, b: T| {
-            if self == Self::Manhattan {
-                (a.into() - b.into()).abs()
-            } else {
-                (a.into() - b.into()).powi(2)
-            }
-        };
-        let ((fours, rest), (other_fours, other_rest)) =
-            (row.as_chunks::<4>(), other.as_chunks::<4>());
-        let mut sums = [0.0; 4];
-        for (four, other) in fours.iter().zip(other_fours) {
-            (0..4).for_each(|at| sums[at] += term(four[at], other[at]));
-        }
-        let power = sums.iter().sum::<f64>()
-            + rest.iter().zip(other_rest).map(|(&a, &b)| term(a, b)).sum::<f64>();
         if self.is_geometric() { self.cost_at(power.sqrt()) } else { power }
     }
 

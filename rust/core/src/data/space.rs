@@ -53,17 +53,8 @@ impl Space {
         self.data(rows, weights)
     }
 
-    /// [`Self::prepare`] for a search that needs the numbers of the rows.
-    pub(crate) fn prepare_in_order<'a, T: Real>(
-        &self,
-        rows: Matrix<'a, T>,
-        weights: Option<&'a [f64]>,
-        control: &Control,
-    ) -> Result<Data<'a, T>> {
-        self.data(self.images(rows, weights, control)?, weights.map(Cow::Borrowed))
-    }
-
-    fn images<'a, T: Real>(
+    /// Checked rows in the engine's space, in their own order.
+    pub(crate) fn images<'a, T: Real>(
         &self,
         rows: Matrix<'a, T>,
         weights: Option<&[f64]>,
@@ -82,7 +73,8 @@ impl Space {
         Self::Euclidean.check("X, in the coordinates of the metric,", &rows, weights).map(|()| rows)
     }
 
-    fn data<'a, T: Real>(
+    /// Refuses images that are too close together for their squares.
+    pub(crate) fn data<'a, T: Real>(
         &self,
         rows: Matrix<'a, T>,
         weights: Option<Cow<'a, [f64]>>,

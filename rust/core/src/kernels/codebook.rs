@@ -2,9 +2,9 @@
 
 use fearless_simd::{f32x16, i32x16, prelude::*};
 
-use super::byte_products::{BytePanel, FEW, PANELS_AT_ONCE, bias};
-use super::tile::Column;
-use super::{Code, LANES, ROWS_AT_ONCE, set_bits};
+use super::byte_products::{BytePanel, FEW, PANELS_AT_ONCE};
+use super::tile::{Column, visit_within};
+use super::{Code, LANES, ROWS_AT_ONCE};
 
 /// The rows that meet a panel while it is in the first cache.
 pub const ROWS_PER_BATCH: usize = 4 * ROWS_AT_ONCE;
@@ -25,6 +25,19 @@ impl<'c> Codeword<'c> {
     /// The one whose scores are squared distances, less the row's square.
     pub fn plain(code: Code<'c>) -> Self {
         Self { code, offset: code.scale.square, reach: 0.0 }
+    }
+}
+
+/// A row, with its term of the scores.
+#[derive(Clone, Copy)]
+pub struct Sketch<'r> {
+    pub code: Code<'r>,
+    pub slack: f32,
+}
+
+impl<'r> Sketch<'r> {
+    pub fn plain(code: Code<'r>) -> Self {
+        Self { code, slack: 0.0 }
     }
 }
 
@@ -51,7 +64,6 @@ pub struct Scores {
     values: Vec<Column>,
     /// For each row, the least score in each lane.
     minima: Vec<Column>,
-    biased: Vec<i8>,
     hits: Vec<(f32, u32)>,
 }
 
@@ -68,7 +80,7 @@ impl Codebook {
             }
         };
         let bytes = |centers: &[Codeword]| {
-            BytePanel::new(columns, centers.iter().map(|center| center.code.integers()))
+            BytePanel::new(columns, centers.iter().map(|center| center.code.blocks.as_flattened()))
         };
         Self {
             bytes: centers.chunks(LANES).map(bytes).collect(),
@@ -76,33 +88,39 @@ impl Codebook {
         }
     }
 
-    /// Scores one to [`ROWS_PER_BATCH`] rows, each with its slack, against all centers.
+    /// For each row, its [nearest few](Scores::nearest_few) and the least score.
     #[inline(always)]
-    pub fn score<S: Simd>(&self, simd: S, rows: &[(Code, f32)], scores: &mut Scores) {
-        let (width, far) = (rows[0].0.integers().len(), Column([f32::INFINITY; LANES]));
-        let Scores { panels, values, minima, biased, .. } = scores;
-        *panels = self.panels.len();
-        values.resize(values.len().max(rows.len() * *panels), far);
-        minima.clear();
-        minima.resize(rows.len(), far);
-        biased.resize(ROWS_PER_BATCH * width, 0);
-        for (biased, (code, _)) in biased.chunks_exact_mut(width).zip(rows) {
-            for (to, from) in biased.iter_mut().zip(code.integers()) {
-                *to = from.wrapping_add(bias(simd));
+    pub fn shortlists<S: Simd>(&self, simd: S, rows: &[Sketch]) -> Vec<([u32; FEW], f32)> {
+        let (mut found, scores) = (Vec::with_capacity(rows.len()), &mut Scores::default());
+        for batch in rows.chunks(ROWS_PER_BATCH) {
+            self.score(simd, batch, scores);
+            for index in 0..batch.len() {
+                found.push((scores.nearest_few(simd, index), scores.least(simd, index)));
             }
         }
+        found
+    }
+
+    /// Scores one to [`ROWS_PER_BATCH`] rows against all centers.
+    #[inline(always)]
+    pub fn score<S: Simd>(&self, simd: S, rows: &[Sketch], scores: &mut Scores) {
+        let (Scores { panels, values, minima, .. }, far) = (scores, Column([f32::INFINITY; LANES]));
+        *panels = self.panels.len();
+        values.resize(values.len().max(rows.len() * *panels), far);
+        minima.resize(ROWS_PER_BATCH, far);
         let load = |Column(lanes): &Column| f32x16::load_array_ref(simd, lanes);
         let mut products = [[[0; LANES]; ROWS_AT_ONCE]; PANELS_AT_ONCE];
         let tiles = self.bytes.chunks(PANELS_AT_ONCE).zip(self.panels.chunks(PANELS_AT_ONCE));
         for (start, (bytes, terms)) in (0..).step_by(PANELS_AT_ONCE).zip(tiles) {
             for (first, rows) in (0..).step_by(ROWS_AT_ONCE).zip(rows.chunks(ROWS_AT_ONCE)) {
-                let six = std::array::from_fn(|row| &biased[(first + row) * width..][..width]);
+                let mut six = [&[][..]; ROWS_AT_ONCE];
+                for (row, bytes) in six.iter_mut().enumerate() {
+                    *bytes = rows[row.min(rows.len() - 1)].code.blocks.as_flattened();
+                }
                 BytePanel::multiply(simd, bytes, six, &mut products);
-                for (row, (code, slack)) in rows.iter().enumerate() {
-                    let (mut least, line) = (
-                        load(&minima[first + row]),
-                        &mut values[(first + row) * *panels + start..],
-                    );
+                for (row, Sketch { code, slack }) in rows.iter().enumerate() {
+                    let mut least = load(if start == 0 { &far } else { &minima[first + row] });
+                    let line = &mut values[(first + row) * *panels + start..];
                     for ((panel, products), value) in terms.iter().zip(&products).zip(line) {
                         let products: f32x16<S> =
                             i32x16::load_array_ref(simd, &products[row]).to_float();
@@ -121,8 +139,24 @@ impl Codebook {
 
 impl Scores {
     #[inline(always)]
+    fn line(&self, row: usize) -> &[Column] {
+        &self.values[row * self.panels..][..self.panels]
+    }
+
+    #[inline(always)]
     pub fn least<S: Simd>(&self, simd: S, row: usize) -> f32 {
         f32x16::load_array_ref(simd, &self.minima[row].0).reduce_min()
+    }
+
+    /// The least score that is not within `limit`.
+    #[inline(always)]
+    pub fn least_above<S: Simd>(&self, simd: S, row: usize, limit: f32) -> f32 {
+        let mut least = f32x16::splat(simd, f32::INFINITY);
+        for Column(lanes) in self.line(row) {
+            let scores = f32x16::load_array_ref(simd, lanes);
+            least = scores.simd_le(limit).select(least, scores.min(least));
+        }
+        least.reduce_min()
     }
 
     /// The center with the least score for a row of the batch, unless its scores are no numbers.
@@ -131,9 +165,8 @@ impl Scores {
         let minima = f32x16::load_array_ref(simd, &self.minima[row].0);
         let least = minima.reduce_min();
         let lane = minima.simd_eq(least).to_bitmask().trailing_zeros() as usize % LANES;
-        let panels = &self.values[row * self.panels..][..self.panels];
-        let panel = panels.iter().position(|panel| panel.0[lane] == least && least < f32::MAX)?;
-        Some(panel * LANES + lane)
+        let is_least = |panel: &Column| panel.0[lane] == least && least < f32::MAX;
+        Some(self.line(row).iter().position(is_least)? * LANES + lane)
     }
 
     #[inline(always)]
@@ -144,22 +177,17 @@ impl Scores {
     /// The centers with a score of at most `limit`, in their own order, each after its score.
     #[inline(always)]
     pub fn within<S: Simd>(&mut self, simd: S, row: usize, limit: f32) -> &mut [(f32, u32)] {
-        // A finite limit leaves out the unused lanes.
-        let limit = limit.min(f32::MAX);
+        let line = &self.values[row * self.panels..][..self.panels];
         self.hits.clear();
-        // One mask for four panels, because the end of each mask is a mispredicted branch.
-        for (group, panels) in self.values[row * self.panels..][..self.panels].chunks(4).enumerate()
-        {
-            let mut mask = 0;
-            for (panel, Column(lanes)) in panels.iter().enumerate() {
-                mask |= f32x16::load_array_ref(simd, lanes).simd_le(limit).to_bitmask()
-                    << (panel * LANES);
-            }
-            for position in set_bits(mask) {
-                let score = panels[position / LANES].0[position % LANES];
-                self.hits.push((score, (group * 4 * LANES + position) as u32));
-            }
-        }
+        visit_within(
+            simd,
+            line,
+            |panel| &panel.0,
+            limit,
+            |center| {
+                self.hits.push((line[center / LANES].0[center % LANES], center as u32));
+            },
+        );
         &mut self.hits
     }
 

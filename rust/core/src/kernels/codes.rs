@@ -1,13 +1,15 @@
 //! Points as one byte a column, whose products cost a quarter of those in single precision.
 
-use fearless_simd::{f32x16, i32x16, prelude::*};
+use fearless_simd::{Level, dispatch, f32x16, i32x16, prelude::*};
 
-use super::byte_products::{BLOCK, Block, LARGEST_PAIR, LONGEST_RUN, STRETCH};
-use super::{LANES, shift_error};
-use crate::base::prefetch;
+use super::byte_products::{BIAS, BLOCK, Block, LARGEST_PAIR, LONGEST_RUN, STRETCH};
+use super::{LANES, Scaling, shift_error};
+use crate::base::{Control, Matrix, Real, Result, parallel, prefetch};
 
 /// A finer step than this would let squares underflow.
 const LEAST_STEP: f32 = 1e-12;
+
+const ROWS_PER_TASK: usize = 256;
 
 /// What turns a point's integers back into the point.
 #[derive(Debug, Clone, Copy, Default)]
@@ -25,6 +27,7 @@ pub struct Scale {
 /// One quantized point.
 #[derive(Debug, Clone, Copy)]
 pub struct Code<'c> {
+    /// The integers as they are stored, with their [`BIAS`].
     pub blocks: &'c [Block],
     pub scale: Scale,
 }
@@ -32,8 +35,16 @@ pub struct Code<'c> {
 impl<'c> Code<'c> {
     /// The integers, with zeros in the columns that fill the last block.
     #[inline(always)]
-    pub fn integers(self) -> &'c [i8] {
-        self.blocks.as_flattened()
+    pub fn integers(self) -> impl ExactSizeIterator<Item = i8> + use<'c> {
+        self.blocks.as_flattened().iter().map(|byte| byte ^ BIAS)
+    }
+
+    /// Adds this multiple of the decoded point to `sum`.
+    #[inline(always)]
+    pub fn add_to(self, sum: &mut [f32], weight: f32) {
+        for (sum, integer) in sum.iter_mut().zip(self.integers()) {
+            *sum += weight * self.scale.step * f32::from(integer);
+        }
     }
 }
 
@@ -54,7 +65,7 @@ impl CodeMut<'_> {
             let values = f32x16::load_array_ref(simd, values);
             let whole = (values * step.recip()).round_ties_even();
             let (decoded, integers) = (whole * step, whole.to_int::<i32x16<S>>().to_array());
-            target.iter_mut().zip(integers).for_each(|(to, from)| *to = from as i8);
+            target.iter_mut().zip(integers).for_each(|(to, from)| *to = from as i8 ^ BIAS);
             originals = values.mul_add(values, originals);
             squares = decoded.mul_add(decoded, squares);
             errors = (values - decoded).mul_add(values - decoded, errors);
@@ -99,8 +110,35 @@ impl Codes {
     /// This many points at the origin.
     pub fn new(columns: usize, len: usize) -> Self {
         let blocks_each = columns.div_ceil(BLOCK);
-        let blocks = vec![[0; BLOCK]; len * blocks_each];
+        let blocks = vec![[BIAS; BLOCK]; len * blocks_each];
         Self { blocks_each, blocks, scales: vec![Scale::default(); len] }
+    }
+
+    /// The codes of these points, which are made on the present thread.
+    #[inline(always)]
+    pub fn from_points<S: Simd>(
+        simd: S,
+        columns: usize,
+        points: impl ExactSizeIterator<Item = impl Iterator<Item = f32>>,
+    ) -> Self {
+        let mut codes = Self::new(columns, points.len());
+        encode(simd, points, &mut codes.blocks, &mut codes.scales);
+        codes
+    }
+
+    /// The codes of these rows, which are made on all threads.
+    pub fn of<T: Real>(rows: &Matrix<T>, scaling: &Scaling, control: &Control) -> Result<Self> {
+        let mut codes = Self::new(rows.columns(), rows.len());
+        let blocks = codes.blocks.chunks_mut(ROWS_PER_TASK * codes.blocks_each);
+        let tasks = blocks.zip(codes.scales.chunks_mut(ROWS_PER_TASK)).enumerate();
+        parallel::map(tasks.collect(), |(index, (blocks, scales))| {
+            if !control.should_stop() {
+                let points =
+                    rows.iter().skip(index * ROWS_PER_TASK).map(|row| scaling.coordinates(row));
+                dispatch!(Level::new(), simd => encode(simd, points, blocks, scales));
+            }
+        });
+        control.check().map(|()| codes)
     }
 
     #[inline(always)]
@@ -120,7 +158,7 @@ impl Codes {
 
     /// New points are at the origin.
     pub fn resize(&mut self, len: usize) {
-        self.blocks.resize(len * self.blocks_each, [0; BLOCK]);
+        self.blocks.resize(len * self.blocks_each, [BIAS; BLOCK]);
         self.scales.resize(len, Scale::default());
     }
 
@@ -140,28 +178,30 @@ impl Codes {
     }
 
     pub fn places(&mut self) -> impl Iterator<Item = CodeMut<'_>> {
-        places(&mut self.blocks, &mut self.scales, self.blocks_each)
-    }
-
-    /// The places in groups of `size`.
-    pub fn chunks_mut(
-        &mut self,
-        size: usize,
-    ) -> impl Iterator<Item = impl Iterator<Item = CodeMut<'_>> + Send> {
-        let each = self.blocks_each;
-        let blocks = self.blocks.chunks_mut(size * each);
-        let chunks = blocks.zip(self.scales.chunks_mut(size));
-        chunks.map(move |(blocks, scales)| places(blocks, scales, each))
+        places(&mut self.blocks, &mut self.scales)
     }
 }
 
 fn places<'c>(
     blocks: &'c mut [Block],
     scales: &'c mut [Scale],
-    blocks_each: usize,
 ) -> impl Iterator<Item = CodeMut<'c>> {
-    blocks
-        .chunks_exact_mut(blocks_each)
-        .zip(scales)
-        .map(|(blocks, scale)| CodeMut { blocks, scale })
+    let blocks_each = (blocks.len() / scales.len().max(1)).max(1);
+    let pairs = blocks.chunks_exact_mut(blocks_each).zip(scales);
+    pairs.map(|(blocks, scale)| CodeMut { blocks, scale })
+}
+
+#[inline(always)]
+fn encode<S: Simd>(
+    simd: S,
+    points: impl Iterator<Item = impl Iterator<Item = f32>>,
+    blocks: &mut [Block],
+    scales: &mut [Scale],
+) {
+    let mut padded = Vec::new();
+    for (mut place, point) in places(blocks, scales).zip(points) {
+        padded.resize(place.blocks.len() * BLOCK, 0.0);
+        padded.iter_mut().zip(point).for_each(|(to, from)| *to = from);
+        place.set(simd, &padded);
+    }
 }

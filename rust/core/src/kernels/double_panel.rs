@@ -2,12 +2,10 @@
 
 use fearless_simd::{f64x8, prelude::*};
 
-use super::ROWS_AT_ONCE;
-
 const WIDTH: usize = 8;
 
 /// The rows that meet a panel while it is in the cache.
-const ROWS_PER_BLOCK: usize = 8 * ROWS_AT_ONCE;
+const ROWS_PER_BLOCK: usize = 48;
 
 #[derive(Debug, Clone, Copy)]
 #[repr(align(64))]
@@ -51,21 +49,31 @@ impl DoublePanels {
         rows: &[f64],
         products: &mut [f64],
     ) {
+        // The sums fill twelve registers, which hides the latency of a multiply-add.
+        if S::f64s::LEN == WIDTH {
+            self.multiply_by::<S, 12>(simd, rounding, rows, products);
+        } else {
+            self.multiply_by::<S, 6>(simd, rounding, rows, products);
+        }
+    }
+
+    #[inline(always)]
+    fn multiply_by<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        rounding: Rounding,
+        rows: &[f64],
+        products: &mut [f64],
+    ) {
         let Self { inner, outer, .. } = *self;
         let blocks = rows.chunks(ROWS_PER_BLOCK * inner);
         for (rows, products) in blocks.zip(products.chunks_mut(ROWS_PER_BLOCK * outer)) {
             for (first, panel) in (0..).step_by(WIDTH).zip(self.lines.chunks_exact(inner)) {
-                let batches = rows.chunks(ROWS_AT_ONCE * inner);
-                for (rows, products) in batches.zip(products.chunks_mut(ROWS_AT_ONCE * outer)) {
+                for (rows, products) in rows.chunks(N * inner).zip(products.chunks_mut(N * outer)) {
                     if rows.len() == inner {
                         store(&sums::<S, 1>(simd, rounding, panel, rows), products, first, outer);
                     } else {
-                        store(
-                            &sums::<S, ROWS_AT_ONCE>(simd, rounding, panel, rows),
-                            products,
-                            first,
-                            outer,
-                        );
+                        store(&sums::<S, N>(simd, rounding, panel, rows), products, first, outer);
                     }
                 }
             }

@@ -7,7 +7,7 @@ const WIDTH: usize = 8;
 
 /// The sum of `term(row[i], center[i])`.
 #[inline(always)]
-pub fn sum_of<T: Real>(row: &[T], center: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+pub fn sum_of<T: Real, C: Real>(row: &[T], center: &[C], term: impl Fn(f64, f64) -> f64) -> f64 {
     let (row_blocks, row_rest) = row.as_chunks::<WIDTH>();
     let (center_blocks, center_rest) = center.as_chunks::<WIDTH>();
     let mut total = 0.0;
@@ -15,13 +15,13 @@ pub fn sum_of<T: Real>(row: &[T], center: &[f64], term: impl Fn(f64, f64) -> f64
         let mut sums = [0.0; WIDTH];
         for (row, center) in row_blocks.iter().zip(center_blocks) {
             for lane in 0..WIDTH {
-                sums[lane] += term(row[lane].into(), center[lane]);
+                sums[lane] += term(row[lane].into(), center[lane].into());
             }
         }
         total = fold(sums);
     }
     for (&value, &center) in row_rest.iter().zip(center_rest) {
-        total += term(value.into(), center);
+        total += term(value.into(), center.into());
     }
     total
 }
@@ -63,6 +63,8 @@ pub fn squared_distance_to_mean<T: Real>(
 }
 
 #[inline(always)]
-fn fold([a, b, c, d, e, f, g, h]: [f64; WIDTH]) -> f64 {
+fn fold(sums: [f64; WIDTH]) -> f64 {
+    // If the compiler sees the pairs below, it keeps all sums in pairs too, at a quarter of the speed.
+    let [a, b, c, d, e, f, g, h] = std::hint::black_box(sums);
     ((a + e) + (c + g)) + ((b + f) + (d + h))
 }

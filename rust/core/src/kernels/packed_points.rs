@@ -2,8 +2,8 @@
 
 use fearless_simd::{f32x16, prelude::*};
 
-use super::tile::{Column, specialized};
-use super::{LANES, Lanes, Norm, Scaling, Tolerance, scaling, set_bits};
+use super::tile::{Column, specialized, visit_within};
+use super::{LANES, Lanes, Norm, Scaling, Tolerance, scaling};
 use crate::base::Real;
 
 /// Points in a [`Scaling`]'s coordinates. A vacant place is infinitely far from everything.
@@ -97,11 +97,6 @@ impl PackedPoints {
         });
     }
 
-    /// The distance from the point at `index` to the scaling's origin.
-    pub fn magnitude(&self, index: usize) -> f32 {
-        self.magnitudes[index]
-    }
-
     /// A computed power of at most this is what every point within `distance` of `index` has.
     #[inline(always)]
     pub fn power_limit(&self, index: usize, distance: f32) -> f32 {
@@ -153,19 +148,7 @@ impl Neighbors {
     /// Selects the points whose power is at most `limit`.
     #[inline(always)]
     pub fn select<S: Simd>(&mut self, simd: S, limit: f32) {
-        // A finite limit leaves out the vacant places.
-        let limit = limit.min(f32::MAX);
         self.indices.clear();
-        // One mask for four tiles, because the end of each mask is a mispredicted branch.
-        for (group, tiles) in self.powers.chunks(4).enumerate() {
-            let mut mask = 0;
-            for (tile, lanes) in tiles.iter().enumerate() {
-                mask |= f32x16::load_array_ref(simd, lanes).simd_le(limit).to_bitmask()
-                    << (tile * LANES);
-            }
-            for position in set_bits(mask) {
-                self.indices.push((group * 4 * LANES + position) as u32);
-            }
-        }
+        visit_within(simd, &self.powers, |lanes| lanes, limit, |at| self.indices.push(at as u32));
     }
 }

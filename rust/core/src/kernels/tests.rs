@@ -27,18 +27,12 @@ fn points(count: usize, columns: usize, seed: u64) -> Vec<Vec<f32>> {
 }
 
 fn quantize(level: Level, points: &[Vec<f32>]) -> Codes {
-    let mut codes = Codes::new(points[0].len(), points.len());
-    let width = codes.width();
-    for (mut place, point) in codes.places().zip(points) {
-        let mut point = point.clone();
-        point.resize(width, 0.0);
-        dispatch!(level, simd => place.set(simd, &point));
-    }
-    codes
+    let values = points.iter().map(|point| point.iter().copied());
+    dispatch!(level, simd => Codes::from_points(simd, points[0].len(), values))
 }
 
 fn plain_dot(a: Code, b: Code) -> i32 {
-    a.integers().iter().zip(b.integers()).map(|(&a, &b)| i32::from(a) * i32::from(b)).sum()
+    a.integers().zip(b.integers()).map(|(a, b)| i32::from(a) * i32::from(b)).sum()
 }
 
 fn widths() -> impl Strategy<Value = usize> {
@@ -55,7 +49,7 @@ proptest! {
             let codes = quantize(level, &points);
             for (index, point) in points.iter().enumerate() {
                 let code = codes.get(index);
-                let decoded = code.integers().iter().map(|&at| f64::from(at) * f64::from(code.scale.step));
+                let decoded = code.integers().map(|at| f64::from(at) * f64::from(code.scale.step));
                 let error: f64 = decoded.zip(point).map(|(a, &b)| (a - f64::from(b)).powi(2)).sum();
                 prop_assert!(error.sqrt() <= 1.001 * f64::from(code.scale.error));
                 prop_assert!(code.scale.error <= 0.06 * code.scale.square.sqrt() + 1e-14);
@@ -69,15 +63,14 @@ proptest! {
             let codes = quantize(level, &points(LANES + ROWS_AT_ONCE, columns, seed));
             let centers: Vec<Code> = (0..LANES).map(|at| codes.get(at)).collect();
             let rows: [Code; ROWS_AT_ONCE] = std::array::from_fn(|at| codes.get(LANES + at));
-            let panel = BytePanel::new(columns, centers.iter().map(|center| center.integers()));
+            let panel = BytePanel::new(columns, centers.iter().map(|center| center.blocks.as_flattened()));
             let few = std::array::from_fn(|at| centers[at].blocks);
             let (blocked, single) = dispatch!(level, simd => {
-                let add_bias = |&value: &i8| value.wrapping_add(bias(simd));
-                let biased = rows.map(|row| row.integers().iter().map(add_bias).collect::<Vec<_>>());
-                let (six, mut blocked) = (biased.each_ref().map(Vec::as_slice), vec![[[0; LANES]; ROWS_AT_ONCE]; 1 + seed as usize % 4]);
+                let six = rows.map(|row| row.blocks.as_flattened());
+                let mut blocked = vec![[[0; LANES]; ROWS_AT_ONCE]; 1 + seed as usize % 4];
                 BytePanel::multiply(simd, &vec![panel.clone(); blocked.len()], six, &mut blocked);
                 #[cfg(target_arch = "x86_64")]
-                blocked.extend(panel.by_other_kernels(level, six));
+                blocked.extend(panel.by_avx2(level, six));
                 blocked.dedup();
                 assert_eq!(blocked.len(), 1);
                 (blocked[0], rows.map(|row| dots(simd, row.blocks, few)))
@@ -94,12 +87,12 @@ proptest! {
     fn the_nearest_few_have_the_least_scores(columns in widths(), k in 1..150_usize, count in 1..=ROWS_PER_BATCH, seed: u64) {
         for level in levels() {
             let codes = quantize(level, &points(k + count, columns, seed));
-            let codeword = |at| Codeword { code: codes.get(at), offset: codes.get(at).scale.square, reach: 0.0 };
+            let codeword = |at| Codeword::plain(codes.get(at));
             let codebook = Codebook::new(columns, &(0..k).map(codeword).collect::<Vec<_>>());
-            let rows: Vec<_> = (k..k + count).map(|at| (codes.get(at), 0.0)).collect();
+            let rows: Vec<_> = (k..k + count).map(|at| Sketch::plain(codes.get(at))).collect();
             let mut scores = Scores::default();
             dispatch!(level, simd => codebook.score(simd, &rows, &mut scores));
-            for (index, &(row, _)) in rows.iter().enumerate() {
+            for (index, &Sketch { code: row, .. }) in rows.iter().enumerate() {
                 let square = |center: usize| {
                     let (center, step) = (codes.get(center), f64::from(row.scale.step));
                     let product = f64::from(plain_dot(row, center)) * step * f64::from(center.scale.step);

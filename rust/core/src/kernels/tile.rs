@@ -108,11 +108,30 @@ impl<S: Simd> Ranking<S> {
         }
     }
 
+    /// Enters `N` of the `candidates` at a time, and returns those that are left over.
     #[inline(always)]
-    fn enter(&mut self, simd: S, center: u32, power: f32x16<S>) {
-        self.nearest = power.simd_lt(self.first).select(u32x16::splat(simd, center), self.nearest);
-        self.second = self.second.min(power.max(self.first));
-        self.first = self.first.min(power);
+    fn enter_all<'c, const N: usize>(
+        &mut self,
+        simd: S,
+        norm: Norm,
+        columns: &[Column],
+        points: &[f32],
+        candidates: &'c [u32],
+    ) -> &'c [u32] {
+        let (groups, rest) = candidates.as_chunks::<N>();
+        for group in groups {
+            let mut own = [points; N];
+            for (point, &center) in own.iter_mut().zip(group) {
+                *point = &points[center as usize * columns.len()..];
+            }
+            for (&center, power) in group.iter().zip(norm.powers(simd, columns, own)) {
+                let center = u32x16::splat(simd, center);
+                self.nearest = power.simd_lt(self.first).select(center, self.nearest);
+                self.second = self.second.min(power.max(self.first));
+                self.first = self.first.min(power);
+            }
+        }
+        rest
     }
 }
 
@@ -191,21 +210,15 @@ impl Tile {
     pub fn rank<S: Simd>(&self, simd: S, packed: &PackedPoints, candidates: &[u32]) -> Ranking<S> {
         specialized!(packed.norm(), self.columns.len(), |norm, width| {
             let (columns, points) = (&self.columns[..width], packed.points());
-            let point = |center: u32| &points[center as usize * width..][..width];
             let far = f32x16::splat(simd, f32::INFINITY);
             let mut ranking = Ranking { nearest: u32x16::splat(simd, 0), first: far, second: far };
-            let (groups, rest) = candidates.as_chunks::<4>();
-            // Four sums in flight hide the latency of a multiply-add.
-            for &[a, b, c, d] in groups {
-                let powers = norm.powers(simd, columns, [point(a), point(b), point(c), point(d)]);
-                for (center, power) in [a, b, c, d].into_iter().zip(powers) {
-                    ranking.enter(simd, center, power);
-                }
+            // Eight registers of sums in flight hide the latency of a multiply-add.
+            let mut rest = candidates;
+            if S::f32s::LEN == LANES {
+                rest = ranking.enter_all::<8>(simd, norm, columns, points, rest);
             }
-            for &center in rest {
-                let [power] = norm.powers(simd, columns, [point(center)]);
-                ranking.enter(simd, center, power);
-            }
+            rest = ranking.enter_all::<4>(simd, norm, columns, points, rest);
+            ranking.enter_all::<1>(simd, norm, columns, points, rest);
             Ranking {
                 first: norm.root(ranking.first),
                 second: norm.root(ranking.second),
@@ -229,6 +242,28 @@ pub fn padded(indices: &[u32]) -> [u32; LANES] {
     match indices.first_chunk() {
         Some(&whole) => whole,
         None => std::array::from_fn(|lane| *indices.get(lane).unwrap_or(&indices[0])),
+    }
+}
+
+/// Visits the places of the finite values that are at most `limit`, in ascending order.
+#[inline(always)]
+pub(super) fn visit_within<S: Simd, V>(
+    simd: S,
+    tiles: &[V],
+    lanes: impl Fn(&V) -> &Lanes,
+    limit: f32,
+    mut visit: impl FnMut(usize),
+) {
+    // One mask for four tiles, because the end of each mask is a mispredicted branch.
+    for (group, tiles) in tiles.chunks(4).enumerate() {
+        let mut mask = 0;
+        for (index, tile) in tiles.iter().enumerate() {
+            let is_within = f32x16::load_array_ref(simd, lanes(tile)).simd_le(limit.min(f32::MAX));
+            mask |= is_within.to_bitmask() << (index * LANES);
+        }
+        for position in set_bits(mask) {
+            visit(group * 4 * LANES + position);
+        }
     }
 }
 

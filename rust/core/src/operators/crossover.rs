@@ -37,10 +37,8 @@ impl Crossover {
             Self::Full => join(first, second.iter()),
             Self::Several => {
                 let count = several(second.len(), random);
-                join(
-                    first,
-                    index::sample(random, second.len(), count).iter().map(|at| second.row(at)),
-                )
+                let picks = index::sample(random, second.len(), count);
+                join(first, picks.iter().map(|at| second.row(at)))
             }
             Self::Mix => {
                 if random.random() { Self::One } else { Self::Full }.cross(first, second, random)

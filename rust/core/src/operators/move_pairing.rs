@@ -82,10 +82,8 @@ impl MovePairing {
                 return true;
             }
         }
-        side.insert(
-            side.partition_point(|priced| priced.change < change),
-            PricedPatch { patch, change },
-        );
+        let rank = side.partition_point(|priced| priced.change < change);
+        side.insert(rank, PricedPatch { patch, change });
         side.truncate(DEPTH);
         false
     }
@@ -103,10 +101,8 @@ impl MovePairing {
             let victim =
                 cheapest[(random.random::<f64>().powi(3) * cheapest.len() as f64 * 0.5) as usize];
             if !clustering.members(victim).is_empty() {
-                self.submit(
-                    clustering,
-                    Patch { incoming: rows.select(&[]), outgoing: vec![victim] },
-                );
+                let removal = Patch { incoming: rows.select(&[]), outgoing: vec![victim] };
+                self.submit(clustering, removal);
             }
             if clustering.objective() == 0.0 {
                 return;

@@ -12,7 +12,8 @@ use super::simple::{cross_at_one_point, mutate_uniformly};
 use super::swap::swap_while_it_pays;
 use crate::base::{Centers, Control, Matrix, Meter, Random};
 use crate::data::{Data, LinearMap, Metric, Space};
-use crate::partition::{Clustering, Partition, Rows};
+use crate::partition::dense::Partition;
+use crate::partition::{Clustering, Rows};
 use crate::testing::{Case, cases, plain_objective, rounding, seeded};
 
 fn optimum<'d>(data: &'d Data<'d, f64>, start: &Centers) -> Partition<'d, f64> {
@@ -85,17 +86,11 @@ fn pairing_moves_a_center_to_where_it_gains_more_than_it_is_missed() {
     let data = Data::new(Matrix::new(vec![0.0, 1.0, 100.0, 110.0], 1), None, Metric::Euclidean);
     let mut partition = optimum(&data, &Centers::new(vec![0.0, 1.0, 105.0], 1));
     let mut pairing = MovePairing::default();
-    assert!(
-        !pairing
-            .submit(&mut partition, Patch { incoming: data.rows.select([]), outgoing: vec![0] })
-    );
+    let removal = Patch { incoming: data.rows.select([]), outgoing: vec![0] };
+    assert!(!pairing.submit(&mut partition, removal));
     assert_eq!(partition.objective(), 50.0);
-    assert!(
-        pairing.submit(
-            &mut partition,
-            Patch { incoming: data.rows.select([2]), outgoing: Vec::new() }
-        )
-    );
+    let addition = Patch { incoming: data.rows.select([2]), outgoing: Vec::new() };
+    assert!(pairing.submit(&mut partition, addition));
     assert_eq!((partition.len(), partition.objective()), (3, 0.5));
 }
 

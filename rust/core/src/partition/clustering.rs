@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use super::{Rows, Solution};
-use crate::base::{Control, Meter, Random, Result};
+use crate::base::{Centers, Control, Meter, Random, Result};
 
 /// A partition of some [`Rows`] with its centers. Each cluster keeps its *slot* while it exists.
 ///
@@ -30,8 +30,6 @@ pub(crate) trait Clustering: Clone + Send {
 
     /// The cost of each slot's members.
     fn errors(&self) -> Cow<'_, [f64]>;
-
-    fn solution(&self) -> Solution;
 
     /// Adds a center, which takes its rows at the next step, and returns its slot.
     fn insert(&mut self, center: &[f64]) -> usize;
@@ -87,6 +85,16 @@ pub(crate) trait Clustering: Clone + Send {
 
     fn objective(&self) -> f64 {
         self.errors().iter().sum()
+    }
+
+    fn centers(&self) -> Centers {
+        let mut centers = self.rows().select(&[]);
+        self.occupied().for_each(|slot| centers.push(&self.center(slot)));
+        centers
+    }
+
+    fn solution(&self) -> Solution {
+        Solution::new(self.centers(), self.objective())
     }
 
     fn weight(&self, slot: usize) -> f64 {

@@ -4,10 +4,11 @@
 //! has not become worse need only meet the centers that have moved.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use fearless_simd::{Level, dispatch};
 
-use super::{Clustering, Removals, Rows, Solution};
+use super::{Clustering, Removals, Rows};
 use crate::base::{Centers, Control, Meter, Result, parallel, work};
 use crate::data::{GappyData, Metric};
 
@@ -44,13 +45,10 @@ impl<'d> Rows for &'d GappyData<'d> {
         let mut partition = GappyPartition {
             data: self,
             meter: Meter::new(control),
-            clusters: vec![Cluster::default(); centers.len()],
+            clusters: centers.iter().map(Cluster::at).collect(),
             entries: vec![(0, f64::INFINITY); self.len()],
             removals: Removals::default(),
         };
-        for (cluster, center) in partition.clusters.iter_mut().zip(centers.iter()) {
-            *cluster = Cluster::at(center);
-        }
         partition.step();
         control.check().map(|()| partition)
     }
@@ -96,28 +94,23 @@ impl GappyPartition<'_> {
     fn relabel(&mut self, control: &Control) {
         let Self { data, ref clusters, .. } = *self;
         let (all, moved) = (centers(clusters, |_| true), centers(clusters, |at| at.has_moved));
-        let counts = parallel::map_blocks_in_time(
-            &mut self.entries,
-            ROWS_PER_BLOCK,
-            control,
-            |rows, entries| {
-                let mut count = 0;
-                dispatch!(Level::new(), _ => {
-                    for (row, (slot, cost)) in (rows.start as u32..).zip(entries) {
-                        let now = match &clusters[*slot] {
-                            own if own.center.is_empty() => f64::INFINITY,
-                            own if own.has_moved => data.cost(row, &own.center),
-                            _ => *cost,
-                        };
-                        let rivals = if now > *cost { &all } else { &moved };
-                        let best = data.cheapest(row, rivals.iter().copied());
-                        (*slot, *cost) = if best.1 < now { best } else { (*slot, now) };
-                        count += rivals.len() + 2;
-                    }
-                });
-                count
-            },
-        );
+        let choose = |rows: Range<usize>, entries: &mut [(usize, f64)]| {
+            let mut count = 0;
+            dispatch!(Level::new(), _ => for (row, (slot, cost)) in (rows.start as u32..).zip(entries) {
+                let now = match &clusters[*slot] {
+                    own if own.center.is_empty() => f64::INFINITY,
+                    own if own.has_moved => data.cost(row, &own.center),
+                    _ => *cost,
+                };
+                let rivals = if now > *cost { &all } else { &moved };
+                let best = data.cheapest(row, rivals.iter().copied());
+                (*slot, *cost) = if best.1 < now { best } else { (*slot, now) };
+                count += rivals.len() + 2;
+            });
+            count
+        };
+        let counts =
+            parallel::map_blocks_in_time(&mut self.entries, ROWS_PER_BLOCK, control, choose);
         if let Ok(counts) = counts {
             self.meter.charge(work::exact_distances(counts.into_iter().sum(), data.rows.columns()));
             self.clusters.iter_mut().for_each(|cluster| cluster.has_moved = false);
@@ -180,11 +173,6 @@ impl<'d> Clustering for GappyPartition<'d> {
 
     fn errors(&self) -> Cow<'_, [f64]> {
         self.clusters.iter().map(|cluster| cluster.error).collect()
-    }
-
-    fn solution(&self) -> Solution {
-        let centers = self.occupied().map(|slot| &self.clusters[slot].center[..]);
-        Solution::new(Centers::from_rows(centers, self.data.rows.columns()), self.objective())
     }
 
     fn insert(&mut self, center: &[f64]) -> usize {

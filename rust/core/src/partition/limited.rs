@@ -142,11 +142,6 @@ impl<T: Real> LimitedPartition<'_, T> {
         (self.age, self.state) = (STEPS_PER_LISTING, State::Displaced);
     }
 
-    fn centers(&self) -> Centers {
-        let centers = self.occupied().map(|slot| &self.clusters[slot].center[..]);
-        Centers::from_rows(centers, self.rows.data.columns())
-    }
-
     fn reassign(&mut self) -> Result<()> {
         let centers = self.centers();
         if self.state == State::Reshaped {
@@ -181,19 +176,14 @@ impl<T: Real> LimitedPartition<'_, T> {
         for Cluster { members, center, error, .. } in fixed {
             *error = members.iter().map(|&row| data.weight(row) * data.cost(row, center)).sum();
         }
-        let (clusters, scratch) = (free.iter_mut(), &mut Default::default());
-        parallel::for_each_with(
-            clusters,
-            work > work::WORTH_THREADS,
-            scratch,
-            |scratch, cluster| {
-                if let Some(&first) = cluster.members.first() {
-                    cluster.moments.reset(data.row(first));
-                }
-                cluster.uncounted = cluster.members.len();
-                dispatch!(level, _ => cluster.recenter(data, scratch));
-            },
-        );
+        let (is_long, scratch) = (work > work::WORTH_THREADS, &mut Default::default());
+        parallel::for_each_with(free.iter_mut(), is_long, scratch, |scratch, cluster| {
+            if let Some(&first) = cluster.members.first() {
+                cluster.moments.reset(data.row(first));
+            }
+            cluster.uncounted = cluster.members.len();
+            dispatch!(level, _ => cluster.recenter(data, scratch));
+        });
         self.meter_mut().charge(work);
         self.state = State::Moving;
     }

@@ -4,7 +4,7 @@
 //! of problem implements them in a module of its own.
 
 mod clustering;
-mod dense;
+pub(crate) mod dense;
 mod gappy;
 mod limited;
 pub(crate) mod medoids;
@@ -14,7 +14,6 @@ mod solution;
 mod sparse;
 
 pub(crate) use self::clustering::{Annealing, Clustering, Removals};
-pub(crate) use self::dense::Partition;
 pub(crate) use self::limited::{Limited, LimitedPartition};
 pub(crate) use self::rows::Rows;
 pub(crate) use self::solution::Solution;

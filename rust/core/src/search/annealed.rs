@@ -73,16 +73,13 @@ pub(super) fn run<R: Annealed>(
     drop(first);
     let population = settings.default_search().and_then(|genetic| genetic.population);
     let least = settings.given().count() + usize::from(settings.elites.is_empty());
+    let (founders, size) = (population.unwrap_or(1).max(least), population.unwrap_or(2));
     let plan = Plan {
         lanes: 1,
         start: Some(draft.centers),
         immigrants: settings.given().cloned().map(Into::into).collect(),
         stall,
-        ..Plan::new(
-            population.unwrap_or(1).max(least),
-            Selection::Best(population.unwrap_or(2)),
-            search,
-        )
+        ..Plan::new(founders, Selection::Best(size), search)
     };
     evolve(breeder, plan, search)
 }
@@ -193,10 +190,8 @@ impl<'b, R: Annealed> AnnealingBreeder<'b, R> {
         while let spares @ 1.. = clustering.len() - k {
             clustering.step();
             self.control.check()?;
-            remove_cheapest(
-                &mut clustering,
-                (spares / share).max(k.div_ceil(10 * share)).min(spares),
-            );
+            let count = (spares / share).max(k.div_ceil(10 * share));
+            remove_cheapest(&mut clustering, count.min(spares));
         }
         Ok((clustering.draft(), clustering.work()))
     }
@@ -215,11 +210,8 @@ impl<R: Annealed> Breeder for AnnealingBreeder<'_, R> {
             None => self.anneal(self.sample, &self.draw(&mut turn.random), (heat, schedule), turn),
         }?;
         if is_last && !has_rival && self.control.remaining().is_some() {
-            return Ok(Individual {
-                solution: clustering.draft(),
-                work: clustering.work(),
-                is_last: false,
-            });
+            let (solution, work) = (clustering.draft(), clustering.work());
+            return Ok(Individual { solution, work, is_last: false });
         }
         Ok(self.close(&clustering, 0, is_last))
     }
@@ -250,10 +242,7 @@ impl<R: Annealed> Breeder for AnnealingBreeder<'_, R> {
         let (child, removing) = self.agglomerate(&union)?;
         let rest = schedule.less(work + removing, self.control.elapsed() - began);
         let heat = heats[turn.generation as usize % heats.len()];
-        Ok(self.close(
-            &self.anneal(self.rows, &child.centers, (heat, rest), turn)?,
-            work + removing,
-            is_last,
-        ))
+        let annealed = self.anneal(self.rows, &child.centers, (heat, rest), turn)?;
+        Ok(self.close(&annealed, work + removing, is_last))
     }
 }

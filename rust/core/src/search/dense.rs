@@ -63,9 +63,8 @@ pub(super) fn run<T: Real>(
 /// [`Search::improve_raw_start`] on at most this many rows.
 pub(super) fn improve_on_a_sample<T: Real>(data: &Data<T>, most_rows: usize, search: &mut Search) {
     if search.monitor.unscored_centers().is_some() {
-        match data.sample(
-            (SAMPLE_PER_CENTER * search.settings.k).min(data.len().div_ceil(5)).min(most_rows),
-        ) {
+        let count = (SAMPLE_PER_CENTER * search.settings.k).min(data.len().div_ceil(5));
+        match data.sample(count.min(most_rows)) {
             Some(sample) => search.improve_raw_start(&sample),
             None => search.improve_raw_start(data),
         }

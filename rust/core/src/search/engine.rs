@@ -52,10 +52,9 @@ impl Engine {
             && (FEW..len / 2).contains(&k)
             && (len * columns).saturating_mul(k) >= LEAST_PRODUCTS
             && space.metric().is_squared();
-        // Prices on shortlists count rows, and cannot tell one cluster's limits from another's.
-        let has_plain_limits = settings.fixed.is_none()
-            && input.weights.is_none()
-            && settings.limits.windows(2).all(|pair| pair[0] == pair[1]);
+        // A relocated center would take its own limits to another place, and a fixed one must stay.
+        let has_plain_limits =
+            settings.fixed.is_none() && settings.limits.windows(2).all(|pair| pair[0] == pair[1]);
         let is_wide = is_wide && (settings.limits.is_empty() || has_plain_limits);
         match settings.default_search() {
             Some(genetic)

@@ -212,10 +212,8 @@ impl Evolution<'_, '_> {
             _ => self.two_members(),
         };
         let parents = pair.map(|at| self.members[at].clone());
-        Task::Breed {
-            place: pair[usize::from(parents[1].objective < parents[0].objective)],
-            parents,
-        }
+        let place = pair[usize::from(parents[1].objective < parents[0].objective)];
+        Task::Breed { parents, place }
     }
 
     /// Takes in a founder, or a child whose better parent stands at `place`. Says whether it stays.
@@ -300,10 +298,8 @@ impl Coordinator for Evolution<'_, '_> {
             return None;
         };
         let random = Random::seed_from_u64(self.search.random.random());
-        Some((
-            task,
-            Turn { random, work: self.progress.now.work, generation, droughts: self.droughts },
-        ))
+        let (work, droughts) = (self.progress.now.work, self.droughts);
+        Some((task, Turn { random, work, generation, droughts }))
     }
 
     fn absorb(&mut self, output: Self::Output) {

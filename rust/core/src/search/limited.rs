@@ -42,10 +42,9 @@ pub(super) fn run<T: Real>(data: &Data<T>, search: &mut Search) -> Result<StopRe
     let lightest = (0..data.len() as u32).map(|row| data.weight(row)).fold(f64::INFINITY, f64::min);
     let fixed = settings.fixed.as_ref().map_or(0, Centers::len);
     let mut limits = settings.limits.clone();
-    limits[fixed..]
-        .iter_mut()
-        .filter(|own| own.most >= lightest)
-        .for_each(|own| own.least = own.least.max(lightest));
+    for own in limits[fixed..].iter_mut().filter(|own| own.most >= lightest) {
+        own.least = own.least.max(lightest);
+    }
     let (rows, mut start) =
         (Limited { data, limits: &limits, fixed }, Arc::new(search.begin(data)?));
     let coarser =
@@ -62,16 +61,16 @@ pub(super) fn run<T: Real>(data: &Data<T>, search: &mut Search) -> Result<StopRe
     }
 
     let began = search.control.elapsed();
-    let first = rows
-        .open(settings.elites.first().unwrap_or(&start), &search.control.share(0.5))?
-        .solution();
+    let likeliest = settings.elites.first().unwrap_or(&start);
+    let first = rows.open(likeliest, &search.control.share(0.5))?.solution();
     search.monitor.offer(&first);
     // The caller's last assignment takes about as long as this first one.
     search.control = search.control.reserving(search.control.elapsed() - began);
     if settings.k == 1 && fixed == 0 || fixed == settings.k || first.objective == 0.0 {
         return Ok(StopReason::Converged);
     } else if genetic.breeding != Breeding::Regional {
-        return paper::genetic::run(rows, Arc::unwrap_or_clone(first.centers), genetic, search);
+        let start = Arc::unwrap_or_clone(first.centers);
+        return paper::genetic::run(rows, start, genetic, StallCriterion::PAPER, search);
     }
     let stall = StallCriterion {
         generations: 8,
@@ -86,14 +85,10 @@ pub(super) fn run<T: Real>(data: &Data<T>, search: &mut Search) -> Result<StopRe
         stall: (!search.has_budget()).then_some(stall),
         ..Plan::new(founders, Selection::Crowding, search)
     };
-    let (has_distinct_rows, control) =
-        (data.distinct_rows(settings.k).is_none(), search.control.clone());
-    Ok(evolve(
-        &LimitedBreeder { rows, samples, settings, genetic, has_distinct_rows, control },
-        plan,
-        search,
-    )?
-    .reason)
+    let has_distinct_rows = data.distinct_rows(settings.k).is_none();
+    let control = search.control.clone();
+    let breeder = LimitedBreeder { rows, samples, settings, genetic, has_distinct_rows, control };
+    Ok(evolve(&breeder, plan, search)?.reason)
 }
 
 /// Puts the fixed centers in the place of those nearest to them. The others are numbered so that

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use rand::seq::SliceRandom;
 
+use super::stall::StallCriterion;
 use super::{Descent, Method, Multistart, Search, StopReason, multistart, paper};
 use crate::base::{Matrix, Real, Result};
 use crate::data::{Data, Metric};
@@ -77,7 +78,8 @@ fn run(costs: &dyn Costs, likely: Vec<u32>, search: &mut Search) -> Result<StopR
         let once = Multistart { descent: Descent::KMeans, iterations: u64::MAX, starts: Some(1) };
         return multistart::run(candidates, once, search);
     }
-    let reason = paper::genetic::run(candidates, start, genetic, search)?;
+    let stall = StallCriterion { most_work: candidates.allowance(k), ..StallCriterion::PAPER };
+    let reason = paper::genetic::run(candidates, start, genetic, stall, search)?;
     // Steps try again only the candidates near a change, which overlooks a few swaps.
     while let Some(best) = search.monitor.best()
         && let Ok(mut clustering) = candidates.open(&best.centers, &search.control)

@@ -33,6 +33,7 @@ pub use settings::{
 
 use self::input::observed;
 use self::monitor::Monitor;
+use self::stall::StallCriterion;
 use self::wide::Ending;
 use crate::base::{Centers, Control, Matrix, Random, Result, Value, parallel, work};
 use crate::data::GappyData;
@@ -77,10 +78,8 @@ fn run_checked<T: Value>(
             let data = &GappyData::new(rows, weights, settings.space)?;
             engine.ensure_memory(rows.len(), 0, settings.k * rows.columns())?;
             // The caller's labeling copies the rows again, and then measures each against all centers.
-            let labeling = work::exact_distances(
-                rows.len() * (settings.k / parallel::threads() + 20),
-                rows.columns(),
-            );
+            let count = rows.len() * (settings.k / parallel::threads() + 20);
+            let labeling = work::exact_distances(count, rows.columns());
             search.control = control.reserving(Duration::from_nanos(labeling / 2));
             let reason = search.run_method(data, |search, genetic| {
                 auto::run(data, search.begin(data)?, genetic, search)
@@ -90,11 +89,9 @@ fn run_checked<T: Value>(
         }
         Table::Medoids(rows) => {
             engine.ensure_memory(rows.len(), 16 * rows.columns(), settings.k * rows.columns())?;
-            let rows = rows.slice(0..rows.len()).into_real();
-            medoids::among_rows(
-                &settings.space.prepare_in_order(rows, weights, &control.without_deadline())?,
-                &mut search,
-            )
+            let (rows, space) = (rows.slice(0..rows.len()).into_real(), settings.space);
+            let images = space.images(rows, weights, &control.without_deadline())?;
+            medoids::among_rows(&space.data(images, weights.map(Into::into))?, &mut search)
         }
         Table::Costs(matrix) => {
             medoids::in_matrix(matrix.slice(0..matrix.len()).into_real(), weights, &mut search)
@@ -128,11 +125,8 @@ fn run_dense<T: Value>(
     }
     let copied =
         if settings.space.is_identity() && size_of::<T>() >= 4 { 0 } else { size_of::<T::Real>() };
-    search.monitor.engine.ensure_memory(
-        rows.len(),
-        copied * rows.columns(),
-        settings.k * rows.columns(),
-    )?;
+    let columns = rows.columns();
+    search.monitor.engine.ensure_memory(rows.len(), copied * columns, settings.k * columns)?;
     let search = Search { settings: &settings, control, ..search };
     dense::run(rows.slice(0..rows.len()).into_real(), weights, search)
 }
@@ -155,12 +149,8 @@ impl<'s> Search<'s> {
     ) -> Self {
         let monitor =
             Monitor::new(engine, control, observer, settings.space.metric().objective_scale());
-        Self {
-            settings,
-            control: control.clone(),
-            random: Random::seed_from_u64(settings.seed),
-            monitor,
-        }
+        let random = Random::seed_from_u64(settings.seed);
+        Self { settings, control: control.clone(), random, monitor }
     }
 
     /// Whether there is a deadline or a number of generations.
@@ -197,7 +187,9 @@ impl<'s> Search<'s> {
             Method::Genetic(genetic) if genetic.breeding == Breeding::Regional => {
                 default(self, genetic)
             }
-            Method::Genetic(genetic) => paper::genetic::run(rows, self.begin(rows)?, genetic, self),
+            Method::Genetic(genetic) => {
+                paper::genetic::run(rows, self.begin(rows)?, genetic, StallCriterion::PAPER, self)
+            }
             Method::Neighborhoods(plan) => paper::neighborhoods::run(rows, plan, self),
         }
     }

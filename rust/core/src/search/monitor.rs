@@ -64,10 +64,8 @@ impl Drafts<'_> {
         if let (Some(observer), Ok(mut last)) = (self.observer, self.last_shown.try_lock())
             && now >= *last + DRAFT_PAUSE
         {
-            observer(
-                Record { seconds: now.as_secs_f64(), generation, objective: f64::INFINITY },
-                &draft(),
-            );
+            let (seconds, objective) = (now.as_secs_f64(), f64::INFINITY);
+            observer(Record { seconds, generation, objective }, &draft());
             *last = self.control.elapsed();
         }
     }
@@ -91,19 +89,10 @@ impl<'m> Monitor<'m> {
         observer: Option<&'m Observer<'m>>,
         scale: f64,
     ) -> Self {
-        Self {
-            engine,
-            drafts: Drafts {
-                control: control.clone(),
-                observer,
-                last_shown: Arc::new(control.elapsed().into()),
-            },
-            scale,
-            best: None,
-            history: History::default(),
-            generations: 0,
-            is_called_off: false,
-        }
+        let last_shown = Arc::new(control.elapsed().into());
+        let (drafts, history) =
+            (Drafts { control: control.clone(), observer, last_shown }, History::default());
+        Self { engine, drafts, scale, best: None, history, generations: 0, is_called_off: false }
     }
 
     pub fn drafts(&self) -> Drafts<'m> {
@@ -184,11 +173,8 @@ impl<'m> Monitor<'m> {
 
     fn record(&self) -> Record {
         let seconds = self.drafts.control.elapsed().as_secs_f64();
-        Record {
-            seconds,
-            generation: self.generations,
-            objective: self.scale * self.best_objective(),
-        }
+        let objective = self.scale * self.best_objective();
+        Record { seconds, generation: self.generations, objective }
     }
 
     /// Ends the search for `reason`, unless it was cancelled.

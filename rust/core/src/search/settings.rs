@@ -110,11 +110,9 @@ impl Settings<'_> {
 
     /// These settings for a search in other coordinates.
     pub(super) fn translated(&self, translate: impl Fn(&Centers) -> Centers) -> Self {
-        let (start, elites) =
-            (self.start.as_ref().map(&translate), self.elites.iter().map(&translate).collect());
         Self {
-            start,
-            elites,
+            start: self.start.as_ref().map(&translate),
+            elites: self.elites.iter().map(&translate).collect(),
             limits: self.limits.clone(),
             fixed: self.fixed.as_ref().map(&translate),
             ..*self

@@ -71,11 +71,9 @@ impl<'r> Annealed for Coded<'r> {
             control.check()?;
             let picks: Vec<u32> = range.map(|row| row as u32).collect();
             let costs = labeler.label_with_costs(&images.gather(&picks), &mut vec![0; picks.len()]);
-            Ok(costs
-                .into_iter()
-                .zip(picks)
-                .map(|(cost, row)| cost * images.weight(row))
-                .sum::<f64>())
+            let weighted =
+                costs.into_iter().zip(picks).map(|(cost, row)| cost * images.weight(row));
+            Ok(weighted.sum::<f64>())
         });
         Ok(Solution::new(centers.clone(), totals.into_iter().sum::<Result<_>>()?))
     }
@@ -110,16 +108,15 @@ pub(super) fn run<T: Value>(
     if is_limited {
         search.control = search.control.reserving(LIMITED_TIME_PER_ROW * rows.len() as u32);
     }
-    let (codes, sample) =
-        encode(rows, weights, if is_limited { LIMITED_LABELINGS } else { 1 }, search)?;
+    let labelings = if is_limited { LIMITED_LABELINGS } else { 1 };
+    let (codes, sample) = encode(rows, weights, labelings, search)?;
     let Some((breeder, first)) = begin(&codes, sample, search)? else {
         return Ok(Ending::Declined);
     };
     let population = annealed::run(&breeder, first, Some(STALL).filter(|_| !is_limited), search)?;
     Ok(if population.has_converged() && (search.has_budget() || !breeder.is_at_home()) {
-        Ending::HandedOver(
-            population.members.into_iter().map(|at| Arc::unwrap_or_clone(at.centers)).collect(),
-        )
+        let winners = population.members.into_iter().map(|at| Arc::unwrap_or_clone(at.centers));
+        Ending::HandedOver(winners.collect())
     } else {
         Ending::Stopped(population.reason)
     })
@@ -152,11 +149,8 @@ pub(super) fn begin<'b, 'r>(
     if !codes.has_more_distinct_than(search.settings.k, sample) || codes.scaling.underflows() {
         return Ok(None);
     }
-    let (breeder, first) = AnnealingBreeder::begin(
-        Coded::all(codes, search.settings.limits.first().copied()),
-        sample,
-        search,
-    )?;
+    let limits = search.settings.limits.first().map(|limits| limits.in_units_of(codes.mean_weight));
+    let (breeder, first) = AnnealingBreeder::begin(Coded::all(codes, limits), sample, search)?;
     // In a small sample, each row draws its center near and so widens its own margin.
     let mut is_away = || -> Result<bool> {
         let mut larger = Coded::all(codes, None)

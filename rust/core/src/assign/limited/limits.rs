@@ -27,6 +27,10 @@ impl Limits {
         load * (1.0 - ROUNDING) <= self.most
     }
 
+    pub(crate) fn in_units_of(self, weight: f64) -> Self {
+        Self { least: self.least / weight, most: self.most / weight }
+    }
+
     /// The same in units of `weight`, rounded outwards to whole numbers.
     pub(super) fn in_rows_of(self, weight: f64) -> Self {
         let least = (self.least / weight * (1.0 + ROUNDING)).floor();

@@ -49,13 +49,8 @@ impl Limits {
         let centers = &space.prepare_centers("centers", centers)?;
         let (rows, weights) = (rows.slice(0..rows.len()).into_real(), weights.map(Into::into));
         if space.is_identity() {
-            assign_in_time(
-                &Data::new(rows, weights, space.metric()),
-                centers,
-                limits,
-                prices,
-                control,
-            )
+            let data = Data::new(rows, weights, space.metric());
+            assign_in_time(&data, centers, limits, prices, control)
         } else {
             let data = Data::new(space.embed(&rows), weights, space.metric());
             assign_in_time(&data, centers, limits, prices, control)
@@ -163,11 +158,7 @@ impl<'d, T: Real> LimitedAssignment<'d, T> {
             parallel::map_blocks_in_time(lists, 192, &meter.control, |range, lists| {
                 for ((row, list), few) in range.clone().zip(lists).zip(guesser.nearest_few(range)) {
                     list.clear();
-                    list.extend(few[..length].iter().map(|&cluster| Choice {
-                        cluster,
-                        cost: 0.0,
-                        share: 0.0,
-                    }));
+                    list.extend(few[..length].iter().map(|&cluster| Choice::new(cluster, 0.0)));
                     dispatch!(Level::new(), _ => measure(data, centers, row as u32, list));
                     list_label(data, centers, row as u32, labels.get(row).copied(), list);
                 }
@@ -182,7 +173,7 @@ impl<'d, T: Real> LimitedAssignment<'d, T> {
                 if cost < bar {
                     list.truncate(length - 1);
                     let place = list.iter().take_while(|choice| choice.cost <= cost).count();
-                    list.insert(place, Choice { cluster, cost, share: 0.0 });
+                    list.insert(place, Choice::new(cluster, cost));
                     bar = list.get(length - 1).map_or(bar, |last| last.cost);
                 }
             }
@@ -265,11 +256,7 @@ impl<'d, T: Real> LimitedAssignment<'d, T> {
             let Some((_, cluster)) = cheaper.min_by(|a, b| a.0.total_cmp(b.0)) else {
                 return false;
             };
-            list.push(Choice {
-                cluster,
-                cost: data.cost(row, centers.row(cluster as usize)),
-                share: 0.0,
-            });
+            list.push(Choice::new(cluster, data.cost(row, centers.row(cluster as usize))));
             true
         })
     }
@@ -283,22 +270,18 @@ impl<'d, T: Real> LimitedAssignment<'d, T> {
     ) -> Result<bool> {
         let (data, k, distances) = (self.data, centers.len(), Distances::new(centers));
         let (Transport { lists, prices, meter }, labels) = (&mut self.transport, &self.labels);
-        let blocks = parallel::map_blocks_in_time(
-            lists,
-            (20_000 / k).max(48),
-            &meter.control,
-            |range, lists| {
-                let (rows, mut found) = (data.rows.select(range.clone()), false);
-                dispatch!(Level::new(), simd => {
-                    let mut table = distances.costs(simd, data.metric, &rows, centers);
-                    for ((line, list), row) in table.chunks_exact_mut(k).zip(lists).zip(range) {
-                        line.iter_mut().zip(&*prices).for_each(|(cost, price)| *cost += price);
-                        found |= visit(row as u32, labels.get(row).copied(), line, list);
-                    }
-                });
-                found
-            },
-        )?;
+        let size = (20_000 / k).max(48);
+        let blocks = parallel::map_blocks_in_time(lists, size, &meter.control, |range, lists| {
+            let (rows, mut found) = (data.rows.select(range.clone()), false);
+            dispatch!(Level::new(), simd => {
+                let mut table = distances.costs(simd, data.metric, &rows, centers);
+                for ((line, list), row) in table.chunks_exact_mut(k).zip(lists).zip(range) {
+                    line.iter_mut().zip(&*prices).for_each(|(cost, price)| *cost += price);
+                    found |= visit(row as u32, labels.get(row).copied(), line, list);
+                }
+            });
+            found
+        })?;
         meter.charge(work::listing(data.len(), data.columns(), k));
         Ok(blocks.contains(&true))
     }

@@ -20,6 +20,12 @@ pub(super) struct Choice {
     pub share: f64,
 }
 
+impl Choice {
+    pub fn new(cluster: u32, cost: f64) -> Self {
+        Self { cluster, cost, share: 0.0 }
+    }
+}
+
 #[derive(Debug, Clone)]
 pub(super) struct Transport {
     /// For each row, the clusters that it may go to.

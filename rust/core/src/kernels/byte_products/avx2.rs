@@ -4,7 +4,9 @@ use std::arch::x86_64::*;
 
 use fearless_simd::{i8x32, i16x16, i32x8, kernel, prelude::*};
 
-use super::{Block, BytePanel, FEW, LANES, Products, Quad, ROWS_AT_ONCE, STRETCH};
+use super::{
+    BIAS, Block, BytePanel, FEW, LANES, Products, Quad, ROWS_AT_ONCE, STRETCH, fours, word,
+};
 
 /// For each center and run of one stretch, -128 times the sum of its integers.
 pub fn correction(quads: &[Quad]) -> [i16; 2 * LANES] {
@@ -23,11 +25,7 @@ kernel!(
         let mut products = [[0; LANES]; ROWS_AT_ONCE];
         let stretches = panel.quads.chunks(STRETCH / 4).zip(&panel.corrections);
         for (start, (quads, correction)) in (0..).step_by(STRETCH).zip(stretches) {
-            // Equal lengths let the compiler drop the bounds checks below.
-            let mut fours: [&[[i8; 4]]; ROWS_AT_ONCE] = [&[]; ROWS_AT_ONCE];
-            for (fours, row) in fours.iter_mut().zip(rows) {
-                *fours = &row[start..].as_chunks().0[..quads.len()];
-            }
+            let fours = fours(rows, start, quads.len());
             let half = |at: usize| __m256i::from(i16x16::from_slice(avx2, &correction[at..][..16]));
             // The sums wrap on the way, and are right again at the end.
             let mut sums = [[half(0), half(16)]; ROWS_AT_ONCE];
@@ -35,8 +33,7 @@ kernel!(
                 let (low, high) = quads[quad].0.as_flattened().split_at(32);
                 let centers = [i8x32::from_slice(avx2, low), i8x32::from_slice(avx2, high)];
                 for (sums, fours) in sums.iter_mut().zip(fours) {
-                    let values =
-                        _mm256_set1_epi32(i32::from_le_bytes(fours[quad].map(|v| v as u8)));
+                    let values = _mm256_set1_epi32(word(fours[quad]));
                     for (sum, centers) in sums.iter_mut().zip(centers) {
                         *sum = _mm256_add_epi16(*sum, _mm256_maddubs_epi16(values, centers.into()));
                     }
@@ -61,18 +58,21 @@ kernel!(
         for center in &mut centers {
             *center = &center[..row.len()];
         }
-        let mut sums = [_mm256_setzero_si256(); FEW];
+        let (zero, bias) = (_mm256_setzero_si256(), _mm256_set1_epi8(BIAS));
+        let (mut sums, mut excess) = ([zero; FEW], zero);
+        let add = |sum, center, values| {
+            let pairs = _mm256_maddubs_epi16(center, values);
+            _mm256_add_epi32(sum, _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)))
+        };
         for block in 0..row.len() {
-            let values: __m256i = i8x32::load_array_ref(avx2, &row[block]).into();
-            // The row's signs move to the centers, which leaves it unsigned.
-            let magnitudes = _mm256_abs_epi8(values);
+            let values = _mm256_xor_si256(i8x32::load_array_ref(avx2, &row[block]).into(), bias);
+            excess = add(excess, bias, values);
             for (sum, center) in sums.iter_mut().zip(centers) {
-                let center = i8x32::load_array_ref(avx2, &center[block]).into();
-                let pairs = _mm256_maddubs_epi16(magnitudes, _mm256_sign_epi8(center, values));
-                *sum = _mm256_add_epi32(*sum, _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)));
+                *sum = add(*sum, i8x32::load_array_ref(avx2, &center[block]).into(), values);
             }
         }
-        i32x8::simd_from(avx2, totals(sums)).to_array()
+        (i32x8::simd_from(avx2, totals(sums)) - i32x8::simd_from(avx2, excess).reduce_sum())
+            .to_array()
     }
 );
 

@@ -16,7 +16,11 @@ mod vnni;
 
 use fearless_simd::prelude::*;
 
-use super::{LANES, ROWS_AT_ONCE};
+use super::LANES;
+
+/// The bit that is flipped in each stored integer. x86 multiplies unsigned bytes by signed ones, and
+/// takes the 128 that this adds off again afterwards.
+pub const BIAS: i8 = if cfg!(target_arch = "x86_64") { i8::MIN } else { 0 };
 
 pub const BLOCK: usize = 32;
 pub const STRETCH: usize = 128;
@@ -27,6 +31,9 @@ pub const LARGEST_PAIR: f32 = 128.0;
 
 /// The centers that one row meets at once in [`dots`].
 pub const FEW: usize = 8;
+
+/// The rows that meet a panel at once. Their sums fill twelve of AVX2's sixteen registers.
+pub const ROWS_AT_ONCE: usize = 6;
 
 /// The panels that some rows meet at once.
 pub const PANELS_AT_ONCE: usize = 4;
@@ -43,7 +50,7 @@ struct Quad([[i8; 4]; LANES]);
 #[derive(Debug, Clone)]
 pub struct BytePanel {
     quads: Vec<Quad>,
-    /// For each stretch, center and run, what takes back the [`bias`] of the rows, modulo 2^16.
+    /// For each stretch, center and run, what takes back the [`BIAS`] of the rows, modulo 2^16.
     #[cfg(target_arch = "x86_64")]
     corrections: Vec<[i16; 2 * LANES]>,
     /// The same for each whole center.
@@ -54,24 +61,21 @@ pub struct BytePanel {
 impl BytePanel {
     pub fn new<'c>(columns: usize, centers: impl Iterator<Item = &'c [i8]>) -> Self {
         let mut quads = vec![Quad([[0; 4]; LANES]); columns.div_ceil(4)];
-        #[cfg_attr(not(target_arch = "x86_64"), allow(unused))]
-        let mut whole_corrections = [0; LANES];
         for (lane, center) in centers.enumerate() {
-            whole_corrections[lane] =
-                -128 * center.iter().map(|&value| i32::from(value)).sum::<i32>();
-            quads.iter_mut().zip(center.as_chunks().0).for_each(|(to, from)| to.0[lane] = *from);
+            for (quad, four) in quads.iter_mut().zip(center.as_chunks().0) {
+                quad.0[lane] = four.map(|byte| byte ^ BIAS);
+            }
         }
         Self {
             #[cfg(target_arch = "x86_64")]
             corrections: quads.chunks(STRETCH / 4).map(avx2::correction).collect(),
             #[cfg(target_arch = "x86_64")]
-            whole_corrections,
+            whole_corrections: vnni::correction(&quads),
             quads,
         }
     }
 
-    /// The product of each row with each center of one to [`PANELS_AT_ONCE`] panels. The rows'
-    /// integers must have the [`bias`] added.
+    /// The product of each row with each center of one to [`PANELS_AT_ONCE`] panels.
     #[inline(always)]
     pub fn multiply<S: Simd>(
         simd: S,
@@ -106,33 +110,36 @@ impl BytePanel {
         portable::products(self, rows)
     }
 
-    /// The products by the kernels of this processor that [`Self::multiply`] may pass over.
+    /// The products by the kernel of AVX2, which [`Self::multiply`] passes over if there is VNNI.
     #[cfg(all(test, target_arch = "x86_64"))]
-    pub fn by_other_kernels(
+    pub fn by_avx2(
         &self,
         level: fearless_simd::Level,
         rows: [&[i8]; ROWS_AT_ONCE],
-    ) -> Vec<Products> {
-        let Some(avx2) = level.as_avx2() else { return Vec::new() };
-        // SAFETY: the token proves the features of Ice Lake, of which VNNI is one.
-        let twin =
-            level.as_avx512().map(|_| unsafe { vnni::twin_of_avx_products(avx2, self, rows) });
-        twin.into_iter().chain([avx2::products(avx2, self, rows)]).collect()
+    ) -> Option<Products> {
+        level.as_avx2().map(|avx2| avx2::products(avx2, self, rows))
     }
 }
 
-/// What must be added to the integers of rows, with wrapping: AVX2 wants them unsigned.
+/// This many fours of each row, from the column `start` on.
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 #[inline(always)]
-pub fn bias<S: Simd>(simd: S) -> i8 {
-    #[cfg(target_arch = "x86_64")]
-    if simd.level().as_avx2().is_some() {
-        return i8::MIN;
+fn fours(rows: [&[i8]; ROWS_AT_ONCE], start: usize, count: usize) -> [&[[i8; 4]]; ROWS_AT_ONCE] {
+    // Equal lengths let the compiler drop the bounds checks.
+    let mut fours = [&[][..]; ROWS_AT_ONCE];
+    for (fours, row) in fours.iter_mut().zip(rows) {
+        *fours = &row[start..].as_chunks().0[..count];
     }
-    let _ = simd;
-    0
+    fours
 }
 
-/// The products of one row, without bias, with a few centers.
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+#[inline(always)]
+fn word(four: [i8; 4]) -> i32 {
+    i32::from_le_bytes(four.map(|value| value as u8))
+}
+
+/// The products of one row with a few centers.
 #[inline(always)]
 pub fn dots<S: Simd>(simd: S, row: &[Block], centers: [&[Block]; FEW]) -> [i32; FEW] {
     #[cfg(target_arch = "x86_64")]

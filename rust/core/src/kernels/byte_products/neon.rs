@@ -5,7 +5,7 @@ use std::arch::{asm, is_aarch64_feature_detected};
 
 use fearless_simd::{Level, Neon, i8x16, i32x4, prelude::*};
 
-use super::{Block, BytePanel, FEW, LANES, Products, ROWS_AT_ONCE};
+use super::{Block, BytePanel, FEW, LANES, Products, ROWS_AT_ONCE, fours, word};
 
 /// Proof that the processor has `sdot`, as Apple's and nearly all others since 2018 do.
 #[derive(Clone, Copy)]
@@ -49,13 +49,12 @@ fn sdot(mut sums: int32x4_t, left: int8x16_t, right: int8x16_t) -> int32x4_t {
 
 #[target_feature(enable = "neon,dotprod")]
 fn products(neon: Neon, panel: &BytePanel, rows: [&[i8]; ROWS_AT_ONCE]) -> Products {
-    let rows = rows.map(|row| &row.as_chunks::<4>().0[..panel.quads.len()]);
+    let rows = fours(rows, 0, panel.quads.len());
     let mut sums = [[vdupq_n_s32(0); LANES / 4]; ROWS_AT_ONCE];
     for (index, quad) in panel.quads.iter().enumerate() {
         let centers = quad.0.as_flattened().as_chunks().0;
         for (sums, row) in sums.iter_mut().zip(rows) {
-            let four = i32::from_ne_bytes(row[index].map(|value| value as u8));
-            let values = vreinterpretq_s8_s32(vdupq_n_s32(four));
+            let values = vreinterpretq_s8_s32(vdupq_n_s32(word(row[index])));
             for (sum, centers) in sums.iter_mut().zip(centers) {
                 *sum = sdot(*sum, values, i8x16::load_array_ref(neon, centers).into());
             }

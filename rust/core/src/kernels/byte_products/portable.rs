@@ -1,10 +1,13 @@
 //! Plain loops, for processors without instructions for products of bytes.
 
-use super::{BytePanel, LANES, Products, Quad, ROWS_AT_ONCE};
+use super::{BIAS, BytePanel, LANES, Products, Quad, ROWS_AT_ONCE};
 
 #[inline(always)]
 pub fn dot(row: &[i8], center: &[i8]) -> i32 {
-    row.iter().zip(center).map(|(&a, &b)| i32::from(i16::from(a) * i16::from(b))).sum()
+    row.iter()
+        .zip(center)
+        .map(|(&a, &b)| i32::from(i16::from(a ^ BIAS) * i16::from(b ^ BIAS)))
+        .sum()
 }
 
 pub fn products(panel: &BytePanel, rows: [&[i8]; ROWS_AT_ONCE]) -> Products {
@@ -17,7 +20,7 @@ pub fn products(panel: &BytePanel, rows: [&[i8]; ROWS_AT_ONCE]) -> Products {
             for (Quad(centers), four) in quads.iter().zip(values.as_chunks::<4>().0) {
                 let terms = centers.as_flattened().iter().zip([*four; LANES].into_iter().flatten());
                 for (sum, (&center, value)) in sums.as_flattened_mut().iter_mut().zip(terms) {
-                    *sum = sum.wrapping_add(i16::from(center) * i16::from(value));
+                    *sum = sum.wrapping_add(i16::from(center) * i16::from(value ^ BIAS));
                 }
             }
             for (product, sums) in products.iter_mut().zip(sums) {

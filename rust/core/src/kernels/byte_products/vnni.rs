@@ -1,23 +1,23 @@
 //! Products of bytes by `vpdpbusd`, which adds four of them into 32 bits in one instruction.
 
 use std::arch::x86_64::*;
-use std::array::from_fn;
 
 use fearless_simd::{Avx2, Avx512, i8x32, i8x64, i32x8, i32x16, kernel, prelude::*};
 
-use super::{Block, BytePanel, FEW, Products, ROWS_AT_ONCE, avx2};
+use super::{BIAS, Block, BytePanel, FEW, LANES, Products, Quad, ROWS_AT_ONCE, avx2, fours, word};
 
-#[inline(always)]
-fn fours(rows: [&[i8]; ROWS_AT_ONCE], quads: usize) -> [&[[i8; 4]]; ROWS_AT_ONCE] {
-    // Equal lengths let the compiler drop the bounds checks.
-    from_fn(|row| &rows[row].as_chunks().0[..quads])
+/// For each center, -128 times the sum of its integers.
+pub fn correction(quads: &[Quad]) -> [i32; LANES] {
+    let mut sums = [0; LANES];
+    for Quad(centers) in quads {
+        for (sum, four) in sums.iter_mut().zip(centers) {
+            *sum -= 128 * four.map(i32::from).iter().sum::<i32>();
+        }
+    }
+    sums
 }
 
 #[inline(always)]
-fn word(four: [i8; 4]) -> i32 {
-    i32::from_le_bytes(four.map(|value| value as u8))
-}
-
 pub fn products(
     avx512: Avx512,
     panels: &[BytePanel],
@@ -36,6 +36,7 @@ pub fn products(
 }
 
 /// Four panels fill 24 of the 32 registers with sums.
+#[inline]
 #[target_feature(enable = "avx512f,avx512bw,avx512vnni")]
 fn tile<const N: usize>(
     avx512: Avx512,
@@ -44,7 +45,8 @@ fn tile<const N: usize>(
     products: &mut [Products],
 ) {
     let count = panels[0].quads.len();
-    let (quads, fours) = (from_fn::<_, N, _>(|at| &panels[at].quads[..count]), fours(rows, count));
+    let (mut quads, fours) = ([&[][..]; N], fours(rows, 0, count));
+    quads.iter_mut().zip(&panels[..N]).for_each(|(quads, panel)| *quads = &panel.quads[..count]);
     let mut sums = [[_mm512_setzero_si512(); ROWS_AT_ONCE]; N];
     for (sums, panel) in sums.iter_mut().zip(&panels[..N]) {
         *sums = [i32x16::load_array_ref(avx512, &panel.whole_corrections).into(); ROWS_AT_ONCE];
@@ -71,8 +73,7 @@ fn tile<const N: usize>(
 kernel!(
     #[inline]
     pub fn dots(avx512: Avx512, row: &[Block], centers: [&[Block]; FEW]) -> [i32; FEW] {
-        // The centers get the bias, and the row's product with that is taken off again.
-        let (zero, bias) = (_mm512_setzero_si512(), _mm512_set1_epi8(i8::MIN));
+        let (zero, bias) = (_mm512_setzero_si512(), _mm512_set1_epi8(BIAS));
         let (pairs, last) = row.as_chunks::<2>();
         let (mut sums, mut excess) = ([zero; FEW], zero);
         let mut centers = centers;
@@ -81,21 +82,19 @@ kernel!(
         }
         let both = |pair: &[Block; 2]| i8x64::from_slice(avx512, pair.as_flattened()).into();
         for (index, pair) in pairs.iter().enumerate() {
-            excess = _mm512_dpbusd_epi32(excess, bias, both(pair));
+            let values = _mm512_xor_si512(both(pair), bias);
+            excess = _mm512_dpbusd_epi32(excess, bias, values);
             for (sum, center) in sums.iter_mut().zip(centers) {
-                let center = _mm512_xor_si512(both(&center.as_chunks().0[index]), bias);
-                *sum = _mm512_dpbusd_epi32(*sum, center, both(pair));
+                *sum = _mm512_dpbusd_epi32(*sum, both(&center.as_chunks().0[index]), values);
             }
         }
-        let one = |block| _mm512_zextsi256_si512(i8x32::load_array_ref(avx512, block).into());
+        let one = |block: i8x32<_>| _mm512_zextsi256_si512(block.into());
         if let [block] = last {
-            excess = _mm512_dpbusd_epi32(excess, bias, one(block));
+            let values = one(i8x32::load_array_ref(avx512, block) ^ BIAS);
+            excess = _mm512_dpbusd_epi32(excess, bias, values);
             for (sum, center) in sums.iter_mut().zip(centers) {
-                *sum = _mm512_dpbusd_epi32(
-                    *sum,
-                    _mm512_xor_si512(one(&center[row.len() - 1]), bias),
-                    one(block),
-                );
+                let center = one(i8x32::load_array_ref(avx512, &center[row.len() - 1]));
+                *sum = _mm512_dpbusd_epi32(*sum, center, values);
             }
         }
         let mut halves = [_mm256_setzero_si256(); FEW];
@@ -108,33 +107,24 @@ kernel!(
     }
 );
 
-/// The kernel for registers of 256 bits, with either encoding of its instruction.
-macro_rules! narrow_products {
-    ($name:ident, $features:literal, $instruction:ident) => {
-        #[target_feature(enable = $features)]
-        pub fn $name(avx2: Avx2, panel: &BytePanel, rows: [&[i8]; ROWS_AT_ONCE]) -> Products {
-            let fours = fours(rows, panel.quads.len());
-            let half = |at: usize| {
-                __m256i::from(i32x8::from_slice(avx2, &panel.whole_corrections[at..][..8]))
-            };
-            let mut sums = [[half(0), half(8)]; ROWS_AT_ONCE];
-            for (index, quad) in panel.quads.iter().enumerate() {
-                let (low, high) = quad.0.as_flattened().split_at(32);
-                let centers = [i8x32::from_slice(avx2, low), i8x32::from_slice(avx2, high)];
-                for (sums, fours) in sums.iter_mut().zip(fours) {
-                    let values = _mm256_set1_epi32(word(fours[index]));
-                    for (sum, centers) in sums.iter_mut().zip(centers) {
-                        *sum = $instruction(*sum, values, centers.into());
-                    }
-                }
+/// The kernel for processors whose registers have 256 bits.
+#[target_feature(enable = "avx2,avxvnni")]
+pub fn avx_products(avx2: Avx2, panel: &BytePanel, rows: [&[i8]; ROWS_AT_ONCE]) -> Products {
+    let fours = fours(rows, 0, panel.quads.len());
+    let half =
+        |at: usize| __m256i::from(i32x8::from_slice(avx2, &panel.whole_corrections[at..][..8]));
+    let mut sums = [[half(0), half(8)]; ROWS_AT_ONCE];
+    for (index, quad) in panel.quads.iter().enumerate() {
+        let (low, high) = quad.0.as_flattened().split_at(32);
+        let centers = [i8x32::from_slice(avx2, low), i8x32::from_slice(avx2, high)];
+        for (sums, fours) in sums.iter_mut().zip(fours) {
+            let values = _mm256_set1_epi32(word(fours[index]));
+            for (sum, centers) in sums.iter_mut().zip(centers) {
+                *sum = _mm256_dpbusd_avx_epi32(*sum, values, centers.into());
             }
-            sums.map(|[low, high]| {
-                i32x8::simd_from(avx2, low).combine(i32x8::simd_from(avx2, high)).to_array()
-            })
         }
-    };
+    }
+    sums.map(|[low, high]| {
+        i32x8::simd_from(avx2, low).combine(i32x8::simd_from(avx2, high)).to_array()
+    })
 }
-
-narrow_products!(avx_products, "avx2,avxvnni", _mm256_dpbusd_avx_epi32);
-#[cfg(test)]
-narrow_products!(twin_of_avx_products, "avx512vl,avx512vnni", _mm256_dpbusd_epi32);

@@ -2,7 +2,7 @@
 
 use std::mem::take;
 
-use super::bounds::hamerly::{CANDIDATE_FACTOR, EXPIRED, HamerlyBounds};
+use super::hamerly::{CANDIDATE_FACTOR, EXPIRED, HamerlyBounds};
 use crate::base::Real;
 use crate::data::{Data, Metric, Moments, geometric, normalize};
 use crate::kernels::exact::sum_of;

@@ -1,13 +1,12 @@
 //! A partition of dense rows, in which a change costs work only where it happens.
 //!
 //! An insertion, a removal or a step visits only the clusters near a center that moved, and in those
-//! only the rows whose slack has run out (see [`bounds::hamerly`]).
+//! only the rows whose slack has run out (see [`hamerly`]).
 
 mod arrays;
-mod bounds;
 pub(super) mod cluster;
+mod hamerly;
 mod journal;
-mod lloyd;
 mod refill;
 mod removal;
 mod repricing;
@@ -17,6 +16,7 @@ mod slots;
 mod step;
 #[cfg(test)]
 mod tests;
+mod yinyang;
 
 use std::borrow::Cow;
 
@@ -25,10 +25,10 @@ use fearless_simd::{Level, dispatch};
 use self::arrays::ClusterArrays;
 use self::cluster::Cluster;
 use self::journal::Journal;
-use self::lloyd::Stage;
 use self::scan::Move;
 use self::slots::SlotSet;
-use super::{Clustering, Solution};
+use self::yinyang::Yinyang;
+use super::Clustering;
 use crate::assign::Labeler;
 use crate::base::{Centers, Control, Meter, Real, Result, parallel, work};
 use crate::data::Data;
@@ -78,8 +78,8 @@ pub(crate) struct Partition<'d, T: Real> {
     journal: Journal,
     scan_scratch: scan::Scratch,
     center_scratch: cluster::Scratch,
-    /// Set once nothing but steps will follow.
-    stage: Option<Stage>,
+    /// The bounds that may replace Hamerly's once nothing but steps will follow.
+    yinyang: Option<Yinyang>,
     /// The work of the last step, as a forecast for the next.
     step_work: u64,
 }
@@ -107,7 +107,7 @@ impl<'d, T: Real> Partition<'d, T> {
             journal: Journal::default(),
             scan_scratch: scan::Scratch::default(),
             center_scratch: cluster::Scratch::default(),
-            stage: None,
+            yinyang: None,
             step_work: work,
         };
         partition.meter.charge(work);
@@ -137,15 +137,6 @@ impl<'d, T: Real> Partition<'d, T> {
         Ok(partition)
     }
 
-    /// Each row's slot.
-    fn labels(&self) -> Vec<u32> {
-        let mut labels = vec![0; self.data.len()];
-        for slot in self.occupied() {
-            self.members(slot).iter().for_each(|&row| labels[row as usize] = slot as u32);
-        }
-        labels
-    }
-
     /// Forgets all bounds, so that the next step scans every row in the given style.
     fn set_style(&mut self, style: Style) {
         // Hartigan's rule needs the new error from running sums, which medians do not have.
@@ -157,14 +148,10 @@ impl<'d, T: Real> Partition<'d, T> {
         }
         let (data, level) = (self.data, self.level);
         let work = work::exact_distances(data.len(), data.columns());
-        parallel::for_each_with(
-            self.slots.iter_mut(),
-            work > work::WORTH_THREADS,
-            &mut (),
-            |(), slot| {
-                dispatch!(level, _ => slot.cluster.expire(data));
-            },
-        );
+        let is_long = work > work::WORTH_THREADS;
+        parallel::for_each_with(self.slots.iter_mut(), is_long, &mut (), |(), slot| {
+            dispatch!(level, _ => slot.cluster.expire(data));
+        });
         self.meter.charge(work);
         for (slot, Slot { cluster, .. }) in self.slots.iter().enumerate() {
             self.arrays.publish_alert(slot, cluster);
@@ -238,11 +225,6 @@ impl<'d, T: Real> Clustering for Partition<'d, T> {
         sums.iter().sum()
     }
 
-    fn solution(&self) -> Solution {
-        let centers = self.occupied().map(|slot| self.arrays.center(slot));
-        Solution::new(Centers::from_rows(centers, self.data.columns()), self.objective())
-    }
-
     /// The center must be a row or a center of the same data, so that its scaling fits.
     fn insert(&mut self, center: &[f64]) -> usize {
         let vacant = self.slots.iter().position(|slot| slot.cluster.is_vacant());
@@ -257,9 +239,11 @@ impl<'d, T: Real> Clustering for Partition<'d, T> {
     }
 
     fn step(&mut self) {
-        match self.stage.take() {
-            None => self.step_by_bounds(),
-            Some(stage) => self.stage = Some(stage.step(self)),
+        if let Some(mut yinyang) = self.yinyang.take() {
+            yinyang.step(self);
+            self.yinyang = Some(yinyang);
+        } else {
+            self.step_by_bounds();
         }
     }
 
@@ -308,6 +292,6 @@ impl<'d, T: Real> Clustering for Partition<'d, T> {
 
     fn only_step(&mut self) {
         assert!(self.style == Style::EXACT && self.len == self.slots.len());
-        self.stage = Some(Stage::Hamerly);
+        self.yinyang = Yinyang::choose(self);
     }
 }

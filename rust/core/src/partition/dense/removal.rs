@@ -5,8 +5,8 @@ use std::mem::take;
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 
 use super::arrays::ClusterArrays;
-use super::bounds::hamerly::EXPIRED;
 use super::cluster::Cluster;
+use super::hamerly::EXPIRED;
 use super::scan::{Move, Scratch};
 use super::{Partition, Slot, Style};
 use crate::base::work::{self, ClusterVisit};
@@ -35,25 +35,18 @@ impl<T: Real> Partition<'_, T> {
                 self.touch(slot);
             }
         }
-        let (data, arrays, level, control) =
-            (self.data, &self.arrays, self.level, &self.meter.control);
+        let Self { data, level, ref arrays, ref meter, .. } = *self;
         let is_long = work::pricing_removals(rows, data.columns()) > work::WORTH_THREADS;
-        parallel::for_each_with(
-            self.awake.pick(&mut self.slots),
-            is_long,
-            &mut self.scan_scratch,
-            |scratch, (slot, Slot { cluster, work, .. })| {
-                if is_long && control.is_cancelled() {
-                    return;
-                }
-                let price = price_removal(level, data, arrays, (slot, cluster), scratch);
+        let due = self.awake.pick(&mut self.slots);
+        parallel::for_each_with(due, is_long, &mut self.scan_scratch, |scratch, (index, slot)| {
+            if !(is_long && meter.control.is_cancelled()) {
+                let cluster = &mut slot.cluster;
+                let price = price_removal(level, data, arrays, (index, cluster), scratch);
                 (cluster.removal_cost, cluster.pricing_radius) = (price.cost, price.radius);
-                *work = price.work;
-                cluster.bounds.drift_since_pricing = 0.0;
-            },
-        );
-        self.meter
-            .charge(self.awake.as_slice().iter().map(|&slot| self.slots[slot].work).sum::<u64>());
+                (cluster.bounds.drift_since_pricing, slot.work) = (0.0, price.work);
+            }
+        });
+        self.meter.charge(self.awake.as_slice().iter().map(|&slot| self.slots[slot].work).sum());
     }
 
     /// Removes centers. Their rows join the nearest of those that remain, which then recenter.

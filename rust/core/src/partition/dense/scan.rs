@@ -4,8 +4,8 @@ use fearless_simd::{f32x16, prelude::*, u32x16};
 
 use super::Style;
 use super::arrays::ClusterArrays;
-use super::bounds::hamerly::{CANDIDATE_FACTOR, EXPIRED, HamerlyBounds};
 use super::cluster::Cluster;
+use super::hamerly::{CANDIDATE_FACTOR, EXPIRED, HamerlyBounds};
 use crate::base::work::ClusterVisit;
 use crate::base::{Control, Real, parallel};
 use crate::data::Data;
@@ -100,10 +100,8 @@ impl<T: Real> Scanner<'_, T> {
             });
             for (block_moves, block) in blocks {
                 moves.extend(block_moves);
-                tally = Tally {
-                    tiles: tally.tiles + block.tiles,
-                    radius: tally.radius.max(block.radius),
-                };
+                tally.tiles += block.tiles;
+                tally.radius = tally.radius.max(block.radius);
             }
         } else {
             for (index, (members, expiry)) in
@@ -139,12 +137,8 @@ impl<T: Real> Scanner<'_, T> {
             bounds.horizon *= 1.25;
         } else if count.saturating_sub(wanted) > wanted / 3 {
             scratch.clear();
-            scratch.extend(
-                neighbors
-                    .indices
-                    .iter()
-                    .map(|&index| neighbors.powers().as_flattened()[index as usize]),
-            );
+            let powers = neighbors.powers().as_flattened();
+            scratch.extend(neighbors.indices.iter().map(|&index| powers[index as usize]));
             // Powers are never negative, so their bits sort as they do.
             let limit = *scratch.select_nth_unstable_by_key(wanted - 1, |power| power.to_bits()).1;
             neighbors.narrow(limit);

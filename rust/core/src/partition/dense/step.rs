@@ -31,21 +31,16 @@ impl<T: Real> Partition<'_, T> {
     pub(super) fn step_to(&mut self, labels: &[u32]) {
         (0..self.slots.len()).for_each(|slot| _ = self.awake.insert(slot));
         let (data, level) = (self.data, self.level);
-        parallel::for_each_with(
-            self.slots.iter_mut().enumerate(),
-            true,
-            &mut (),
-            |(), (index, slot)| {
-                for (&row, position) in slot.cluster.members.iter().zip(0..) {
-                    let target = labels[row as usize];
-                    if target as usize != index {
-                        let distance = f32::INFINITY;
-                        slot.moves.push(Move { row, position, target, distance, slack: 0.0 });
-                    }
+        let slots = self.slots.iter_mut().enumerate();
+        parallel::for_each_with(slots, true, &mut (), |(), (index, slot)| {
+            for (&row, position) in slot.cluster.members.iter().zip(0..) {
+                let (target, distance) = (labels[row as usize], f32::INFINITY);
+                if target as usize != index {
+                    slot.moves.push(Move { row, position, target, distance, slack: 0.0 });
                 }
-                dispatch!(level, _ => slot.depart(data));
-            },
-        );
+            }
+            dispatch!(level, _ => slot.depart(data));
+        });
         self.meter.charge(work::filtered_labeling(data.len(), data.columns(), self.len));
         self.finish_step(self.planted(), false);
     }
@@ -111,17 +106,13 @@ impl<T: Real> Partition<'_, T> {
         for index in 0..self.awake.as_slice().len() {
             self.touch(self.awake.as_slice()[index]);
         }
-        let (data, level) = (self.data, self.level);
-        let scanner = Scanner {
-            data,
-            arrays: &self.arrays,
-            control: &self.meter.control,
-            style: self.style,
-            proposes,
-        };
+        let Self { data, level, style, ref arrays, ref meter, .. } = *self;
+        let scanner = Scanner { data, arrays, control: &meter.control, style, proposes };
+        let (awake, is_long) =
+            (self.awake.pick(&mut self.slots), self.step_work > work::WORTH_THREADS);
         parallel::for_each_with(
-            self.awake.pick(&mut self.slots),
-            self.step_work > work::WORTH_THREADS,
+            awake,
+            is_long,
             &mut self.scan_scratch,
             |scratch, (index, slot)| {
                 dispatch!(level, simd => {
@@ -218,14 +209,10 @@ impl<T: Real> Partition<'_, T> {
         };
         let work =
             work::recentering(self.moved.as_slice().len(), arrivals + selected, data.columns());
-        parallel::for_each_with(
-            self.moved.pick(&mut self.slots),
-            work > work::WORTH_THREADS,
-            &mut self.center_scratch,
-            |scratch, (_, slot)| {
-                slot.drift = dispatch!(level, _ => slot.cluster.recenter(data, scratch))
-            },
-        );
+        let (moved, is_long) = (self.moved.pick(&mut self.slots), work > work::WORTH_THREADS);
+        parallel::for_each_with(moved, is_long, &mut self.center_scratch, |scratch, (_, slot)| {
+            slot.drift = dispatch!(level, _ => slot.cluster.recenter(data, scratch));
+        });
         self.meter.charge(work);
         let mut starved = Vec::new();
         for &slot in self.moved.as_slice() {

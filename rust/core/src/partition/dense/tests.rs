@@ -4,6 +4,7 @@ use rand::{RngExt, SeedableRng};
 use super::*;
 use crate::base::{Matrix, Random};
 use crate::data::{Metric, normalize};
+use crate::kernels::is_accelerated;
 use crate::operators::descent::converge;
 use crate::operators::seeding::Seeding;
 use crate::partition::Rows;
@@ -125,7 +126,7 @@ proptest! {
         let case = if case.seed % 32 == 0 { Case { rows: 1500, k: 1100, ..case } } else { case };
         let data = case.data::<f64>();
         let mut partition = start(&case, &data, level);
-        partition.stage = Some(Stage::Yinyang(bounds::yinyang::YinyangBounds::new(&partition)));
+        partition.yinyang = Yinyang::new(&partition);
         (0..12).for_each(|_| assert_step_is_lloyd(&mut partition));
         assert_consistent(&partition);
     }
@@ -199,7 +200,7 @@ proptest! {
         if case.seed % 3 != 1 {
             (0..3).for_each(|_| partition.step());
         }
-        let labels = partition.labels();
+        let labels = labels(&partition);
         let cost = |row: u32| data.cost(row, &partition.center(labels[row as usize] as usize));
         let mut costs: Vec<f64> = (0..data.len() as u32).map(cost).collect();
         let starved = [0; 5].map(|_| partition.insert(data.row(0)));
@@ -231,7 +232,7 @@ fn large_clusters_on_several_threads_are_plain_lloyd() {
 
 #[test]
 fn lloyd_leaves_hamerlys_bounds_only_where_that_pays_and_stays_exact() {
-    let stages = |metric, columns, k, group_distance: f64| {
+    let leaves = |metric, columns, k, group_distance: f64| {
         let random = &mut Random::seed_from_u64(0);
         let value = |at: usize| {
             let is_shifted = at % columns == at / columns % k;
@@ -240,25 +241,16 @@ fn lloyd_leaves_hamerlys_bounds_only_where_that_pays_and_stays_exact() {
         let values: Vec<f64> = (0..2000 * columns).map(value).collect();
         let data = Data::new(Matrix::new(values, columns), None, metric);
         let centers = data.rows.select(0..k);
-        let (mut partition, mut stages) =
-            (data.open(&centers, &Control::unlimited()).unwrap(), Vec::new());
+        let mut partition = data.open(&centers, &Control::unlimited()).unwrap();
         partition.only_step();
-        for _ in 0..40 {
-            assert_step_is_lloyd(&mut partition);
-            stages.push(match partition.stage {
-                Some(Stage::Bytes { .. }) => "bytes",
-                Some(Stage::Yinyang(_)) => "Yinyang",
-                _ => "Hamerly",
-            });
-        }
-        stages.dedup();
-        stages
+        (0..40).for_each(|_| assert_step_is_lloyd(&mut partition));
+        partition.yinyang.is_some()
     };
-    assert_eq!(stages(Metric::Euclidean, 64, 48, 0.0), ["bytes", "Yinyang"]);
-    assert_eq!(stages(Metric::Euclidean, 64, 48, 100.0), ["Hamerly"], "the bounds prune");
-    assert_eq!(stages(Metric::Euclidean, 16, 48, 0.0), ["Hamerly"], "few columns");
-    assert_eq!(stages(Metric::Euclidean, 64, 16, 0.0), ["Hamerly"], "few centers");
-    assert_eq!(stages(Metric::Manhattan, 64, 48, 0.0), ["Hamerly"], "no products");
+    assert_eq!(leaves(Metric::Euclidean, 64, 48, 0.0), is_accelerated(Level::new()));
+    assert!(!leaves(Metric::Euclidean, 64, 48, 100.0), "the bounds prune");
+    assert!(!leaves(Metric::Euclidean, 16, 48, 0.0), "few columns");
+    assert!(!leaves(Metric::Euclidean, 64, 16, 0.0), "few centers");
+    assert!(!leaves(Metric::Manhattan, 64, 48, 0.0), "no products");
 }
 
 #[test]

@@ -84,10 +84,9 @@ impl<'c> Candidates<'c> {
             let made = parallel::map_ranges(batch.len(), 4, |range| {
                 batch[range].iter().map(list).collect::<Vec<_>>()
             });
-            batch
-                .iter()
-                .zip(made.into_iter().flatten())
-                .for_each(|(&row, list)| lists[row as usize] = Some(list));
+            for (&row, list) in batch.iter().zip(made.into_iter().flatten()) {
+                lists[row as usize] = Some(list);
+            }
             rows.extend(batch);
         }
         let weights = costs.weights().map_or(vec![1.0; len], <[f64]>::to_vec);

@@ -17,7 +17,7 @@ impl<T: Real> Costs for Data<'_, T> {
     }
 
     fn cost(&self, row: u32, medoid: u32) -> f64 {
-        self.metric.cost_between(self.row(row), self.row(medoid))
+        self.metric.cost(self.row(row), self.row(medoid))
     }
 
     fn scale(&self) -> f64 {

@@ -240,8 +240,7 @@ impl<'c> Clustering for MedoidPartition<'c> {
             self.medoids[*slot as usize]
                 .map_or(f64::INFINITY, |medoid| weights[row as usize] * costs.cost(row, medoid))
         };
-        let medoids: Vec<u32> = self.medoids.iter().flatten().copied().collect();
-        Solution::new(self.candidates.select(&medoids), (0..).zip(&self.nearest).map(cost).sum())
+        Solution::new(self.centers(), (0..).zip(&self.nearest).map(cost).sum())
     }
 
     fn insert(&mut self, center: &[f64]) -> usize {

@@ -63,6 +63,11 @@ impl Clusters {
         self.clusters[cluster].size
     }
 
+    /// The weight of a cluster's rows.
+    pub fn load(&self, cluster: usize) -> f64 {
+        self.clusters[cluster].weight
+    }
+
     #[inline(always)]
     pub fn center(&self, cluster: u32) -> (Code<'_>, Terms) {
         (self.codes.get(cluster as usize), self.terms[cluster as usize])
@@ -90,9 +95,10 @@ impl Clusters {
         self.terms[cluster].price = price;
     }
 
-    /// A center as the codes give it.
-    pub fn decode(&self, rows: &CodedRows, cluster: usize) -> Vec<f64> {
-        let mut center: Vec<f64> = rows.scaling.restore(self.clusters[cluster].mean()).collect();
+    /// A center as the codes give it, at this `share` of its distance from their origin.
+    pub fn decode(&self, rows: &CodedRows, cluster: usize, share: f64) -> Vec<f64> {
+        let mean = self.clusters[cluster].mean().map(|value| value * share);
+        let mut center: Vec<f64> = rows.scaling.restore(mean).collect();
         if rows.images.metric == Metric::Spherical && !normalize(&mut center) {
             center[0] = 1.0; // Rows that cancel are served equally well by any direction.
         }
@@ -134,17 +140,14 @@ impl Clusters {
         let due: Vec<_> = all.filter(|((cluster, _), _)| is_due(cluster)).collect();
         let changes = due.iter().map(|((cluster, _), _)| cluster.pending.len()).sum();
         let (level, work) = (self.level, work::requantizing(due.len(), changes, rows.width()));
-        parallel::for_each_with(
-            due.into_iter(),
-            work > work::WORTH_THREADS,
-            &mut Vec::new(),
-            |point, ((cluster, mut code), terms)| {
-                dispatch!(level, simd => {
-                    cluster.settle(rows);
-                    cluster.publish(simd, rows, point, &mut code, terms);
-                });
-            },
-        );
+        let is_long = work > work::WORTH_THREADS;
+        parallel::for_each_with(due.into_iter(), is_long, &mut Vec::new(), |point, due| {
+            let ((cluster, mut code), terms) = due;
+            dispatch!(level, simd => {
+                cluster.settle(rows);
+                cluster.publish(simd, rows, point, &mut code, terms);
+            });
+        });
         work
     }
 }
@@ -182,7 +185,7 @@ impl Cluster {
             pending.get(index + 2).inspect(|later| rows.prefetch(later.0));
             let code = rows.code(row);
             let factor = f64::from(weight) * f64::from(code.scale.step);
-            for (sum, &integer) in self.sum.iter_mut().zip(code.integers()) {
+            for (sum, integer) in self.sum.iter_mut().zip(code.integers()) {
                 *sum += factor * f64::from(integer);
             }
         }

@@ -4,12 +4,14 @@
 //! nearest. It keeps the best of those and of its old shortlist. The groups are drawn anew each time,
 //! so a center that one refresh misses is likely to be found by the next.
 
+use std::iter::once;
+
 use fearless_simd::{Level, dispatch, f32x8, prelude::*, u32x8};
 use rand::SeedableRng;
 use rand::seq::index;
 
 use crate::base::{Random, parallel, work};
-use crate::kernels::{Code, Codebook, Codes, Codeword, FEW, ROWS_PER_BATCH, Scores, dots};
+use crate::kernels::{Code, Codebook, Codes, Codeword, FEW, ROWS_PER_BATCH, Scores, Sketch, dots};
 
 /// The iterations of k-means that form the groups.
 const ITERATIONS: usize = 2;
@@ -33,67 +35,50 @@ pub(super) struct Groups<'c> {
 
 impl<'c> Groups<'c> {
     pub fn new(columns: usize, centers: &'c [Codeword<'c>], seed: u64, level: Level) -> Self {
-        let flat = |words: &[Codeword]| Self {
-            centers,
-            guide: Codebook::new(columns, words),
-            groups: Vec::new(),
-            level,
+        let Some(count) = work::groups(columns, centers.len()) else {
+            return Self {
+                centers,
+                guide: Codebook::new(columns, centers),
+                groups: Vec::new(),
+                level,
+            };
         };
-        let Some(count) = work::groups(columns, centers.len()) else { return flat(centers) };
+        let guide_to = |means: Vec<Code>| {
+            Codebook::new(columns, &means.into_iter().map(Codeword::plain).collect::<Vec<_>>())
+        };
         let seeds = index::sample(&mut Random::seed_from_u64(seed), centers.len(), count);
-        let mut guide =
-            flat(&seeds.iter().map(|at| Codeword::plain(centers[at].code)).collect::<Vec<_>>())
-                .guide;
+        let mut guide = guide_to(seeds.iter().map(|at| centers[at].code).collect());
         let mut members = Vec::new();
         for _ in 0..ITERATIONS {
             members = assign(centers, &guide, count, level);
-            let means = parallel::map(members.iter().collect(), |members| {
-                mean(columns, centers, members, level)
-            });
-            guide = Codebook::new(
-                columns,
-                &means.iter().map(|mean| Codeword::plain(mean.get(0))).collect::<Vec<_>>(),
-            );
+            let means = parallel::map(members.iter().collect(), |own| mean(centers, own, level));
+            guide = guide_to(means.iter().map(|mean| mean.get(0)).collect());
         }
         let groups = parallel::map(members, |members| {
-            (
-                Codebook::new(
-                    columns,
-                    &members.iter().map(|&at| centers[at as usize]).collect::<Vec<_>>(),
-                ),
-                members,
-            )
+            let words: Vec<_> = members.iter().map(|&at| centers[at as usize]).collect();
+            (Codebook::new(columns, &words), members)
         });
         Self { centers, guide, groups, level }
     }
 
     /// The rows that are best renewed at once.
     pub fn block_size(&self) -> usize {
-        let flat = (4 * work::WORTH_THREADS).div_ceil(work::shortlisting(
-            1,
-            self.centers[0].code.integers().len(),
-            self.centers.len(),
-        ));
-        (flat as usize)
-            .max(self.groups.len() * BATCHES_PER_GROUP * ROWS_PER_BATCH / FEW)
+        let each = work::shortlisting(1, self.centers[0].code.integers().len(), self.centers.len());
+        let filling = self.groups.len() * BATCHES_PER_GROUP * ROWS_PER_BATCH / FEW;
+        filling
+            .max((4 * work::WORTH_THREADS).div_ceil(each) as usize)
             .next_multiple_of(ROWS_PER_BATCH)
     }
 
     /// Each row's shortlist, best first, and the least score. The first rows have an `old` one.
-    pub fn shortlists(&self, rows: &[(Code, f32)], old: &[Shortlist]) -> Vec<(Shortlist, f32)> {
-        let (mut found, scores) = (Vec::with_capacity(rows.len()), &mut Scores::default());
+    pub fn shortlists(&self, rows: &[Sketch], old: &[Shortlist]) -> Vec<(Shortlist, f32)> {
         dispatch!(self.level, simd => {
-            for batch in rows.chunks(ROWS_PER_BATCH) {
-                self.guide.score(simd, batch, scores);
-                for index in 0..batch.len() {
-                    found.push((scores.nearest_few(simd, index), scores.least(simd, index)));
-                }
-            }
+            let mut found = self.guide.shortlists(simd, rows);
             if !self.groups.is_empty() {
-                self.visit_groups(simd, rows, old, &mut found, scores);
+                self.visit_groups(simd, rows, old, &mut found);
             }
-        });
-        found
+            found
+        })
     }
 
     /// Replaces the nearest groups that have been `found` with the nearest centers in them.
@@ -101,18 +86,17 @@ impl<'c> Groups<'c> {
     fn visit_groups<S: Simd>(
         &self,
         simd: S,
-        rows: &[(Code, f32)],
+        rows: &[Sketch],
         old: &[Shortlist],
         found: &mut [(Shortlist, f32)],
-        scores: &mut Scores,
     ) {
         let mut visitors = vec![Vec::new(); self.groups.len()];
         let mut lists = Vec::with_capacity(rows.len());
-        for (row, ((nearest, _), (code, _))) in found.iter().zip(rows).enumerate() {
+        for (row, ((nearest, _), Sketch { code, .. })) in found.iter().zip(rows).enumerate() {
             nearest.iter().for_each(|&group| visitors[group as usize].push(row));
             lists.push(self.first_list(simd, *code, old.get(row)));
         }
-        let mut batch = Vec::new();
+        let (mut batch, scores) = (Vec::new(), &mut Scores::default());
         for ((codebook, numbers), visitors) in self.groups.iter().zip(&visitors) {
             for visitors in visitors.chunks(ROWS_PER_BATCH) {
                 batch.clear();
@@ -127,10 +111,8 @@ impl<'c> Groups<'c> {
                         let center = u32x8::splat(simd, numbers[member as usize]);
                         let is_new = centers.simd_eq(center).all_false() & (score < worst);
                         let place = values.simd_eq(if is_new { worst } else { f32::NAN });
-                        (values, centers) = (
-                            place.select(f32x8::splat(simd, score), values),
-                            place.select(center, centers),
-                        );
+                        values = place.select(f32x8::splat(simd, score), values);
+                        centers = place.select(center, centers);
                         worst = values.reduce_max();
                     }
                     lists[row] = (values, centers);
@@ -175,7 +157,7 @@ fn assign(centers: &[Codeword], guide: &Codebook, count: usize, level: Level) ->
     let labels = parallel::map_ranges(centers.len(), 16 * ROWS_PER_BATCH, |range| {
         let (mut labels, scores) = (Vec::new(), &mut Scores::default());
         for batch in centers[range].chunks(ROWS_PER_BATCH) {
-            let batch: Vec<_> = batch.iter().map(|word| (word.code, 0.0)).collect();
+            let batch: Vec<_> = batch.iter().map(|word| Sketch::plain(word.code)).collect();
             dispatch!(level, simd => {
                 guide.score(simd, &batch, scores);
                 labels.extend((0..batch.len()).map(|index| scores.best(simd, index).unwrap_or(0)));
@@ -189,15 +171,12 @@ fn assign(centers: &[Codeword], guide: &Codebook, count: usize, level: Level) ->
     members
 }
 
-fn mean(columns: usize, centers: &[Codeword], members: &[u32], level: Level) -> Codes {
-    let mut mean = Codes::new(columns, 1);
-    let mut point = vec![0.0; mean.width()];
+fn mean(centers: &[Codeword], members: &[u32], level: Level) -> Codes {
+    let mut point = vec![0.0; centers[0].code.integers().len()];
     dispatch!(level, simd => {
         for code in members.iter().map(|&at| centers[at as usize].code) {
-            let factor = code.scale.step / members.len() as f32;
-            point.iter_mut().zip(code.integers()).for_each(|(sum, &at)| *sum += factor * f32::from(at));
+            code.add_to(&mut point, (members.len() as f32).recip());
         }
-        mean.places().for_each(|mut place| _ = place.set(simd, &point));
-    });
-    mean
+        Codes::from_points(simd, point.len(), once(point.into_iter()))
+    })
 }

@@ -10,6 +10,7 @@ mod clusters;
 mod groups;
 mod prices;
 mod rows;
+mod shrinkage;
 mod splits;
 mod sweep;
 #[cfg(test)]
@@ -74,7 +75,7 @@ struct Move {
 #[derive(Clone)]
 pub(crate) struct ShortlistPartition<'r> {
     rows: &'r CodedRows<'r>,
-    /// The same for each cluster, in rows.
+    /// The same for each cluster, in multiples of the mean weight.
     limits: Option<Limits>,
     meter: Meter,
     level: Level,
@@ -82,6 +83,8 @@ pub(crate) struct ShortlistPartition<'r> {
     /// One for each row that has been taken in.
     entries: Vec<Entry>,
     removals: Removals,
+    /// Each slot's price when the shortlists were made.
+    listed_prices: Vec<f64>,
     /// How many more rounds of removals the shortlists can take. It is zero once they lack a center.
     freshness: usize,
     /// How many rows the last sweep moved, unless something else has happened since.
@@ -147,7 +150,7 @@ impl<'r> Clustering for ShortlistPartition<'r> {
     }
 
     fn center(&self, slot: usize) -> Cow<'_, [f64]> {
-        self.clusters.decode(self.rows, slot).into()
+        self.clusters.decode(self.rows, slot, 1.0).into()
     }
 
     fn members(&self, slot: usize) -> Cow<'_, [u32]> {
@@ -245,7 +248,10 @@ impl Annealing for ShortlistPartition<'_> {
 
     fn draft(&self) -> Solution {
         let mut centers = Centers::new(Vec::new(), self.rows.images.columns);
-        self.occupied().for_each(|slot| centers.push(&self.center(slot)));
+        let shares = self.shrinkage();
+        for slot in self.occupied() {
+            centers.push(&self.clusters.decode(self.rows, slot, shares[slot]));
+        }
         Solution { prices: self.prices(), ..Solution::unscored(centers) }
     }
 
@@ -261,31 +267,24 @@ impl Annealing for ShortlistPartition<'_> {
         rows.encode(count, control)?;
         let groups = Groups::new(rows.images.columns, &codewords, self.meter.work(), self.level);
         self.entries.resize(count, Entry::default());
-        _ = parallel::map_blocks_in_time(
-            &mut self.entries[first..],
-            groups.block_size(),
-            control,
-            |range, entries| {
-                let (start, batch) =
-                    (first + range.start, rows.batch(first + range.start..first + range.end));
-                let old: Vec<_> = entries
-                    .iter()
-                    .take(known.saturating_sub(start))
-                    .map(|entry| entry.shortlist)
-                    .collect();
-                for (index, (shortlist, score)) in
-                    groups.shortlists(&batch, &old).into_iter().enumerate()
-                {
-                    entries[index].shortlist = shortlist;
-                    entries[index].cost = (score + batch[index].0.scale.square).max(0.0);
-                    old.get(index).inspect(|old| entries[index].prefer(old[0]));
-                }
-            },
-        );
+        let renew = |range: Range<usize>, entries: &mut [Entry]| {
+            let batch = rows.batch(first + range.start..first + range.end);
+            let old = entries.iter().take(known.saturating_sub(first + range.start));
+            let old: Vec<_> = old.map(|entry| entry.shortlist).collect();
+            for (at, (shortlist, score)) in groups.shortlists(&batch, &old).into_iter().enumerate()
+            {
+                entries[at].shortlist = shortlist;
+                entries[at].cost = (score + batch[at].code.scale.square).max(0.0);
+                old.get(at).inspect(|old| entries[at].prefer(old[0]));
+            }
+        };
+        let due = &mut self.entries[first..];
+        _ = parallel::map_blocks_in_time(due, groups.block_size(), control, renew);
         control.check().inspect_err(|_| self.entries.truncate(known))?;
         let join = |row: usize| Move { row: row as u32, target: self.entries[row].label() };
         let joining = self.clusters.admit(rows, &(known..count).map(join).collect::<Vec<_>>());
         self.meter.charge(work::shortlisting(count - first, rows.width(), k) + joining);
+        self.listed_prices = (0..k).map(|slot| self.price(slot)).collect();
         (self.freshness, self.moved) = (REMOVALS_PER_REFRESH, None);
         Ok(())
     }

@@ -24,7 +24,7 @@ const HARMLESS_WORK: u64 = 8_000_000_000;
 #[derive(Clone, Copy)]
 pub(crate) struct Coded<'r> {
     pub codes: &'r CodedRows<'r>,
-    /// The same for each cluster, in rows.
+    /// The same for each cluster, in multiples of the mean weight.
     pub limits: Option<Limits>,
     len: usize,
 }
@@ -69,6 +69,7 @@ impl<'r> Rows for Coded<'r> {
             clusters: Clusters::new(centers.columns(), level),
             entries: Vec::with_capacity(rows.len()),
             removals: Removals::default(),
+            listed_prices: Vec::new(),
             freshness: 0,
             moved: None,
         };
@@ -98,10 +99,10 @@ impl<'r> Rows for Coded<'r> {
             Groups::new(self.codes.images.columns, &codewords, seeds[0].into(), Level::new());
         parallel::map_blocks_in_time(costs, groups.block_size(), control, |range, costs| {
             let batch = self.codes.batch(range);
-            for ((cost, (_, score)), (code, _)) in
+            for ((cost, (_, score)), row) in
                 costs.iter_mut().zip(groups.shortlists(&batch, &[])).zip(&batch)
             {
-                *cost = cost.min((score + code.scale.square).max(0.0).into());
+                *cost = cost.min((score + row.code.scale.square).max(0.0).into());
             }
         })?;
         Ok(())

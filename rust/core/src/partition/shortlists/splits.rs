@@ -67,9 +67,7 @@ impl Group {
     #[inline(always)]
     fn add(&mut self, code: Code, weight: f32) {
         self.weight += weight;
-        for (sum, &integer) in self.sum.iter_mut().zip(code.integers()) {
-            *sum += weight * code.scale.step * f32::from(integer);
-        }
+        code.add_to(&mut self.sum, weight);
     }
 
     #[inline(always)]
@@ -90,13 +88,14 @@ fn bisect<S: Simd>(simd: S, rows: &CodedRows, members: &[u32], far: u32) -> (f64
     let mut groups = [empty.clone(), empty.clone()];
     sample.iter().for_each(|&row| groups[0].add(rows.code(row), rows.weight(row)));
     groups[1].add(rows.code(far), 1.0);
-    let (mut normal, mut side) = (Codes::new(rows.width(), 1), Vec::new());
+    let mut side = Vec::new();
     for step in 0..STEPS {
-        let point: Vec<f32> = groups[1].mean().zip(groups[0].mean()).map(|(a, b)| a - b).collect();
-        normal.places().for_each(|mut place| _ = place.set(simd, &point));
-        let (normal, integers) = (normal.get(0), normal.get(0).integers());
-        let height =
-            |group: &Group| group.mean().zip(integers).map(|(a, &b)| a * f32::from(b)).sum();
+        let normal = groups[1].mean().zip(groups[0].mean()).map(|(a, b)| a - b);
+        let normal = Codes::from_points(simd, rows.width(), std::iter::once(normal));
+        let normal = normal.get(0);
+        let height = |group: &Group| {
+            group.mean().zip(normal.integers()).map(|(a, b)| a * f32::from(b)).sum()
+        };
         let heights: [f32; 2] = [height(&groups[0]), height(&groups[1])];
         // Among wide rows, halfway to one of them is beyond all others.
         let middle = heights[0] + (heights[1] - heights[0]) * if step == 0 { 0.0 } else { 0.5 };

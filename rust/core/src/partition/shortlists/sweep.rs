@@ -1,5 +1,6 @@
 //! Hartigan's moves over the shortlists, with noise.
 
+use std::ops::Range;
 use std::sync::LazyLock;
 
 use fearless_simd::{dispatch, f32x8, i32x8, prelude::*, u32x8};
@@ -49,20 +50,15 @@ impl ShortlistPartition<'_> {
             let chooser = Chooser { rows, clusters, noise, temperature, salt, curvature };
             let batch = &mut self.entries[start..count.min(start + batch_size)];
             meter.charge(work::sweeping(batch.len(), rows.width()));
-            let moves = parallel::map_blocks_in_time(
-                batch,
-                ROWS_PER_TASK,
-                &meter.control,
-                |range, entries| {
-                    let mut moves = Vec::new();
-                    dispatch!(*level, simd => {
-                                           for (first, entries) in ((start + range.start) as u32..).step_by(ROWS_AT_ONCE).zip(entries.chunks_mut(ROWS_AT_ONCE)) {
+            let choose = |range: Range<usize>, entries: &mut [Entry]| {
+                let (mut moves, firsts) = (Vec::new(), (start + range.start) as u32..);
+                let batches = firsts.step_by(ROWS_AT_ONCE).zip(entries.chunks_mut(ROWS_AT_ONCE));
+                dispatch!(*level, simd => for (first, entries) in batches {
                     chooser.choose(simd, first, entries, &mut moves);
-                                           }
-                                       });
-                    moves
-                },
-            )?;
+                });
+                moves
+            };
+            let moves = parallel::map_blocks_in_time(batch, ROWS_PER_TASK, &meter.control, choose)?;
             moved += self.apply(&moves.concat());
         }
         self.moved = Some(moved);

@@ -188,11 +188,8 @@ impl<'d> Clustering for SparsePartition<'d> {
     fn price_removals(&mut self) {
         let rivals = self.all_rivals(self.hartigan).unwrap_or_default();
         let rows = rivals.iter().zip(&self.labels).enumerate().map(|(row, (rival, &label))| {
-            (
-                label as usize,
-                rival.slot as usize,
-                self.data.weight(row) * (rival.cost - rival.own_cost),
-            )
+            let extra = self.data.weight(row) * (rival.cost - rival.own_cost);
+            (label as usize, rival.slot as usize, extra)
         });
         self.removals = Removals::tally(self.sums.slots(), rows);
     }

@@ -67,19 +67,13 @@ impl SparsePartition<'_> {
         noise_of: impl Fn(usize) -> &'n [f64] + Sync,
     ) -> Result<Vec<Rival>> {
         let mut rivals = vec![Rival::default(); rows.len()];
-        parallel::map_blocks_in_time(
-            &mut rivals,
-            ROWS_PER_PIECE,
-            self.control(),
-            |piece, rivals| {
-                let mut costs = vec![0.0; self.sums.slots()];
-                dispatch!(Level::new(), _ => {
-                    for (row, rival) in (rows.start + piece.start..).zip(rivals) {
-                        *rival = self.rival(row, hartigan, noise_of(row), &mut costs);
-                    }
-                });
-            },
-        )?;
+        let choose = |piece: Range<usize>, rivals: &mut [Rival]| {
+            let mut costs = vec![0.0; self.sums.slots()];
+            dispatch!(Level::new(), _ => for (row, rival) in (rows.start + piece.start..).zip(rivals) {
+                *rival = self.rival(row, hartigan, noise_of(row), &mut costs);
+            });
+        };
+        parallel::map_blocks_in_time(&mut rivals, ROWS_PER_PIECE, self.control(), choose)?;
         let entries = self.data.entries() * rows.len() / self.data.len();
         self.meter.charge(work::sparse_labeling(rows.len(), entries, self.sums.slots()));
         Ok(rivals)

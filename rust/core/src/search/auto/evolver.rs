@@ -56,12 +56,8 @@ impl<'e, 's> Evolver<'e, 's> {
     }
 
     fn breeder<R>(&self, rows: R, control: &Control) -> RegionalBreeder<'s, R> {
-        RegionalBreeder {
-            rows,
-            settings: self.search.settings,
-            genetic: self.genetic,
-            control: control.clone(),
-        }
+        let (settings, control) = (self.search.settings, control.clone());
+        RegionalBreeder { rows, settings, genetic: self.genetic, control }
     }
 
     /// Descends from `centers` with all threads, and offers the result.

@@ -59,11 +59,9 @@ pub(super) fn run_on_summaries<T: Real>(
                 reason
             }
             Top::Faithful => {
-                population
-                    .members
-                    .first()
-                    .map(|best| evolver.settle(data, &best.centers))
-                    .transpose()?;
+                if let Some(best) = population.members.first() {
+                    evolver.settle(data, &best.centers)?;
+                }
                 Ok(population.reason)
             }
         }

@@ -3,6 +3,7 @@
 mod walk;
 
 use self::walk::{Curve, MOST_ROUNDS, by_annealing, by_swaps};
+use super::annealed::Annealed;
 use super::preparation::labeling_time;
 use super::{Engine, Input, Outcome, Search, Settings, StopReason, Table, sparse, wide};
 use crate::base::{Centers, Control, Random, Real, Result, Value, parallel};
@@ -35,17 +36,12 @@ pub fn run_curve<T: Value>(
     assert!(ks.is_sorted() && ks[0] > 0 && ks.last() == Some(&settings.k));
     let plain = |ks: &[usize], control: &Control| run_checked(input, ks, settings, control);
     let Some(fillers) = input.check(settings.space, settings.k)? else { return plain(ks, control) };
-    in_two_parts(
-        ks,
-        |k| k < fillers.groups,
-        control,
-        plain,
-        |ks, control| {
-            let outcomes = run_checked(&input.with_stand_ins(&fillers), ks, settings, control)?;
-            let restore = |centers: &Centers| centers.map(|value| fillers.restore(value));
-            Ok(outcomes.into_iter().map(|outcome| outcome.translated(restore)).collect())
-        },
-    )
+    let with_stand_ins = |ks: &[usize], control: &Control| {
+        let outcomes = run_checked(&input.with_stand_ins(&fillers), ks, settings, control)?;
+        let restore = |centers: &Centers| centers.map(|value| fillers.restore(value));
+        Ok(outcomes.into_iter().map(|outcome| outcome.translated(restore)).collect())
+    };
+    in_two_parts(ks, |k| k < fillers.groups, control, plain, with_stand_ins)
 }
 
 /// Searches the small ks in one way and the others in another, with the time shared by their sums.
@@ -58,11 +54,8 @@ fn in_two_parts(
 ) -> Outcomes {
     let (small, large) = ks.split_at(ks.partition_point(|&k| is_small(k)));
     let size = |ks: &[usize]| ks.iter().map(|&k| k as f64 + 16.0).sum::<f64>();
-    let mut outcomes = if small.is_empty() {
-        Vec::new()
-    } else {
-        first(small, &control.share(size(small) / size(ks)))?
-    };
+    let share = control.share(size(small) / size(ks));
+    let mut outcomes = if small.is_empty() { Vec::new() } else { first(small, &share)? };
     outcomes.extend(if large.is_empty() { Vec::new() } else { second(large, control)? });
     Ok(outcomes)
 }
@@ -73,13 +66,8 @@ fn run_checked<T: Value>(
     settings: &Settings,
     control: &Control,
 ) -> Outcomes {
-    let engine = |k: usize| {
-        Engine::choose(
-            input,
-            &Settings { k, ..settings.clone() },
-            &control.share((ks.len() as f64).recip()),
-        )
-    };
+    let share_of_one = || control.share((ks.len() as f64).recip());
+    let engine = |k| Engine::choose(input, &Settings { k, ..settings.clone() }, &share_of_one());
     let settings = &Settings { k: ks[ks.len() - 1], ..settings.clone() };
     let search = |engine, control: &Control| Search::new(engine, settings, control, None);
     let rows = match &input.table {
@@ -89,47 +77,29 @@ fn run_checked<T: Value>(
         }
         Table::Sparse(rows) => {
             let (data, control) = &sparse::prepare(rows, input.weights, settings, ks, control)?;
-            let outcomes = with_costless(
-                ks,
-                sparse::distinct_rows(data, settings.k),
-                search(Engine::Sparse, control),
-                |ks, search| {
-                    Curve::new(data, ks, Vec::new(), &search.control, by_annealing)
-                        .run(usize::MAX, &mut search.random)
-                },
-            )?;
-            return Ok(outcomes
-                .into_iter()
-                .map(|outcome| outcome.translated(|at| data.widen(at)))
-                .collect());
+            let (distinct, search) =
+                (sparse::distinct_rows(data, settings.k), search(Engine::Sparse, control));
+            let outcomes =
+                with_costless(ks, distinct, search, |ks, at| run_annealed(data, ks, at))?;
+            let widen = |outcome: Outcome| outcome.translated(|at| data.widen(at));
+            return Ok(outcomes.into_iter().map(widen).collect());
         }
     };
     let dense = |ks: &[usize], control: &Control| {
         let engine = if engine(1) == Engine::Line { Engine::Line } else { Engine::Dense };
-        engine.ensure_memory(
-            rows.len(),
-            size_of::<T::Real>() * rows.columns(),
-            ks.iter().sum::<usize>() * rows.columns() / 4,
-        )?;
+        let values = ks.iter().sum::<usize>() * rows.columns() / 4;
+        engine.ensure_memory(rows.len(), size_of::<T::Real>() * rows.columns(), values)?;
         let rows = rows.slice(0..rows.len()).into_real();
         let data = &settings.space.prepare(rows, input.weights, &control.without_deadline())?;
-        with_costless(
-            ks,
-            data.distinct_rows(ks[ks.len() - 1]),
-            search(engine, control),
-            |ks, search| run_dense(data, ks, search),
-        )
+        let distinct = data.distinct_rows(ks[ks.len() - 1]);
+        with_costless(ks, distinct, search(engine, control), |ks, at| run_dense(data, ks, at))
     };
     if engine(settings.k) != Engine::Wide {
         return dense(ks, control);
     }
     let mut wide = search(Engine::Wide, control);
-    let (codes, sample) = wide::encode(
-        rows,
-        input.weights,
-        (ks.iter().sum::<usize>() / settings.k) as u32 + 1,
-        &mut wide,
-    )?;
+    let labelings = (ks.iter().sum::<usize>() / settings.k) as u32 + 1;
+    let (codes, sample) = wide::encode(rows, input.weights, labelings, &mut wide)?;
     if wide::begin(&codes, sample, &mut wide)?.is_none() {
         return dense(ks, control);
     }
@@ -139,10 +109,7 @@ fn run_checked<T: Value>(
         &wide.control.clone(),
         dense,
         |ks, _| {
-            with_costless(ks, None, wide, |ks, search| {
-                Curve::new(Coded::all(&codes, None), ks, Vec::new(), &search.control, by_annealing)
-                    .run(usize::MAX, &mut search.random)
-            })
+            with_costless(ks, None, wide, |ks, at| run_annealed(Coded::all(&codes, None), ks, at))
         },
     )
 }
@@ -182,6 +149,11 @@ fn with_costless(
         .iter()
         .filter_map(|&k| Some(monitor_of_one().finish_at_distinct_rows(distinct.clone()?, k)));
     solutions.into_iter().map(outcome).chain(costless).collect()
+}
+
+fn run_annealed(rows: impl Annealed, ks: &[usize], search: &mut Search) -> Result<Found> {
+    Curve::new(rows, ks, Vec::new(), &search.control, by_annealing)
+        .run(usize::MAX, &mut search.random)
 }
 
 fn run_dense<T: Real>(data: &Data<T>, ks: &[usize], search: &mut Search) -> Result<Found> {

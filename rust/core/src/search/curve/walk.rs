@@ -6,7 +6,7 @@
 use rand::{RngExt, SeedableRng};
 
 use super::Found;
-use crate::base::{Control, Error, Meter, Random, Result, parallel};
+use crate::base::{Centers, Control, Error, Meter, Random, Result, parallel};
 use crate::operators::annealing::{Schedule, anneal};
 use crate::operators::descent::{polish, relax};
 use crate::operators::move_pairing::MovePairing;
@@ -56,13 +56,8 @@ pub(super) fn by_annealing<C: Annealing<Rows: Annealed>>(
     let (rows, control, (heat, rounds)) =
         (clustering.rows(), clustering.control().clone(), COOLING);
     let schedule = Schedule { work: rounds * rows.round(k), time: control.remaining() };
-    if let Ok(annealed) = anneal(
-        || rows.open(&clustering.draft().centers, &control),
-        (heat, schedule),
-        &control,
-        random,
-        |_| (),
-    ) {
+    let open = || rows.open(&clustering.draft().centers, &control);
+    if let Ok(annealed) = anneal(open, (heat, schedule), &control, random, |_| ()) {
         *clustering = annealed;
     }
 }
@@ -133,15 +128,9 @@ impl<'c, R: Rows> Curve<'c, R> {
         let (count, unhurried) = (self.ks.len(), self.control.without_deadline());
         let (largest, is_needed) = (self.ks[count - 1], is_upward && self.best.is_empty());
         let first = if is_upward { 0 } else { count - 1 };
-        let start = match self.best.get(first) {
-            Some(known) => Solution { objective: f64::INFINITY, ..known.clone() },
-            None => Solution::unscored(Seeding::PlusPlus.draw(
-                self.rows,
-                self.ks[first],
-                random,
-                self.control,
-            )),
-        };
+        let drawn = || Seeding::PlusPlus.draw(self.rows, self.ks[first], random, self.control);
+        let known = self.best.get(first).map(|known| Centers::clone(&known.centers));
+        let start = Solution::unscored(known.unwrap_or_else(drawn));
         let mut clustering =
             self.rows.open(&start.centers, if is_needed { &unhurried } else { self.control })?;
         clustering.loosen(true);

@@ -1,12 +1,12 @@
-//! The steps that the paper's searches are made of.
+//! The steps that the paper's searches are made of, and the breeder that they share.
 
 use crate::base::{Centers, Control, Error, Random, Result};
 use crate::operators::crossover::Crossover;
 use crate::operators::descent::{converge, polish, relax};
 use crate::operators::jump::j_means;
 use crate::operators::swap::swap_while_it_pays;
-use crate::partition::{Clustering, Rows};
-use crate::search::evolution::Individual;
+use crate::partition::{Clustering, Rows, Solution};
+use crate::search::evolution::{Breeder, Individual, Turn};
 use crate::search::{Descent, Search, Settings};
 
 pub(super) struct PaperOperators<'p, R> {
@@ -65,5 +65,28 @@ impl<'p, R: Rows> PaperOperators<'p, R> {
         swap_while_it_pays(&mut clustering, child.work, random);
         polish(&mut clustering, true);
         Ok(Individual::of(&clustering))
+    }
+}
+
+/// The paper's searches differ only in how they `breed`.
+pub(super) struct PaperBreeder<'p, R, B> {
+    pub operators: &'p PaperOperators<'p, R>,
+    pub breed: B,
+}
+
+impl<R: Rows, B> Breeder for PaperBreeder<'_, R, B>
+where
+    B: Fn([&Centers; 2], &mut Turn) -> Result<Individual> + Sync,
+{
+    fn found(&self, start: Option<&Centers>, turn: &mut Turn) -> Result<Individual> {
+        start.map_or_else(|| self.operators.fresh_optimum(&mut turn.random), |at| self.adapt(at))
+    }
+
+    fn adapt(&self, centers: &Centers) -> Result<Individual> {
+        self.operators.optimum(centers)
+    }
+
+    fn breed(&self, parents: [&Solution; 2], turn: &mut Turn) -> Result<Individual> {
+        (self.breed)(parents.map(|parent| &*parent.centers), turn)
     }
 }
