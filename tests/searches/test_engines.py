@@ -227,3 +227,10 @@ kmrs.{call}
 def test_no_time_at_all_still_beats_one_center_among_few_wide_rows(search):
     X = np.random.default_rng(8).normal(size=(800, 700)).astype(np.float32)
     assert search(X, 5, seconds=0).objective <= kmrs.kmeans(X, 1).objective
+
+
+def test_no_time_at_all_leaves_centers_among_the_outliers(work_clock):
+    X = np.random.default_rng(0).lognormal(0, 2, (6000, 3))
+    best = kmrs.ga_kmeans(X, 50, seed=0).objective
+    for seconds in np.geomspace(1e-4, 1e-2, 12):
+        assert kmrs.ga_kmeans(X, 50, seconds=seconds, threads=1, seed=0).objective < 3 * best

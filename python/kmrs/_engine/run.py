@@ -111,13 +111,11 @@ def check_row_count(k: int, counted: Problem, problem: Problem) -> None:
 
 def warn_of_repeats(problem: Problem, result: Result) -> Result:
     """Warn if there were fewer distinct rows than centers."""
+    is_free = problem.limits is None and problem.fixed is None
+    if not is_free or result.stopped_by not in ("converged", "generations"):
+        return result
     k, distinct = len(result.centers), len({hash(bytes(center + 0.0)) for center in result.centers})
-    if (
-        distinct < k
-        and problem.limits is None
-        and problem.fixed is None
-        and result.stopped_by in ("converged", "generations")
-    ):
+    if distinct < k:
         # Users of scikit-learn filter its own class, which is a UserWarning too.
         category = getattr(sys.modules.get("sklearn.exceptions"), "ConvergenceWarning", UserWarning)
         warn(

@@ -212,9 +212,9 @@ impl Tile {
             let (columns, points) = (&self.columns[..width], packed.points());
             let far = f32x16::splat(simd, f32::INFINITY);
             let mut ranking = Ranking { nearest: u32x16::splat(simd, 0), first: far, second: far };
-            // Eight registers of sums in flight hide the latency of a multiply-add.
+            // Eight registers of sums in flight hide the latency of a long chain of multiply-adds.
             let mut rest = candidates;
-            if S::f32s::LEN == LANES {
+            if S::f32s::LEN == LANES && width >= LANES {
                 rest = ranking.enter_all::<8>(simd, norm, columns, points, rest);
             }
             rest = ranking.enter_all::<4>(simd, norm, columns, points, rest);

@@ -62,11 +62,12 @@ pub(super) fn run<T: Real>(
 
 /// [`Search::improve_raw_start`] on at most this many rows.
 pub(super) fn improve_on_a_sample<T: Real>(data: &Data<T>, most_rows: usize, search: &mut Search) {
-    if search.monitor.unscored_centers().is_some() {
-        let count = (SAMPLE_PER_CENTER * search.settings.k).min(data.len().div_ceil(5));
-        match data.sample(count.min(most_rows)) {
-            Some(sample) => search.improve_raw_start(&sample),
-            None => search.improve_raw_start(data),
-        }
-    }
+    let Some(start) = search.monitor.unscored_centers() else { return };
+    let count = (SAMPLE_PER_CENTER * search.settings.k).min(data.len().div_ceil(5));
+    let Some(Data { mut rows, .. }) = data.sample(count.min(most_rows)) else {
+        return search.improve_raw_start(data);
+    };
+    // A center among outliers, which the sample lacks, would otherwise be taken from them.
+    start.iter().for_each(|center| rows.push(center));
+    search.improve_raw_start(&Data::new(rows, None, data.metric));
 }

@@ -61,7 +61,7 @@ impl Yinyang {
             rows += cluster.members.len();
         }
         let bytes = data.len() * (data.columns() + 2 * size_of::<Entry>());
-        (4 * pairs > rows * k && memory::ensure(bytes).is_ok()).then(|| Self::new(partition))?
+        (2 * pairs > rows * k && memory::ensure(bytes).is_ok()).then(|| Self::new(partition))?
     }
 
     /// No slot may be vacant. `None` if it is told to stop.

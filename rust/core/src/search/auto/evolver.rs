@@ -13,7 +13,8 @@ use crate::search::{Genetic, Search};
 
 const FOUNDERS: usize = 4;
 
-/// The time that a summary's best solution needs to settle on the rows, in labeling passes.
+/// The time that a summary's best solution needs to settle on the rows, in labeling passes. It
+/// gets a quarter of what is left at most, since an unfinished search loses more than a short settling.
 const SETTLING_PASSES: u32 = 20;
 
 pub(super) struct Evolver<'e, 's> {
@@ -35,7 +36,7 @@ impl<'e, 's> Evolver<'e, 's> {
         search: &'e mut Search<'s>,
     ) -> Self {
         let reserve =
-            (labeling * SETTLING_PASSES).min(search.control.remaining().unwrap_or_default() / 2);
+            (labeling * SETTLING_PASSES).min(search.control.remaining().unwrap_or_default() / 4);
         let allowance = Effort::Allowance(rows.allowance(search.settings.k));
         Self {
             effort: if search.has_budget() { Effort::Budget } else { allowance },
