@@ -229,8 +229,9 @@ def test_no_time_at_all_still_beats_one_center_among_few_wide_rows(search):
     assert search(X, 5, seconds=0).objective <= kmrs.kmeans(X, 1).objective
 
 
-def test_no_time_at_all_leaves_centers_among_the_outliers(work_clock):
+@pytest.mark.parametrize("seed", range(3))
+def test_a_start_that_gets_no_time_keeps_its_centers_among_the_outliers(seed, work_clock):
     X = np.random.default_rng(0).lognormal(0, 2, (6000, 3))
     best = kmrs.ga_kmeans(X, 50, seed=0).objective
-    for seconds in np.geomspace(1e-4, 1e-2, 12):
-        assert kmrs.ga_kmeans(X, 50, seconds=seconds, threads=1, seed=0).objective < 3 * best
+    # Seeding counts no work, and the first labeling of all rows takes more than this.
+    assert kmrs.kmeans(X, 50, seconds=1e-5, threads=1, seed=seed).objective < 2 * best

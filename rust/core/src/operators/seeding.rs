@@ -8,11 +8,13 @@ use crate::base::{Centers, Control, Random, index_at_share};
 use crate::kernels::{LANES, Lanes};
 use crate::partition::Rows;
 
-/// The rows among which k-means++ chooses between two passes over the data.
-const POOL_SIZE: usize = 2048;
+/// The most rows among which k-means++ chooses between two passes over the data. So few are all taken.
+const MOST_IN_POOL: usize = 2048;
+const LEAST_IN_POOL: usize = 512;
 
-/// A pool stands for all rows only until it has given this many centers, or lost 3/4 of its cost.
-const CENTERS_PER_POOL: usize = POOL_SIZE / 16;
+/// A pool stands for all rows only while it has this many for each center that it has given, and has
+/// not lost 3/4 of its cost.
+const ROWS_PER_CENTER: usize = 16;
 
 /// How starting centers are drawn.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -80,11 +82,12 @@ fn plus_plus(
     control: &Control,
 ) {
     let (batch, tries) = (rows.seeds_at_once(k), 2 + (k as f64).ln() as usize);
+    let size = (ROWS_PER_CENTER * k).clamp(LEAST_IN_POOL, MOST_IN_POOL);
     add_random_rows(rows, batch.min(k), chosen, random);
     let (mut costs, mut counted) = (vec![f64::INFINITY; rows.len()], 0);
     while chosen.len() < k && rows.lower_costs(&chosen[counted..], &mut costs, control).is_ok() {
         counted = chosen.len();
-        let (picks, shares) = sample_by_mass(rows, &costs, random);
+        let (picks, shares) = sample_by_mass(rows, &costs, size, random);
         if batch > 1 || picks.is_empty() {
             add_by_cost(rows, k.min(counted + batch), &mut costs, chosen, random);
             continue;
@@ -92,10 +95,10 @@ fn plus_plus(
         let own: Vec<f64> = picks.iter().map(|&row| costs[row as usize]).collect();
         let (own, measure) = rows.pool(&picks, &own);
         let mut pool = Pool::new(&own, &shares, measure);
-        let (most, floor) = if rows.len() <= POOL_SIZE {
+        let (most, floor) = if rows.len() <= MOST_IN_POOL {
             (k, 1e-4)
         } else {
-            (k.min(counted + CENTERS_PER_POOL), 0.25)
+            (k.min(counted + size / ROWS_PER_CENTER), 0.25)
         };
         loop {
             chosen.push(picks[dispatch!(Level::new(), simd => pool.choose(simd, tries, random))]);
@@ -106,11 +109,16 @@ fn plus_plus(
     }
 }
 
-/// Some rows, and the share of all weighted costs that each stands for.
-fn sample_by_mass(rows: impl Rows, costs: &[f64], random: &mut Random) -> (Vec<u32>, Vec<f64>) {
+/// About `size` rows, and the share of all weighted costs that each stands for.
+fn sample_by_mass(
+    rows: impl Rows,
+    costs: &[f64],
+    size: usize,
+    random: &mut Random,
+) -> (Vec<u32>, Vec<f64>) {
     let masses = || costs.iter().zip(0..).map(|(cost, row)| (row, cost * rows.weight(row)));
     let total: f64 = masses().map(|at| at.1).sum();
-    let spacing = if rows.len() <= POOL_SIZE { 0.0 } else { total / POOL_SIZE as f64 };
+    let spacing = if rows.len() <= MOST_IN_POOL { 0.0 } else { total / size as f64 };
     let mut until_next = spacing * random.random::<f64>();
     let is_drawn = |&(_, mass): &(u32, f64)| {
         if mass >= spacing {
