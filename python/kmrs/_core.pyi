@@ -78,10 +78,10 @@ def assign(problem: Problem, centers: Doubles) -> _Labeled:
     """Return the fields of an `Assignment`."""
 
 def assign_exhaustively(problem: Problem, centers: Doubles) -> _Labeled:
-    """Like `assign`, for a problem with sparse rows."""
+    """Like `assign`, for sparse rows, or for dense ones with gaps."""
 
 def transform_exhaustively(problem: Problem, centers: Doubles, table: Rows) -> None:
-    """Write each sparse row's distance to each center."""
+    """Write each such row's distance to each center."""
 
 def reassign(problem: Problem, centers: Doubles, labels: Integers, moved: list[int]) -> _Labeled:
     """Like `assign`, for rows that had these labels before a few centers moved."""
