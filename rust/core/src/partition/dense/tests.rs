@@ -122,8 +122,9 @@ proptest! {
     #[test]
     fn yinyang_steps_are_plain_lloyd(case in cases(), level in prop::sample::select(levels())) {
         prop_assume!(case.metric != Metric::Manhattan);
-        // More centers than the most groups hold panels, now and then.
-        let case = if case.seed % 32 == 0 { Case { rows: 1500, k: 1100, ..case } } else { case };
+        // Mostly several groups, and now and then the larger ones that many centers need.
+        let k = if case.seed % 32 == 0 { 1100 } else { 5 * case.k };
+        let case = Case { rows: case.rows + k, k, ..case };
         let data = case.data::<f64>();
         let mut partition = start(&case, &data, level);
         partition.yinyang = Yinyang::new(&partition);
