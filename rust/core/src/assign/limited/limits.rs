@@ -33,8 +33,8 @@ impl Limits {
 
     /// The same in units of `weight`, rounded outwards to whole numbers.
     pub(super) fn in_rows_of(self, weight: f64) -> Self {
-        let least = (self.least / weight * (1.0 + ROUNDING)).floor();
-        Self { least, most: (self.most / weight * (1.0 - ROUNDING)).ceil() }
+        let Self { least, most } = self.in_units_of(weight);
+        Self { least: (least * (1.0 + ROUNDING)).floor(), most: (most * (1.0 - ROUNDING)).ceil() }
     }
 
     /// Limits for `count` clusters, which are as much wider than those of `all` as that needs.

@@ -17,6 +17,9 @@ use crate::partition::Clustering;
 /// With fewer columns, these bounds cost more than they save.
 const LEAST_COLUMNS: usize = 32;
 
+/// The rivals that Hamerly's bounds leave are counted for about this many clusters.
+const SAMPLED_CLUSTERS: usize = 64;
+
 /// Smaller groups are skipped more often, but each visit has a cost of its own.
 const LEAST_GROUP: usize = 64;
 
@@ -51,7 +54,7 @@ impl Yinyang {
         let centers = (data.columns() >= LEAST_COLUMNS).then(|| partition.centers())?;
         ByteFilter::choose(&centers, data.metric, &data.scaling, level, data.len())?;
         let (mut neighbors, mut pairs, mut rows) = (Neighbors::default(), 0, 0);
-        for slot in (0..k).step_by(k.div_ceil(LEAST_GROUP)) {
+        for slot in (0..k).step_by(k.div_ceil(SAMPLED_CLUSTERS)) {
             let cluster = &partition.slots[slot].cluster;
             dispatch!(level, simd => {
                 neighbors.measure(simd, &arrays.packed, slot);
